@@ -1,0 +1,121 @@
+// Package nodes builds what a testbed stands on: a network namespace for each
+// aircraft, one more for the air, and a veth pair between them for each beam.
+// A beam's pair lives as long as the testbed; a shaper decides where its frames
+// go. Nothing is made in the caller's namespace, and no namespace has a way out.
+package nodes
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"runtime"
+
+	"github.com/airbed-net/airbed/nodes/addr"
+	"golang.org/x/sync/errgroup"
+)
+
+// Spec says how large a plant is.
+type Spec struct {
+	Aircraft int
+	Beams    int  // on each aircraft
+	Omni     bool // whether aircraft have an omni0
+}
+
+// A Plant is the namespaces and veth pairs of one testbed, up and addressed.
+type Plant struct {
+	Air      *Namespace
+	Aircraft []*Aircraft
+}
+
+// An Aircraft is one aircraft's namespace and its ports to the air.
+type Aircraft struct {
+	*Namespace
+	Beams []Port
+	Omni  *Port // nil without an omnidirectional channel
+}
+
+// A Port is a veth pair, by its interface index at each end.
+type Port struct {
+	Index    int // on the aircraft
+	AirIndex int // in the air
+}
+
+// Build makes a plant. After an error nothing of it is left.
+func Build(ctx context.Context, spec Spec) (_ *Plant, err error) {
+	if spec.Aircraft > addr.MaxAircraft || spec.Beams > addr.MaxBeams {
+		return nil, fmt.Errorf("%d aircraft with %d beams each is past the limit of %d with %d",
+			spec.Aircraft, spec.Beams, addr.MaxAircraft, addr.MaxBeams)
+	}
+	p := &Plant{Aircraft: make([]*Aircraft, spec.Aircraft)}
+	defer func() {
+		if err != nil {
+			p.Close()
+		}
+	}()
+	if p.Air, err = newHost("0"); err != nil {
+		return nil, err
+	}
+	group, ctx := errgroup.WithContext(ctx)
+	group.SetLimit(2 * runtime.NumCPU())
+	for i := range p.Aircraft {
+		group.Go(func() error {
+			if err := ctx.Err(); err != nil {
+				return err
+			}
+			if err := p.addAircraft(i, spec); err != nil {
+				return fmt.Errorf("build aircraft %d: %w", i+1, err)
+			}
+			return nil
+		})
+	}
+	return p, group.Wait()
+}
+
+// Close lets go of every namespace.
+func (p *Plant) Close() {
+	for _, a := range p.Aircraft {
+		if a != nil {
+			a.Close()
+		}
+	}
+	if p.Air != nil {
+		p.Air.Close()
+	}
+}
+
+// newHost makes a namespace whose settings do not depend on the host's, which
+// a new namespace would otherwise inherit.
+func newHost(forward string) (*Namespace, error) {
+	n, err := NewNamespace()
+	if err != nil {
+		return nil, err
+	}
+	err = n.Sysctl(
+		"net/ipv4/ip_forward", forward,
+		// Paths are often not symmetric, and a neighbour's address has no subnet.
+		"net/ipv4/conf/all/rp_filter", "0",
+		"net/ipv4/conf/default/rp_filter", "0",
+		"net/ipv4/conf/all/send_redirects", "0",
+		"net/ipv4/conf/default/send_redirects", "0",
+		// The air must not answer for a modem on another beam; aircraft answer for any of their addresses.
+		"net/ipv4/conf/all/arp_ignore", map[string]string{"0": "2", "1": "0"}[forward],
+		"net/ipv4/conf/default/arp_ignore", "0",
+		"net/ipv4/igmp_max_memberships", "256",
+		"net/ipv4/igmp_link_local_mcast_reports", "0",
+	)
+	if err == nil {
+		// Router solicitations would fill the captures and the host-wide neighbour table.
+		if err = n.Sysctl("net/ipv6/conf/default/disable_ipv6", "1"); errors.Is(err, fs.ErrNotExist) {
+			err = nil
+		}
+	}
+	if err == nil {
+		err = n.netlink.LinkSetUp(device(loopbackIndex))
+	}
+	if err != nil {
+		n.Close()
+		return nil, err
+	}
+	return n, nil
+}
