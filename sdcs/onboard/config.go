@@ -1,0 +1,78 @@
+// Package onboard is the contract between the emulator and the processes on an
+// aircraft: what each is told when it starts, what the radio hears, and what
+// each reports. Messages are JSON, one a line.
+package onboard
+
+import (
+	"encoding/json"
+	"fmt"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"time"
+)
+
+// ConfigEnv names the environment variable that holds the path of an aircraft's Config.
+const ConfigEnv = "AIRBED_CONFIG"
+
+// Config is all that an aircraft knows before it flies.
+type Config struct {
+	Index int      `json:"index"` // gives the aircraft's addresses and labels; see package addr
+	Names []string `json:"names"` // of every aircraft, by index
+	Beams int      `json:"beams"`
+	Dir   string   `json:"dir"` // the aircraft's own folder for sockets, which only the testbed's owner can enter
+	Seed  uint64   `json:"seed"`
+
+	MaxRate   uint64 `json:"max_rate_bps"` // of a beam
+	Dataplane string `json:"dataplane"`
+
+	Controllers []int          `json:"controllers"` // the aircraft that carry one, most preferred first
+	Scheduler   string         `json:"scheduler"`
+	Paths       int            `json:"paths"` // MRP-TS's K
+	Preempt     bool           `json:"preempt"`
+	Subnets     []netip.Prefix `json:"subnets"` // that this aircraft is the gateway to
+}
+
+// Name is the aircraft's own name.
+func (c Config) Name() string { return c.Names[c.Index] }
+
+// SwitchSocket is where the switch listens for the platform controller.
+func (c Config) SwitchSocket() string { return filepath.Join(c.Dir, "switch.sock") }
+
+// TopologySocket is where the platform controller serves its view: a Topology
+// on connecting, and another after each change.
+func (c Config) TopologySocket() string { return filepath.Join(c.Dir, "topology.sock") }
+
+// NorthboundSocket is where a controller serves HTTP.
+func (c Config) NorthboundSocket() string { return filepath.Join(c.Dir, "northbound.sock") }
+
+// LoadConfig reads the file that ConfigEnv names.
+func LoadConfig() (Config, error) {
+	var c Config
+	data, err := os.ReadFile(os.Getenv(ConfigEnv))
+	if err == nil {
+		err = json.Unmarshal(data, &c)
+	}
+	if err != nil {
+		return c, fmt.Errorf("read the aircraft's configuration from $%s, which a testbed sets: %w", ConfigEnv, err)
+	}
+	return c, nil
+}
+
+// A BeamState tells a radio what one of its beams sees now. The emulator sends
+// one for every beam when the radio starts, and another on a change.
+type BeamState struct {
+	Beam int  `json:"beam"`
+	Up   bool `json:"up"` // the fields below hold only when it is
+
+	Peer     int `json:"peer"` // an aircraft's index
+	PeerBeam int `json:"peer_beam"`
+
+	Rate      uint64        `json:"rate_bps"` // what this end can send, so half the line's rate under TDMA
+	Delay     time.Duration `json:"delay_ns"`
+	Loss      float64       `json:"loss"`
+	Range     float64       `json:"range_m"`
+	RangeRate float64       `json:"range_rate_mps"`
+	SNR       float64       `json:"snr_db"`
+	EndsIn    time.Duration `json:"ends_in_ns"` // in real time; 0 when no end is in sight
+}
