@@ -1,0 +1,158 @@
+package sbi
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net"
+	"sync"
+	"time"
+
+	"github.com/airbed-net/airbed/sdcs/internal/dataplane"
+)
+
+// ErrDisconnected says that no switch acknowledged a change. A Connected event follows once there is one.
+var ErrDisconnected = errors.New("the switch is not connected")
+
+const (
+	firstRetry = 10 * time.Millisecond
+	lastRetry  = 500 * time.Millisecond
+)
+
+// A Client is the platform controller's end. Its methods are safe for any goroutine.
+type Client struct {
+	path   string
+	events chan Event
+
+	sending sync.Mutex // apart from mu, so that a blocked write never holds up the answers
+
+	mu      sync.Mutex
+	conn    net.Conn
+	lastID  uint64
+	waiting map[uint64]chan error
+}
+
+// NewClient makes a client for the switch at a socket path. Run connects it.
+func NewClient(path string) *Client {
+	return &Client{path: path, events: make(chan Event), waiting: map[uint64]chan error{}}
+}
+
+// Events gives the switch's news in order. Unread events never hold up Apply,
+// so one goroutine may do both. The channel is never closed.
+func (c *Client) Events() <-chan Event { return c.events }
+
+// Run keeps the client connected until ctx ends.
+func (c *Client) Run(ctx context.Context) {
+	backlog := make(chan Event)
+	go c.deliver(ctx, backlog)
+	retry := firstRetry
+	for {
+		if conn, err := new(net.Dialer).DialContext(ctx, "unix", c.path); err == nil {
+			c.receive(ctx, conn, backlog)
+			retry = firstRetry
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(retry):
+			retry = min(retry*3/2, lastRetry)
+		}
+	}
+}
+
+// deliver is a queue without a limit between the socket and Events.
+func (c *Client) deliver(ctx context.Context, backlog <-chan Event) {
+	var queue []Event
+	for {
+		var out chan<- Event
+		var next Event
+		if len(queue) > 0 {
+			out, next = c.events, queue[0]
+		}
+		select {
+		case event := <-backlog:
+			queue = append(queue, event)
+		case out <- next:
+			queue = queue[1:]
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+func (c *Client) receive(ctx context.Context, conn net.Conn, backlog chan<- Event) {
+	defer context.AfterFunc(ctx, func() { conn.Close() })()
+	c.mu.Lock()
+	c.conn = conn
+	c.mu.Unlock()
+	defer c.disconnect()
+	in := json.NewDecoder(conn)
+	for {
+		var n notice
+		if in.Decode(&n) != nil {
+			return
+		}
+		if n.Done != 0 {
+			c.answer(n)
+			continue
+		}
+		select {
+		case backlog <- n.Event:
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+func (c *Client) answer(n notice) {
+	var err error
+	if n.Error != "" {
+		err = fmt.Errorf("the switch refused a change: %s", n.Error)
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if done, ok := c.waiting[n.Done]; ok {
+		done <- err
+		delete(c.waiting, n.Done)
+	}
+}
+
+func (c *Client) disconnect() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.conn.Close()
+	c.conn = nil
+	for _, done := range c.waiting {
+		done <- ErrDisconnected
+	}
+	clear(c.waiting)
+}
+
+// Apply returns once the data plane forwards by the change.
+func (c *Client) Apply(ctx context.Context, change dataplane.Change) error {
+	done := make(chan error, 1)
+	c.mu.Lock()
+	conn := c.conn
+	if conn == nil {
+		c.mu.Unlock()
+		return ErrDisconnected
+	}
+	c.lastID++
+	id := c.lastID
+	c.waiting[id] = done
+	c.mu.Unlock()
+
+	c.sending.Lock()
+	err := json.NewEncoder(conn).Encode(request{ID: id, Change: change})
+	c.sending.Unlock()
+	if err != nil {
+		conn.Close() // receive then fails every waiting change, this one too
+	}
+	select {
+	case err := <-done:
+		return err
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
