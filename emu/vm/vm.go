@@ -1,0 +1,165 @@
+// Package vm runs a command on the distribution's stock kernel, in QEMU, for
+// hosts whose own kernel lacks netem, MPLS routing or user namespaces.
+//
+// There is no disk image. The guest sees the host's files under a layer that
+// takes its writes and is thrown away; only the working folder and the folders
+// named as writable reach the host. It has no network device. Its first process
+// is a copy of the calling program, which must call Agent when it is started
+// with AgentArgument.
+package vm
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+	"runtime"
+	"slices"
+	"strings"
+	"syscall"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/airbed-net/airbed/emu/vm/internal/guest"
+	"github.com/airbed-net/airbed/emu/vm/internal/stock"
+)
+
+// AgentArgument is the one argument of the program's copy in the guest.
+const AgentArgument = "vm-agent"
+
+// bootLimit only ends a boot that hangs. A loaded host without KVM can take a minute.
+const bootLimit = 5 * time.Minute
+
+// Options says what to run, and on how large a machine.
+type Options struct {
+	Command   []string // a shell if empty; "airbed" is the calling program
+	Writable  []string // folders besides the working one; a missing one is made
+	CPUs      int      // by default the host's, up to 8
+	MemoryMiB int      // by default half of the host's, up to 8 GiB
+
+	// The command gets a terminal when Stdin and Stdout are one.
+	Stdin          io.Reader
+	Stdout, Stderr io.Writer
+	Progress       io.Writer
+}
+
+// Agent is the guest's first process. It returns only if it fails.
+func Agent() error { return guest.Serve() }
+
+// Run boots a machine, runs the command as its root, and gives the command's
+// exit status. On first use it fetches the kernel, and installs QEMU if it may.
+//
+// While it runs, the first SIGINT, SIGTERM or SIGHUP goes to the command. A
+// second one stops the machine at once, as do the end of ctx and of the process.
+func Run(ctx context.Context, o Options) (status int, err error) {
+	ctx, abort := context.WithCancelCause(ctx)
+	defer abort(nil)
+	signals := &relay{abort: abort}
+	defer onSignal(signals.handle, syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP)()
+
+	status, err = run(ctx, o.withDefaults(), signals)
+	if err == nil || ctx.Err() == nil {
+		return status, err
+	}
+	if signal, is := context.Cause(ctx).(interruption); is {
+		return 128 + int(signal), nil
+	}
+	return 0, context.Cause(ctx)
+}
+
+func run(ctx context.Context, o Options, signals *relay) (int, error) {
+	board, known := boards[runtime.GOARCH]
+	if !known {
+		return 0, fmt.Errorf("the virtual machine needs an amd64 or arm64 host, and this one is %s", runtime.GOARCH)
+	}
+	dir, err := unix.Getwd()
+	if err != nil {
+		return 0, fmt.Errorf("find the working folder: %w", err)
+	}
+	if guestsOwn(dir) {
+		fmt.Fprintf(o.Progress, "warning: what the guest writes in %s is thrown away; start in another folder to keep it\n", dir)
+	} else {
+		o.Writable = append([]string{dir}, o.Writable...)
+	}
+	var shared shares
+	defer shared.tidy()
+	for _, dir := range o.Writable {
+		if err := shared.add(dir); err != nil {
+			return 0, err
+		}
+	}
+
+	kernel, err := stock.Get(ctx, o.Progress)
+	if err != nil {
+		return 0, err
+	}
+	if _, err := exec.LookPath(board.program); err != nil {
+		if err := stock.Install(ctx, board.debianPackage, o.Progress); err != nil {
+			return 0, err
+		}
+	}
+	files, err := initramfs(kernel)
+	if err != nil {
+		return 0, fmt.Errorf("build the initramfs: %w", err)
+	}
+	kvm := probeKVM() == nil
+	fmt.Fprintf(o.Progress, "Booting Linux %s %s\n", kernel.Release, map[bool]string{true: "with KVM", false: "without KVM, so programs run slowly"}[kvm])
+	machine, err := boot(ctx, board.program, board.arguments(o, kernel, shared.dirs, kvm), files)
+	files.Close()
+	if err != nil {
+		return 0, err
+	}
+
+	conn := guest.NewConn(machine.port)
+	hung := time.AfterFunc(bootLimit, machine.cancel)
+	_, err = conn.Receive()
+	hung.Stop()
+	if err != nil {
+		machine.stop()
+		return 0, fmt.Errorf("the virtual machine did not boot; if its kernel is damaged, remove %s. Its last words:\n%s", kernel.Dir, machine.console)
+	}
+	job := guest.Job{Args: o.Command, Env: environment(os.Environ()), Dir: dir, Shares: shared.dirs}
+	status, err := converse(conn, job, o, signals)
+	machine.stop()
+	if errors.Is(err, errGuestGone) {
+		err = fmt.Errorf("%w (QEMU: %v). Its last words:\n%s", err, machine.err, machine.console)
+	}
+	return status, err
+}
+
+func (o Options) withDefaults() Options {
+	if len(o.Command) == 0 {
+		o.Command = []string{"sh"}
+		if _, err := exec.LookPath("bash"); err == nil {
+			o.Command = []string{"bash"}
+		}
+	}
+	var host unix.Sysinfo_t
+	_ = unix.Sysinfo(&host) // cannot fail
+	o.MemoryMiB = cmp.Or(o.MemoryMiB, int(min(max(uint64(host.Totalram)*uint64(host.Unit)>>21, 512), 8192)))
+	o.CPUs = cmp.Or(o.CPUs, min(runtime.NumCPU(), 8))
+	o.Stdout, o.Stderr, o.Progress = cmp.Or(o.Stdout, io.Discard), cmp.Or(o.Stderr, io.Discard), cmp.Or(o.Progress, io.Discard)
+	return o
+}
+
+// environment keeps those of the host's variables that still hold in the guest.
+func environment(host []string) []string {
+	path := []string{guest.Bin}
+	var kept []string
+	for _, variable := range host {
+		name, value, _ := strings.Cut(variable, "=")
+		switch {
+		case name == "PATH" && value != "":
+			path = append(path, value)
+		case strings.HasPrefix(name, "AIRBED_"), strings.HasPrefix(name, "LC_"),
+			slices.Contains([]string{"HOME", "LANG", "TZ", "TERM", "NO_COLOR", "CI"}, name):
+			kept = append(kept, variable)
+		}
+	}
+	path = append(path, "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin")
+	return append(kept, "PATH="+strings.Join(path, ":"), "USER=root", "AIRBED_IN_VM=1")
+}
