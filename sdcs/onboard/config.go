@@ -26,6 +26,9 @@ type Config struct {
 	MaxRate   uint64 `json:"max_rate_bps"` // of a beam
 	Dataplane string `json:"dataplane"`
 
+	EDLEP       bool `json:"edlep,omitempty"`        // OSPF and PCEP pass between switch and radio inside the DLEP session
+	OmniControl bool `json:"omni_control,omitempty"` // PCEP runs between addr.Omni addresses, over the omnidirectional channel
+
 	Controllers []int          `json:"controllers"` // the aircraft that carry one, most preferred first
 	Scheduler   string         `json:"scheduler"`
 	Paths       int            `json:"paths"` // MRP-TS's K

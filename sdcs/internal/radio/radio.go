@@ -1,0 +1,67 @@
+// Package radio is an aircraft's transceivers: a DLEP modem (RFC 8175) for each
+// beam, which tells the aircraft's router what the beam sees.
+package radio
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"sync"
+
+	"github.com/airbed-net/airbed/nodes/addr"
+	"github.com/airbed-net/airbed/sdcs/internal/dlep/session"
+	"github.com/airbed-net/airbed/sdcs/onboard"
+)
+
+// A Radio is the modems of one aircraft.
+type Radio struct{ modems []*modem }
+
+// Open opens every modem's sockets in the caller's namespace, which is the air.
+func Open(ctx context.Context, config onboard.Config, reporter *onboard.Reporter) (*Radio, error) {
+	r := new(Radio)
+	tally := session.NewTally(reporter)
+	for beam := range config.Beams {
+		m, err := openModem(ctx, config, beam, tally)
+		if err != nil {
+			for _, m := range r.modems {
+				m.close()
+			}
+			return nil, fmt.Errorf("open the modem of %s: %w", addr.BeamName(beam), err)
+		}
+		r.modems = append(r.modems, m)
+	}
+	return r, nil
+}
+
+// Run serves routers until ctx or states ends, and then ends each session in good order.
+func (r *Radio) Run(ctx context.Context, states io.Reader) error {
+	running, stop := context.WithCancelCause(ctx)
+	defer stop(nil)
+	// Nothing can interrupt a plain Reader, so Run does not wait for this goroutine.
+	go func() { stop(r.follow(states)) }()
+	var modems sync.WaitGroup
+	for _, m := range r.modems {
+		modems.Go(func() { stop(m.run(running)) })
+	}
+	modems.Wait()
+	if err := context.Cause(running); ctx.Err() == nil && !errors.Is(err, io.EOF) {
+		return err
+	}
+	return nil
+}
+
+func (r *Radio) follow(states io.Reader) error {
+	in := json.NewDecoder(states)
+	for {
+		var state onboard.BeamState
+		if err := in.Decode(&state); err != nil {
+			return fmt.Errorf("read a beam's state: %w", err)
+		}
+		if state.Beam < 0 || state.Beam >= len(r.modems) {
+			return fmt.Errorf("got a state for beam %d, but the aircraft has %d beams", state.Beam, len(r.modems))
+		}
+		r.modems[state.Beam].see(state)
+	}
+}

@@ -1,0 +1,102 @@
+package switchd
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"log/slog"
+	"net/netip"
+	"os"
+	"time"
+
+	"github.com/airbed-net/airbed/nodes/addr"
+	"github.com/airbed-net/airbed/sdcs/internal/dlep"
+	"github.com/airbed-net/airbed/sdcs/internal/dlep/session"
+	"github.com/airbed-net/airbed/sdcs/onboard"
+)
+
+// Discovery starts faster than the one a second that RFC 8175 allows, because
+// radio and switch start together and either may be first.
+const (
+	firstDiscovery = 20 * time.Millisecond
+	lastDiscovery  = time.Second
+)
+
+// A beam is the router's end of one beam's DLEP sessions, one after another.
+type beam struct {
+	config onboard.Config
+	tally  *session.Tally
+	view   *view
+}
+
+func (b *beam) device() string  { return addr.BeamName(b.view.beam) }
+func (b *beam) own() netip.Addr { return addr.Router(b.config.Index, b.view.beam) }
+
+func (b *beam) peerType() dlep.PeerType {
+	return dlep.PeerType{Description: "airbed switch " + b.config.Name() + " " + b.device()}
+}
+
+func (b *beam) run(ctx context.Context) error {
+	// The socket outlives discovery, so that a second offer draws no ICMP error.
+	signals, err := session.RouterSignals(ctx, b.device(), b.own())
+	if err != nil {
+		return err
+	}
+	defer signals.Close()
+	defer context.AfterFunc(ctx, func() { signals.Close() })()
+	b.view.doubt()
+	discovery := dlep.Signal{Type: dlep.PeerDiscovery, Items: []dlep.Item{b.peerType()}}
+	for wait := firstDiscovery; ; wait = min(2*wait, lastDiscovery) {
+		next := time.Now().Add(wait)
+		// Sending fails while a user has the interface down, and the next round tries again.
+		_ = signals.Send(discovery, netip.AddrPortFrom(dlep.Group, dlep.Port))
+		offer, from, err := signals.Receive(dlep.PeerOffer, next)
+		if errors.Is(err, os.ErrDeadlineExceeded) {
+			continue
+		}
+		if err != nil {
+			return err
+		}
+		began, err := b.converse(ctx, connectionPoint(offer, from.Addr()))
+		if ctx.Err() != nil {
+			return ctx.Err()
+		}
+		slog.Info("DLEP session ended", "beam", b.view.beam, "reason", err)
+		if began {
+			wait, next = firstDiscovery/2, time.Now().Add(firstDiscovery/2)
+		}
+		time.Sleep(time.Until(next))
+	}
+}
+
+// connectionPoint picks the first place in an offer that takes plain TCP over IPv4.
+func connectionPoint(offer dlep.Signal, sender netip.Addr) netip.AddrPort {
+	for _, item := range offer.Items {
+		if point, ok := item.(dlep.ConnectionPoint); ok && point.Addr.Is4() && !point.TLS {
+			return netip.AddrPortFrom(point.Addr, cmp.Or(point.Port, dlep.Port))
+		}
+	}
+	return netip.AddrPortFrom(sender, dlep.Port)
+}
+
+// converse holds one session. It says whether that began, and why it ended.
+func (b *beam) converse(ctx context.Context, at netip.AddrPort) (began bool, err error) {
+	conn, err := session.Dial(ctx, b.device(), b.own(), at)
+	if err != nil {
+		return false, err
+	}
+	heartbeat, extensions := session.HeartbeatFor(b.config), session.ExtensionsFor(b.config)
+	s := session.New(conn, extensions)
+	defer s.Close()
+	s.Send(dlep.NewMessage(dlep.SessionInit, dlep.HeartbeatInterval(heartbeat), b.peerType(), extensions))
+	opening, err := s.Opening(ctx, dlep.SessionInitResponse)
+	if err != nil {
+		return false, err
+	}
+	slog.Info("DLEP session up", "beam", b.view.beam, "modem", at, "extensions", s.Extensions())
+	m := newModem(opening, s.Send, b.view.set)
+	b.tally.Add(1)
+	defer b.tally.Add(-1)
+	defer b.view.doubt()
+	return true, s.Run(ctx, heartbeat, m.handle)
+}

@@ -1,0 +1,35 @@
+// Package switchd is an aircraft's switch: the DLEP router on each beam, and the
+// only holder of the data plane. It passes the radios' news up to the platform
+// controller and the platform controller's tables down.
+package switchd
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/airbed-net/airbed/nodes/addr"
+	"github.com/airbed-net/airbed/sdcs/internal/dataplane"
+	"github.com/airbed-net/airbed/sdcs/internal/dlep/session"
+	"github.com/airbed-net/airbed/sdcs/internal/sbi"
+	"github.com/airbed-net/airbed/sdcs/onboard"
+	"golang.org/x/sync/errgroup"
+)
+
+// Run is the switch, in the aircraft's namespace, until ctx ends.
+func Run(ctx context.Context, config onboard.Config, reporter *onboard.Reporter, plane dataplane.Plane) error {
+	server, err := sbi.Listen(config.SwitchSocket())
+	if err != nil {
+		return err
+	}
+	tally := session.NewTally(reporter)
+	group, running := errgroup.WithContext(ctx)
+	group.Go(func() error { return server.Serve(running, plane.Apply) })
+	for i := range config.Beams {
+		b := &beam{config: config, tally: tally, view: &view{beam: i, publish: server.SetNeighbour}}
+		group.Go(func() error { return fmt.Errorf("the DLEP router of %s: %w", addr.BeamName(i), b.run(running)) })
+	}
+	if err := group.Wait(); ctx.Err() == nil {
+		return err
+	}
+	return nil
+}

@@ -1,0 +1,72 @@
+package switchd
+
+import (
+	"log/slog"
+	"sync"
+	"time"
+
+	"github.com/airbed-net/airbed/sdcs/internal/sbi"
+)
+
+// holdTime is how long a neighbour outlives its DLEP session. Frames cross the
+// air while a radio restarts, so dropping it at once would only break good paths.
+const holdTime = 5 * time.Second
+
+// A view is what the platform controller has been told of one beam.
+type view struct {
+	beam    int
+	publish func(sbi.Neighbour)
+
+	mu     sync.Mutex
+	told   *sbi.Neighbour
+	expiry *time.Timer // runs while no session vouches for told
+}
+
+// set tells the platform the beam's state. One neighbour goes down before another comes up.
+func (v *view) set(n sbi.Neighbour) {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	v.tell(n)
+}
+
+func (v *view) tell(n sbi.Neighbour) {
+	if v.expiry != nil {
+		v.expiry.Stop()
+		v.expiry = nil
+	}
+	n.Beam = v.beam
+	if v.told != nil && *v.told == n {
+		return
+	}
+	wasUp := v.told != nil && v.told.Up
+	replaced := wasUp && n.Up && (v.told.MAC != n.MAC || v.told.Addr != n.Addr)
+	if replaced {
+		v.publish(sbi.Neighbour{Beam: v.beam})
+	}
+	v.publish(n)
+	v.told = &n
+	switch {
+	case n.Up && (!wasUp || replaced):
+		slog.Info("neighbour up", "beam", v.beam, "addr", n.Addr, "rate", n.Rate, "delay", n.Delay, "loss", n.Loss)
+	case wasUp && !n.Up:
+		slog.Info("neighbour down", "beam", v.beam)
+	}
+}
+
+// doubt takes the beam down unless a session speaks for it within holdTime.
+func (v *view) doubt() {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	if v.expiry != nil {
+		return
+	}
+	var timer *time.Timer
+	timer = time.AfterFunc(holdTime, func() {
+		v.mu.Lock()
+		defer v.mu.Unlock()
+		if v.expiry == timer {
+			v.tell(sbi.Neighbour{})
+		}
+	})
+	v.expiry = timer
+}
