@@ -1,0 +1,188 @@
+// Package beam decides which beams point at each other.
+//
+// A Sky holds the geometry of one instant. An Assigner carries links from one
+// instant to the next: it keeps every link that still holds, joins groups that
+// are apart, and gives the beams left over to the best neighbours.
+package beam
+
+import (
+	"math"
+
+	"github.com/airbed-net/airbed/linkshaper/geo"
+	"github.com/airbed-net/airbed/linkshaper/internal/rf"
+)
+
+// The field of view under sector steering, in degrees. A link is held a little
+// beyond the angles at which it can be made, so that it does not flap.
+const (
+	lowestMade    = -18 // below the plane of the wings
+	lowestHeld    = -20
+	sectorOverlap = 5
+)
+
+const (
+	gravity       = 9.80665
+	slowestTurner = 10 // m/s; what banks at less is hovering, not turning
+	degree        = math.Pi / 180
+)
+
+var never = math.Inf(1)
+
+// A body is an aircraft in Earth-fixed axes.
+type body struct {
+	present                bool
+	at, velocity           geo.Vector
+	horizon, horizonGrowth float64
+	// Only under sector steering:
+	nose, right, roof geo.Vector
+	spin              geo.Vector // radians a second
+}
+
+// A Sky is where all aircraft are at one instant.
+type Sky struct {
+	reach  float64
+	panels int
+	bodies []body
+	grid   grid
+}
+
+// NewSky is for radios that reach so many metres. With no panels a beam can
+// point anywhere; otherwise each panel serves an equal sector around the nose.
+func NewSky(aircraft int, reach float64, panels int) *Sky {
+	return &Sky{reach: reach, panels: panels, bodies: make([]body, aircraft)}
+}
+
+// Place puts an aircraft in the sky, or takes it out.
+func (s *Sky) Place(aircraft int, pose geo.Pose, present bool) {
+	b := &s.bodies[aircraft]
+	if b.present = present; !present {
+		return
+	}
+	_, _, up := pose.ENU()
+	b.at, b.velocity = pose.ECEF(), pose.Velocity
+	b.horizon, b.horizonGrowth = rf.Horizon(pose.Alt, pose.Velocity.Dot(up))
+	if s.panels == 0 {
+		return
+	}
+	b.nose, b.right, b.roof = pose.Axes()
+	b.spin = geo.Vector{}
+	if speed := pose.Velocity.Norm(); speed > slowestTurner && math.Abs(pose.Bank) < 85 {
+		b.spin = up.Scale(-gravity * math.Tan(pose.Bank*degree) / speed) // a level, coordinated turn
+	}
+}
+
+// Separation gives the distance between two aircraft and how fast it grows.
+func (s *Sky) Separation(a, b int) (metres, growth float64) {
+	line := s.bodies[b].at.Sub(s.bodies[a].at)
+	if metres = line.Norm(); metres > 0 {
+		growth = line.Dot(s.bodies[b].velocity.Sub(s.bodies[a].velocity)) / metres
+	}
+	return metres, growth
+}
+
+// InReach calls visit for every two aircraft in range and above each other's horizon, with a below b.
+func (s *Sky) InReach(visit func(a, b int, metres float64)) {
+	s.grid.build(s, func(int) bool { return true })
+	for a := range s.bodies {
+		if !s.bodies[a].present {
+			continue
+		}
+		s.grid.around(s.bodies[a].at, func(b int) {
+			if a < b && s.inReach(a, b) {
+				metres, _ := s.Separation(a, b)
+				visit(a, b, metres)
+			}
+		})
+	}
+}
+
+func (s *Sky) limit(a, b int) float64 {
+	return min(s.reach, s.bodies[a].horizon+s.bodies[b].horizon)
+}
+
+func (s *Sky) inReach(a, b int) bool {
+	line, limit := s.bodies[b].at.Sub(s.bodies[a].at), s.limit(a, b)
+	return line.Dot(line) <= limit*limit
+}
+
+// bearing gives the direction from one aircraft to another as the first one's
+// airframe sees it: degrees right of the nose and above the wings.
+func (s *Sky) bearing(from, to int) (azimuth, elevation float64) {
+	f := &s.bodies[from]
+	line := s.bodies[to].at.Sub(f.at)
+	ahead, aside := line.Dot(f.nose), line.Dot(f.right)
+	return math.Atan2(aside, ahead) / degree, math.Atan2(line.Dot(f.roof), math.Sqrt(ahead*ahead+aside*aside)) / degree
+}
+
+// panelFacing gives the panel with which one aircraft can make a link to another.
+func (s *Sky) panelFacing(from, to int) (panel int, visible bool) {
+	if s.panels == 0 {
+		return 0, true
+	}
+	azimuth, elevation := s.bearing(from, to)
+	return int(math.Round((azimuth+360)/s.sector())) % s.panels, elevation >= lowestMade
+}
+
+func (s *Sky) sector() float64 { return 360 / float64(s.panels) }
+
+// lifetime gives the seconds until a link ends if both aircraft keep their
+// present motion, and whether it holds now.
+func (s *Sky) lifetime(ends, panels [2]int) (seconds float64, holds bool) {
+	a, b := &s.bodies[ends[0]], &s.bodies[ends[1]]
+	if !a.present || !b.present || !s.inReach(ends[0], ends[1]) {
+		return 0, false
+	}
+	line, drift := b.at.Sub(a.at), b.velocity.Sub(a.velocity)
+	seconds = min(
+		timeToLeave(line, drift, s.reach, 0),
+		timeToLeave(line, drift, a.horizon+b.horizon, a.horizonGrowth+b.horizonGrowth))
+	if s.panels == 0 {
+		return seconds, true
+	}
+	for side := range ends {
+		inView, holds := s.timeInView(ends[side], ends[1-side], panels[side])
+		if !holds {
+			return 0, false
+		}
+		seconds = min(seconds, inView)
+	}
+	return seconds, true
+}
+
+// timeToLeave solves |line + drift·t| = radius + growth·t for a point inside the sphere.
+func timeToLeave(line, drift geo.Vector, radius, growth float64) float64 {
+	square := drift.Dot(drift) - growth*growth
+	half := line.Dot(drift) - radius*growth
+	room := max(0, radius*radius-line.Dot(line))
+	// This form of the root keeps its precision when square is near 0.
+	divisor := half + math.Sqrt(half*half+square*room)
+	if !(divisor > 0) { // also when there is no real root
+		return never
+	}
+	return room / divisor
+}
+
+// timeInView gives the seconds until a neighbour drifts out of a panel's sector.
+func (s *Sky) timeInView(from, to, panel int) (seconds float64, holds bool) {
+	azimuth, elevation := s.bearing(from, to)
+	if elevation < lowestHeld {
+		return 0, false
+	}
+	if s.panels == 1 {
+		return never, true
+	}
+	offCentre := math.Remainder(azimuth-float64(panel)*s.sector(), 360)
+	edge := s.sector()/2 + min(sectorOverlap, s.sector()/4)
+	if math.Abs(offCentre) > edge {
+		return 0, false
+	}
+	f, t := &s.bodies[from], &s.bodies[to]
+	line := t.at.Sub(f.at)
+	drift := t.velocity.Sub(f.velocity).Sub(f.spin.Cross(line))
+	ahead, aside := line.Dot(f.nose), line.Dot(f.right)
+	swing := (ahead*drift.Dot(f.right) - aside*drift.Dot(f.nose)) / (ahead*ahead + aside*aside) / degree
+	if swing == 0 || math.IsNaN(swing) {
+		return never, true
+	}
+	return (math.Copysign(edge, swing) - offCentre) / swing, true
+}
