@@ -9,6 +9,7 @@ import (
 	"os/signal"
 	"sync/atomic"
 	"syscall"
+	"time"
 
 	"golang.org/x/sys/unix"
 	"golang.org/x/term"
@@ -72,6 +73,7 @@ func converse(conn *guest.Conn, job guest.Job, o Options, signals *relay) (statu
 type relay struct {
 	command atomic.Pointer[guest.Conn]
 	abort   context.CancelCauseFunc
+	passed  time.Time
 }
 
 // An interruption is the signal that aborted a run.
@@ -81,10 +83,14 @@ func (i interruption) Error() string { return syscall.Signal(i).String() }
 
 func (r *relay) handle(s os.Signal) {
 	if conn := r.command.Swap(nil); conn != nil {
+		r.passed = time.Now()
 		go conn.Send(guest.Message{Kind: guest.Signal, Signal: s.(syscall.Signal)})
 		return
 	}
-	r.abort(interruption(s.(syscall.Signal)))
+	// timeout(1) and sudo deliver one signal twice: to the process and to its group.
+	if time.Since(r.passed) > 200*time.Millisecond {
+		r.abort(interruption(s.(syscall.Signal)))
+	}
 }
 
 // readSome gives nothing only at the end of the input.

@@ -72,9 +72,9 @@ func Run(ctx context.Context, o Options) (status int, err error) {
 }
 
 func run(ctx context.Context, o Options, signals *relay) (int, error) {
-	board, known := boards[runtime.GOARCH]
-	if !known {
-		return 0, fmt.Errorf("the virtual machine needs an amd64 or arm64 host, and this one is %s", runtime.GOARCH)
+	support, err := Probe()
+	if err != nil {
+		return 0, err
 	}
 	dir, err := unix.Getwd()
 	if err != nil {
@@ -97,8 +97,8 @@ func run(ctx context.Context, o Options, signals *relay) (int, error) {
 	if err != nil {
 		return 0, err
 	}
-	if _, err := exec.LookPath(board.program); err != nil {
-		if err := stock.Install(ctx, board.debianPackage, o.Progress); err != nil {
+	if support.QEMU == "" {
+		if err := stock.Install(ctx, support.QEMUPackage, o.Progress); err != nil {
 			return 0, err
 		}
 	}
@@ -106,7 +106,7 @@ func run(ctx context.Context, o Options, signals *relay) (int, error) {
 	if err != nil {
 		return 0, fmt.Errorf("build the initramfs: %w", err)
 	}
-	kvm := probeKVM() == nil
+	board, kvm := boards[runtime.GOARCH], support.KVM == nil
 	fmt.Fprintf(o.Progress, "Booting Linux %s %s\n", kernel.Release, map[bool]string{true: "with KVM", false: "without KVM, so programs run slowly"}[kvm])
 	machine, err := boot(ctx, board.program, board.arguments(o, kernel, shared.dirs, kvm), files)
 	files.Close()
