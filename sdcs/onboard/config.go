@@ -25,6 +25,8 @@ type Config struct {
 
 	MaxRate   uint64 `json:"max_rate_bps"` // of a beam
 	Dataplane string `json:"dataplane"`
+	// Drop makes the aircraft misbehave: it silently drops this share, from 0 to 1, of the data that it should pass on.
+	Drop float64 `json:"drop,omitempty"`
 
 	EDLEP       bool `json:"edlep,omitempty"`        // OSPF and PCEP pass between switch and radio inside the DLEP session
 	OmniControl bool `json:"omni_control,omitempty"` // PCEP runs between addr.Omni addresses, over the omnidirectional channel

@@ -1,0 +1,254 @@
+package dataplane
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/netip"
+	"os"
+	"os/exec"
+	"syscall"
+	"testing"
+
+	"github.com/airbed-net/airbed/nodes"
+	"github.com/airbed-net/airbed/nodes/addr"
+	"github.com/airbed-net/airbed/nodes/nodetest"
+	"github.com/airbed-net/airbed/sdcs/onboard"
+	"github.com/vishvananda/netlink"
+	"github.com/vishvananda/netns"
+)
+
+// switchEnv turns the test binary into a switch, which a test can kill.
+const switchEnv = "AIRBED_TEST_SWITCH"
+
+func TestMain(m *testing.M) {
+	if os.Getenv(switchEnv) != "" {
+		serveChanges()
+		return
+	}
+	os.Exit(m.Run())
+}
+
+// serveChanges reads a Config and then Changes, and answers each with its error's text.
+func serveChanges() {
+	in, out := json.NewDecoder(os.Stdin), json.NewEncoder(os.Stdout)
+	answer := func(err error) {
+		if err != nil {
+			out.Encode(err.Error())
+		} else {
+			out.Encode("")
+		}
+	}
+	var cfg onboard.Config
+	if in.Decode(&cfg) != nil {
+		return
+	}
+	plane, err := Open(cfg.Dataplane, cfg)
+	answer(err)
+	for err == nil {
+		var change Change
+		if err = in.Decode(&change); err == nil {
+			answer(plane.Apply(change))
+		}
+	}
+}
+
+type testSwitch struct {
+	cmd *exec.Cmd
+	in  io.Writer
+	out *json.Decoder
+}
+
+func (s *testSwitch) ask(request any) error {
+	var answer string
+	if err := errors.Join(json.NewEncoder(s.in).Encode(request), s.out.Decode(&answer)); err != nil {
+		return err
+	}
+	if answer != "" {
+		return errors.New(answer)
+	}
+	return nil
+}
+
+// The rig's aircraft. Each has a beam to every other, numbered like the aircraft it points at.
+const (
+	a = iota
+	b
+	c
+	d
+	fleet
+)
+
+type rig struct {
+	*testing.T
+	name     string
+	plant    *nodes.Plant
+	switches [fleet]*testSwitch
+	drop     [fleet]float64
+}
+
+// conform runs a test on every data plane.
+func conform(t *testing.T, test func(*rig)) {
+	for _, name := range Names {
+		t.Run(name, func(t *testing.T) {
+			r := &rig{T: t, name: name, plant: nodetest.Plant(t, nodes.Spec{Aircraft: fleet, Beams: fleet})}
+			nodetest.Need(t, name, r.plant.Aircraft[a].Do(func() error {
+				plane, err := Open(name, onboard.Config{Beams: fleet})
+				if err != nil {
+					return err
+				}
+				return plane.Close()
+			}))
+			r.wire()
+			t.Cleanup(func() {
+				for i := range fleet {
+					r.kill(i)
+				}
+			})
+			test(r)
+		})
+	}
+}
+
+func (r *rig) wire() {
+	for i := range fleet {
+		for j := range fleet {
+			from, to := r.plant.Aircraft[i].Beams[j].AirIndex, r.plant.Aircraft[j].Beams[i].AirIndex
+			r.must(r.plant.Air.Netlink().QdiscAdd(&netlink.Ingress{QdiscAttrs: netlink.QdiscAttrs{LinkIndex: from, Parent: netlink.HANDLE_INGRESS}}))
+			r.must(r.plant.Air.Netlink().FilterAdd(&netlink.U32{FilterAttrs: netlink.FilterAttrs{LinkIndex: from, Parent: 0xffff0000, Priority: 1, Protocol: 3}, Actions: []netlink.Action{netlink.NewMirredAction(to)}}))
+		}
+	}
+}
+
+func (r *rig) must(err error) {
+	r.Helper()
+	if err != nil {
+		r.Fatal(err)
+	}
+}
+
+func (r *rig) start(i int) {
+	r.Helper()
+	self, err := os.Executable()
+	r.must(err)
+	cmd := exec.Command(self)
+	cmd.Env, cmd.Stderr = append(os.Environ(), switchEnv+"=1"), os.Stderr
+	in, err := cmd.StdinPipe()
+	r.must(err)
+	out, err := cmd.StdoutPipe()
+	r.must(err)
+	r.must(r.plant.Aircraft[i].Start(cmd))
+	r.switches[i] = &testSwitch{cmd, in, json.NewDecoder(out)}
+	r.must(r.switches[i].ask(onboard.Config{Index: i, Beams: fleet, Dataplane: r.name, Drop: r.drop[i]}))
+}
+
+func (r *rig) kill(i int) {
+	if s := r.switches[i]; s != nil {
+		s.cmd.Process.Kill()
+		s.cmd.Wait()
+		r.switches[i] = nil
+	}
+}
+
+// apply starts the aircraft's switch if it is not running.
+func (r *rig) apply(i int, change Change) {
+	r.Helper()
+	if r.switches[i] == nil {
+		r.start(i)
+	}
+	r.must(r.switches[i].ask(change))
+}
+
+func hop(from, to int, labels ...uint32) NextHop {
+	return NextHop{Beam: to, Addr: addr.Beam(to, from), MAC: [6]byte(addr.BeamMAC(to, from)), Labels: labels}
+}
+
+func weigh(weight uint32, hop NextHop) NextHop {
+	hop.Weight = weight
+	return hop
+}
+
+func prefixOf(i int) netip.Prefix { return netip.PrefixFrom(addr.Aircraft(i), 32) }
+
+func routeTo(i int, via ...NextHop) Change {
+	return Change{Routes: []Route{{prefixOf(i), via}}}
+}
+
+func policyFor(m onboard.Match, via ...NextHop) Change {
+	return Change{Policies: []Policy{{m, via}}}
+}
+
+var node, adjacency = addr.NodeLabel, addr.AdjacencyLabel
+
+// chainTable is an aircraft's table for shortest paths along a-b-c-d, with an adjacency label for every beam.
+func chainTable(i int) Change {
+	change := Change{Whole: true, Labels: []LabelRoute{{Label: node(i)}}}
+	for j := range fleet {
+		if j == i {
+			continue
+		}
+		next := hop(i, j)
+		if j > i+1 {
+			next = hop(i, i+1, node(j))
+		} else if j < i-1 {
+			next = hop(i, i-1, node(j))
+		}
+		change.Routes = append(change.Routes, Route{prefixOf(j), []NextHop{next}})
+		change.Labels = append(change.Labels, LabelRoute{node(j), []NextHop{next}}, LabelRoute{adjacency(j), []NextHop{hop(i, j)}})
+	}
+	return change
+}
+
+func (r *rig) chain() {
+	for i := range fleet {
+		r.apply(i, chainTable(i))
+	}
+}
+
+// deepest gives a's next hop to d under the most labels: they bounce a packet between b and c.
+func deepest() NextHop {
+	var labels []uint32
+	for i := range addr.MaxLabels - 1 {
+		labels = append(labels, adjacency(c-i%2))
+	}
+	return hop(a, b, append(labels, adjacency(d))...)
+}
+
+// hostBehind makes a host at 192.168.i.2, on a subnet that aircraft i is the gateway to.
+func (r *rig) hostBehind(i int) (*nodes.Namespace, netip.Addr) {
+	host, err := nodes.NewNamespace()
+	r.must(err)
+	r.Cleanup(host.Close)
+	var handle netns.NsHandle
+	r.must(host.Do(func() (err error) { handle, err = netns.Get(); return }))
+	defer handle.Close()
+	pair := netlink.NewVeth(netlink.NewLinkAttrs())
+	pair.Name, pair.PeerName, pair.PeerNamespace = "lan0", "lan0", netlink.NsFd(handle)
+	r.must(r.plant.Aircraft[i].Netlink().LinkAdd(pair))
+	for end, in := range []*netlink.Handle{r.plant.Aircraft[i].Netlink(), host.Netlink()} {
+		link, err := in.LinkByName("lan0")
+		r.must(err)
+		address, err := netlink.ParseAddr(fmt.Sprintf("192.168.%d.%d/24", i, end+1))
+		r.must(errors.Join(err, in.AddrAdd(link, address), in.LinkSetUp(link)))
+	}
+	r.must(host.Netlink().RouteAdd(&netlink.Route{Gw: net.IPv4(192, 168, byte(i), 1)}))
+	return host, netip.AddrFrom4([4]byte{192, 168, byte(i), 2})
+}
+
+func (r *rig) setOption(conn syscall.Conn, level, option, value int) {
+	r.Helper()
+	raw, err := conn.SyscallConn()
+	r.must(err)
+	r.must(raw.Control(func(fd uintptr) { err = syscall.SetsockoptInt(int(fd), level, option, value) }))
+	r.must(err)
+}
+
+func (r *rig) addAddress(i int, address netip.Addr) {
+	r.Helper()
+	in := r.plant.Aircraft[i].Netlink()
+	loopback, err := in.LinkByName("lo")
+	r.must(err)
+	r.must(in.AddrAdd(loopback, &netlink.Addr{IPNet: netlink.NewIPNet(address.AsSlice())}))
+}
