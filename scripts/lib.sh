@@ -2,6 +2,7 @@
 # What the scripts share. Source it; it leaves the working folder alone.
 
 checkout=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+# shellcheck disable=SC2034 # for the scripts
 airbed=$checkout/bin/airbed
 cache=${XDG_CACHE_HOME:-$HOME/.cache}/airbed
 # Fetched only where the machine's own Go is older than go.mod asks.
@@ -102,20 +103,26 @@ fetch_go() {
 	rm -rf "$work"
 }
 
-# build [FILE] builds airbed, by default into bin/.
+# The commit gives airbed its version, but Go stops when git refuses the checkout, as it does another user's.
+vcs_flag() {
+	if git -C "$checkout" rev-parse HEAD &>/dev/null; then
+		echo -buildvcs=auto
+	else
+		echo -buildvcs=false
+	fi
+}
+
+# build FILE builds airbed.
 build() {
 	need_go
 	[[ -e /etc/ssl/certs/ca-certificates.crt ]] || need_packages ca-certificates
 	say "Building airbed"
-	local flags=(-trimpath)
-	# Go stops when git refuses the checkout, as it does another user's.
-	git -C "$checkout" rev-parse HEAD &>/dev/null || flags+=(-buildvcs=false)
-	go -C "$checkout" build "${flags[@]}" -o "${1:-$airbed}" ./cmd/airbed
+	go -C "$checkout" build -trimpath "$(vcs_flag)" -o "$1" ./cmd/airbed
 }
 
-# packages_for PURPOSE... lists the packages that scripts/packages gives for them.
+# packages_for PURPOSE... lists the packages that scripts/packages gives for them, on $arch or else this machine.
 packages_for() {
-	awk -v wanted=" $* " -v arch="$(dpkg --print-architecture)" \
+	awk -v wanted=" $* " -v arch="${arch:-$(dpkg --print-architecture)}" \
 		'/^[a-z]/ && index(wanted, " " $2 " ") && ($3 == "any" || $3 == arch) { print $1 }' "$checkout/scripts/packages"
 }
 
