@@ -95,6 +95,10 @@ type Event struct {
 	Flow   string    `json:"flow,omitempty"`
 	Reason string    `json:"reason,omitempty"`
 	Paths  []Path    `json:"paths,omitempty"`
+
+	By       string `json:"by,omitempty"`       // the flow that preempted this one
+	Priority *int   `json:"priority,omitempty"` // of the preempted flow
+	Former   string `json:"former,omitempty"`   // the controller that owned the flow before a takeover
 }
 
 // An Error is a request that the controller turned down.

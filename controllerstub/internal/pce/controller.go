@@ -1,0 +1,175 @@
+// Package pce is the controller's core. One goroutine owns its state. Whatever
+// arrives (a topology, a report, a request) only changes that state; settle then
+// decides what paths flows should have (place.go) and, as a step apart, brings
+// the aircraft into line with those decisions (install.go).
+package pce
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"sync"
+	"time"
+
+	"github.com/airbed-net/airbed/controllerstub/northbound"
+	"github.com/airbed-net/airbed/controllerstub/schedule"
+	"github.com/airbed-net/airbed/sdcs/onboard"
+)
+
+// A Controller is one aircraft's path computation element.
+type Controller struct {
+	cfg       onboard.Config
+	scheduler schedule.Scheduler
+	report    *onboard.Reporter
+	work      chan func()
+	looks     chan func()
+	stopped   chan struct{}
+
+	// The rest belongs to Run's goroutine.
+	view        *view
+	peers       map[int]*peer // by aircraft
+	flows       []*flow       // in order of arrival
+	removals    []*removal
+	unsaved     bool // the requests that no ingress holds yet have changed
+	review      <-chan time.Time
+	settled     chan struct{} // closed and replaced by every settle
+	subscribers map[chan northbound.Event]bool
+	status      onboard.Status
+}
+
+// New makes a controller. Its methods wait until it runs.
+func New(cfg onboard.Config, scheduler schedule.Scheduler, report *onboard.Reporter) *Controller {
+	return &Controller{
+		cfg: cfg, scheduler: scheduler, report: report,
+		work: make(chan func()), looks: make(chan func()), stopped: make(chan struct{}), settled: make(chan struct{}),
+		view: newView(len(cfg.Names)), peers: map[int]*peer{}, subscribers: map[chan northbound.Event]bool{},
+	}
+}
+
+// Run serves until ctx ends.
+func (c *Controller) Run(ctx context.Context) error {
+	var helpers sync.WaitGroup
+	defer helpers.Wait()
+	defer close(c.stopped)
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+
+	c.restore()
+	c.report.Status(c.status)
+	topologies := make(chan onboard.Topology, 1)
+	helpers.Go(func() { watchTopology(ctx, c.cfg.TopologySocket(), topologies) })
+	listening := false
+	for {
+		select {
+		case <-ctx.Done():
+			return nil
+		case do := <-c.work:
+			do()
+		case look := <-c.looks:
+			look()
+			continue
+		case <-c.review:
+			c.reviewSome()
+		case topology := <-topologies:
+			c.see(topology)
+			// Clients delegate as soon as they have a session, so none is offered without a view.
+			if !listening {
+				if err := c.listen(ctx, &helpers); err != nil {
+					return err
+				}
+				listening = true
+			}
+		}
+		c.settle()
+	}
+}
+
+var errStopped = errors.New("the controller is stopping")
+
+// do runs f in Run's goroutine and waits for it. A settle follows.
+func (c *Controller) do(f func()) error { return c.post(c.work, f) }
+
+// look is do for an f that changes no flow, and so needs no settle.
+func (c *Controller) look(f func()) error { return c.post(c.looks, f) }
+
+func (c *Controller) post(queue chan<- func(), f func()) error {
+	done := make(chan struct{})
+	select {
+	case queue <- func() { f(); close(done) }:
+		<-done
+		return nil
+	case <-c.stopped:
+		return errStopped
+	}
+}
+
+func (c *Controller) settle() {
+	c.placeUrgent()
+	c.install()
+	if c.unsaved {
+		c.save()
+	}
+	for _, f := range c.flows {
+		c.announce(f)
+	}
+	c.reportStatus()
+	close(c.settled)
+	c.settled = make(chan struct{})
+}
+
+// see takes a new topology, and carries the reservations over to it.
+func (c *Controller) see(topology onboard.Topology) {
+	reshaped := c.view.update(topology)
+	for _, f := range c.flows {
+		c.view.network.Reserve(&f.booked)
+	}
+	if reshaped {
+		c.publish(northbound.Event{Kind: northbound.EventTopology}, false)
+	}
+}
+
+func (c *Controller) reportStatus() {
+	status := onboard.Status{Routers: len(c.view.routers), Arcs: len(c.view.arcs)}
+	for aircraft := range c.peers {
+		if c.session(aircraft) != nil {
+			status.Sessions++
+		}
+	}
+	if status.Routers != c.status.Routers || status.Arcs != c.status.Arcs || status.Sessions != c.status.Sessions {
+		c.status = status
+		c.report.Status(status)
+	}
+}
+
+const stateFile = "requests.json"
+
+// requests are what would be lost with this process. All else is at the ingresses.
+type requests struct {
+	Flows    []demand
+	Removals []*removal
+}
+
+func (c *Controller) save() {
+	state := requests{Removals: c.removals}
+	for _, f := range c.flows {
+		if f.held == nil {
+			state.Flows = append(state.Flows, f.demand)
+		}
+	}
+	if err := c.cfg.SaveState(stateFile, state); err != nil {
+		slog.Error("undelivered requests will not outlive this process", "err", err)
+	}
+	c.unsaved = false
+}
+
+func (c *Controller) restore() {
+	var state requests
+	if err := c.cfg.LoadState(stateFile, &state); err != nil {
+		slog.Error("the undelivered requests of the process before are lost", "err", err)
+		return
+	}
+	c.removals = state.Removals
+	for _, d := range state.Flows {
+		c.flows = append(c.flows, &flow{demand: d})
+	}
+}

@@ -1,0 +1,236 @@
+package pce
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"log/slog"
+	"maps"
+	"net"
+	"net/netip"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/airbed-net/airbed/controllerstub/northbound"
+	"github.com/airbed-net/airbed/nodes/addr"
+	"github.com/airbed-net/airbed/sdcs/pcep"
+)
+
+// A peer is a session with one aircraft's client.
+type peer struct {
+	*pcep.Session
+	aircraft int
+	synced   bool
+	lsps     map[uint32]pcep.LSP // as reported, by ID
+	requests uint32
+	asked    map[uint32]string // the flow of each request that has had no answer
+}
+
+func (p *peer) ask(t pcep.Type, lsp pcep.LSP) {
+	p.requests++
+	lsp.Request, p.asked[p.requests] = p.requests, lsp.Name
+	p.Send(pcep.Message{Type: t, LSPs: []pcep.LSP{lsp}})
+}
+
+func (p *peer) awaits(flow string) bool {
+	for _, name := range p.asked {
+		if name == flow {
+			return true
+		}
+	}
+	return false
+}
+
+// session gives the synchronised session with an aircraft that is in reach, or nil.
+func (c *Controller) session(aircraft int) *peer {
+	if p := c.peers[aircraft]; p != nil && p.synced && (c.cfg.OmniControl || c.view.has(aircraft)) {
+		return p
+	}
+	return nil
+}
+
+func (c *Controller) listen(ctx context.Context, helpers *sync.WaitGroup) error {
+	for _, local := range []netip.Addr{addr.Aircraft(c.cfg.Index), addr.Omni(c.cfg.Index)} {
+		listener, err := pcep.Listen(ctx, local)
+		if err != nil {
+			return fmt.Errorf("listen for PCEP: %w", err)
+		}
+		helpers.Go(func() { <-ctx.Done(); listener.Close() })
+		helpers.Go(func() {
+			for ctx.Err() == nil {
+				if conn, err := listener.Accept(); err == nil {
+					helpers.Go(func() { c.converse(ctx, conn) })
+				} else if ctx.Err() == nil {
+					slog.Warn("cannot accept a PCEP connection", "err", err)
+					time.Sleep(100 * time.Millisecond)
+				}
+			}
+		})
+	}
+	return nil
+}
+
+func (c *Controller) converse(ctx context.Context, conn net.Conn) {
+	remote := conn.RemoteAddr().(*net.TCPAddr).AddrPort().Addr().Unmap()
+	aircraft, ok := addr.Owner(remote)
+	if !ok || aircraft >= len(c.cfg.Names) {
+		slog.Warn("turned away a PCEP client that is no aircraft", "address", remote)
+		conn.Close()
+		return
+	}
+	session, err := pcep.Open(ctx, conn, pcep.Capabilities{})
+	if err != nil {
+		slog.Info("no PCEP session", "aircraft", c.cfg.Names[aircraft], "err", err)
+		return
+	}
+	p := &peer{Session: session, aircraft: aircraft, lsps: map[uint32]pcep.LSP{}, asked: map[uint32]string{}}
+	// A client that calls again has given up its old session, though that may never have been heard here.
+	err = c.do(func() { c.leave(c.peers[aircraft]); c.peers[aircraft] = p })
+	for err == nil {
+		var message pcep.Message
+		if message, err = session.Receive(); err == nil {
+			err = c.do(func() { c.handle(p, message) })
+		}
+	}
+	if c.do(func() { c.leave(p) }) == nil {
+		slog.Info("PCEP session ended", "aircraft", c.cfg.Names[aircraft], "err", err)
+	}
+}
+
+// leave ends a session. The aircraft's flows stay booked, since their paths still stand.
+func (c *Controller) leave(p *peer) {
+	if p == nil || c.peers[p.aircraft] != p {
+		return
+	}
+	p.Close()
+	delete(c.peers, p.aircraft)
+	for _, f := range c.flows {
+		if f.Ingress == p.aircraft {
+			f.deciding, f.sent, f.rejected, f.placed = false, nil, "", 0
+		}
+	}
+}
+
+func (c *Controller) handle(p *peer, m pcep.Message) {
+	if c.peers[p.aircraft] != p {
+		return
+	}
+	if m.Type == pcep.Failure {
+		slog.Info("a client reports an error", "aircraft", c.cfg.Names[p.aircraft], "err", m.Code)
+	}
+	for _, lsp := range m.LSPs {
+		switch {
+		case m.Type == pcep.Request:
+			c.answer(p, lsp)
+		case m.Type == pcep.Failure:
+			c.failed(p, lsp.Request, m.Code)
+		case m.Type != pcep.Report:
+		case lsp.ID != 0:
+			c.reported(p, lsp)
+		case !p.synced:
+			c.synchronise(p)
+		}
+	}
+}
+
+// answer computes a path for a client of another make. It is booked when the client reports it.
+func (c *Controller) answer(p *peer, asked pcep.LSP) {
+	asked.Note = nil
+	d, _, _ := c.read(p.aircraft, asked) // only a note can be unreadable
+	found, _, err := c.compute(d)
+	if err != nil {
+		slog.Info("no path for a request", "aircraft", d.From, "to", d.To, "reason", err)
+	}
+	p.Send(pcep.Message{Type: pcep.Reply, LSPs: []pcep.LSP{{Request: asked.Request, Paths: found.segments}}})
+}
+
+func (c *Controller) failed(p *peer, request uint32, code pcep.Code) {
+	f := c.find(p.aircraft, p.asked[request])
+	delete(p.asked, request)
+	switch {
+	case f == nil || f.sent == nil:
+	case f.held == nil && code == pcep.UnknownLSP: // it was removed through another controller meanwhile
+		c.drop(f, false)
+	default:
+		f.rejected, f.placed = code.Error(), 0
+	}
+}
+
+func (c *Controller) reported(p *peer, lsp pcep.LSP) {
+	delete(p.asked, lsp.Request)
+	lsp.Name = cmp.Or(lsp.Name, p.lsps[lsp.ID].Name) // only the first report must have it
+	p.lsps[lsp.ID] = lsp
+	if lsp.Remove {
+		delete(p.lsps, lsp.ID)
+	}
+	if p.synced {
+		c.learn(p, lsp)
+	}
+}
+
+// synchronise takes the client's word: a flow that it held once and holds no more was removed.
+func (c *Controller) synchronise(p *peer) {
+	p.synced = true
+	holds := map[string]bool{}
+	for _, id := range slices.Sorted(maps.Keys(p.lsps)) {
+		holds[p.lsps[id].Name] = true
+		c.learn(p, p.lsps[id])
+	}
+	for _, f := range slices.Clone(c.flows) {
+		if f.Ingress == p.aircraft && f.held != nil && !holds[f.Name] {
+			c.drop(f, false)
+		}
+	}
+}
+
+// learn takes in what an ingress says of a flow.
+func (c *Controller) learn(p *peer, lsp pcep.LSP) {
+	d, held, err := c.read(p.aircraft, lsp)
+	if err != nil {
+		slog.Warn("cannot read a report", "aircraft", c.cfg.Names[p.aircraft], "err", err)
+		return
+	}
+	f := c.find(p.aircraft, lsp.Name)
+	if lsp.Remove {
+		if f != nil && f.held != nil && f.held.id == lsp.ID {
+			c.drop(f, false)
+		}
+		return
+	}
+	if slices.ContainsFunc(c.removals, func(r *removal) bool { return r.covers(p.aircraft, lsp) }) {
+		return
+	}
+	switch {
+	case f == nil:
+		f = &flow{}
+		c.flows = append(c.flows, f)
+		if lsp.Sync {
+			f.told = held.plan
+		}
+	case f.held == nil:
+		c.unsaved = true
+		if f.Flow != d.Flow {
+			c.publish(northbound.Event{Kind: northbound.EventRefused, Flow: f.Name, Reason: "its ingress holds another flow of that name"}, true)
+		}
+	}
+	if f.Asked != d.Asked || f.Flow != d.Flow {
+		f.deciding = false
+	}
+	if d.Foreign && f.deciding && sameLabels(held.segments, f.want.segments) {
+		held.plan = f.want
+	}
+	f.demand, f.held = d, held
+	if f.deciding && lsp.Delegated {
+		return
+	}
+	c.decide(f, held.plan)
+	// A flow that changes hands keeps its paths unless something is wrong with them.
+	f.deciding, f.sent, f.rejected, f.placed, f.reviewed = lsp.Delegated, nil, "", c.view.epoch-1, c.view.epoch
+	if links := c.view.condition(held.Paths); len(held.Paths) > 0 && !links.broken && !links.leaving {
+		f.placed = c.view.epoch
+	}
+	if lsp.Delegated && !d.Foreign && lsp.Note.Former != "" && lsp.Note.Former != c.cfg.Name() {
+		c.publish(northbound.Event{Kind: northbound.EventTakeover, Flow: f.Name, Former: lsp.Note.Former}, true)
+	}
+}
