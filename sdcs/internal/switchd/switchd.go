@@ -6,10 +6,12 @@ package switchd
 import (
 	"context"
 	"fmt"
+	"net/netip"
 
 	"github.com/airbed-net/airbed/nodes/addr"
 	"github.com/airbed-net/airbed/sdcs/internal/dataplane"
 	"github.com/airbed-net/airbed/sdcs/internal/dlep/session"
+	"github.com/airbed-net/airbed/sdcs/internal/omniroute"
 	"github.com/airbed-net/airbed/sdcs/internal/sbi"
 	"github.com/airbed-net/airbed/sdcs/onboard"
 	"golang.org/x/sync/errgroup"
@@ -27,6 +29,12 @@ func Run(ctx context.Context, config onboard.Config, reporter *onboard.Reporter,
 	for i := range config.Beams {
 		b := &beam{config: config, tally: tally, view: &view{beam: i, publish: server.SetNeighbour}}
 		group.Go(func() error { return fmt.Errorf("the DLEP router of %s: %w", addr.BeamName(i), b.run(running)) })
+	}
+	if config.OmniControl {
+		group.Go(func() error {
+			err := omniroute.Run(running, config, func(ids []netip.Addr) { server.SetOmni(sbi.Omni{Controllers: ids}) })
+			return fmt.Errorf("route over the omnidirectional channel: %w", err)
+		})
 	}
 	if err := group.Wait(); ctx.Err() == nil {
 		return err

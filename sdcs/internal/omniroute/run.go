@@ -1,0 +1,126 @@
+package omniroute
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/netip"
+	"os"
+	"slices"
+	"syscall"
+	"time"
+
+	"github.com/airbed-net/airbed/nodes/addr"
+	"github.com/airbed-net/airbed/sdcs/onboard"
+	"golang.org/x/sys/unix"
+)
+
+// Port is the UDP port of beacons, one that RFC 4727 sets aside for experiments.
+const Port = 1021
+
+const controlTOS = 0xc0
+
+var everyone = netip.AddrPortFrom(netip.AddrFrom4([4]byte{255, 255, 255, 255}), Port)
+
+// Run routes over the omni0 of the caller's namespace until ctx ends. It tells
+// reached the router IDs of the controllers in reach, at first and on each
+// change, once their routes are installed.
+func Run(ctx context.Context, config onboard.Config, reached func([]netip.Addr)) error {
+	k, err := openKernel(config.Index)
+	if err != nil {
+		return err
+	}
+	defer k.netlink.Close()
+	conn, err := listen(ctx)
+	if err != nil {
+		return fmt.Errorf("listen for beacons: %w", err)
+	}
+	defer conn.Close()
+	defer context.AfterFunc(ctx, func() { conn.Close() })()
+
+	clock := newClock()
+	r := newRouter(config, clock.now)
+	for to, via := range k.installed {
+		r.routes[to] = route{via, clock.now}
+	}
+	var told []int
+	datagram := make([]byte, 1<<16)
+	for first := true; ; {
+		if now := clock.read(r.due); now >= r.due {
+			b, send := r.step(now)
+			err := k.match(r.routes)
+			if send {
+				_, sendErr := conn.WriteToUDPAddrPort(b.encode(), everyone)
+				err = errors.Join(err, sendErr)
+			}
+			if err != nil && ctx.Err() == nil {
+				slog.Warn("routing over the omnidirectional channel", "error", err)
+			}
+			if controllers := r.controllers(); first || !slices.Equal(controllers, told) {
+				told, first = controllers, false
+				slog.Info("controllers in reach over the omnidirectional channel", "ids", routerIDs(told))
+				reached(routerIDs(told))
+			}
+		}
+		if err := conn.SetReadDeadline(time.Now().Add(r.due - clock.now)); err != nil {
+			return err
+		}
+		n, err := conn.Read(datagram)
+		if errors.Is(err, os.ErrDeadlineExceeded) {
+			continue
+		}
+		if err != nil {
+			return err
+		}
+		if b, err := parseBeacon(datagram[:n]); err == nil {
+			r.hear(clock.read(r.due), b)
+		}
+	}
+}
+
+func routerIDs(aircraft []int) (ids []netip.Addr) {
+	for _, a := range aircraft {
+		ids = append(ids, addr.Aircraft(a))
+	}
+	return ids
+}
+
+func listen(ctx context.Context) (*net.UDPConn, error) {
+	config := net.ListenConfig{Control: func(_, _ string, raw syscall.RawConn) error {
+		var refused error
+		err := raw.Control(func(fd uintptr) {
+			refused = errors.Join(
+				unix.BindToDevice(int(fd), addr.OmniName),
+				unix.SetsockoptInt(int(fd), unix.IPPROTO_IP, unix.IP_TOS, controlTOS),
+			)
+		})
+		return errors.Join(err, refused)
+	}}
+	conn, err := config.ListenPacket(ctx, "udp4", everyone.String())
+	if err != nil {
+		return nil, err
+	}
+	return conn.(*net.UDPConn), nil
+}
+
+// A clock starts at the machine's uptime, so that stamps keep rising across a
+// restart. It stands still while the process is late, so that a stalled host
+// does not make every neighbour seem silent.
+type clock struct {
+	now    time.Duration
+	readAt time.Time
+}
+
+func newClock() *clock {
+	var uptime unix.Timespec
+	_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &uptime) // every kernel has this clock
+	return &clock{time.Duration(uptime.Nano()), time.Now()}
+}
+
+func (c *clock) read(due time.Duration) time.Duration {
+	wall := time.Now()
+	c.now, c.readAt = min(c.now+wall.Sub(c.readAt), due), wall
+	return c.now
+}
