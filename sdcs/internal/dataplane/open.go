@@ -11,7 +11,7 @@ import (
 )
 
 // Names lists the implementations, most preferred first.
-var Names = []string{"ebpf"}
+var Names = []string{"mpls", "ebpf", "user"}
 
 // A backend holds the entries of one implementation. It gets only entries
 // that are checked and in normal form. Dropping an absent entry is no error.
@@ -44,8 +44,12 @@ func Open(name string, cfg onboard.Config) (Plane, error) {
 	}
 	var open func(*host) (backend, error)
 	switch name {
+	case "mpls":
+		open = openMPLS
 	case "ebpf":
 		open = openEBPF
+	case "user":
+		open = openUser
 	default:
 		return nil, fmt.Errorf("there is no data plane %q; choose from %v", name, Names)
 	}
