@@ -1,0 +1,142 @@
+package relay
+
+import (
+	"errors"
+	"fmt"
+	"runtime"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+const (
+	// Under load the relay wakes at most this often, and sends several frames each time.
+	tick = 40 * time.Microsecond
+	// It leaves the ring unwatched for no longer than this.
+	maxNap = time.Millisecond
+)
+
+var epoch = time.Now()
+
+// clock is the relay's time, which never jumps.
+func clock() time.Duration { return time.Since(epoch) }
+
+func (r *Relay) run() {
+	defer close(r.stopped)
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+	defer hurry()()
+	watched := []unix.PollFd{{Fd: int32(r.timer), Events: unix.POLLIN}, {Fd: int32(r.socket.fd), Events: unix.POLLIN}}
+	batch := make([]flight, 0, sendBatch)
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for !r.closed && r.err == nil {
+		r.receive()
+		woke := clock()
+		batch = r.takeDue(batch[:0], woke)
+		if len(batch) > 0 {
+			r.send(batch)
+			if len(batch) == sendBatch {
+				continue
+			}
+			r.receive() // answers come back while we send
+		}
+		if r.closed {
+			return
+		}
+		next, now := max(r.next(), woke+tick), clock()
+		if next <= now {
+			continue
+		}
+		r.setAlarm(next)
+		// A frame that arrives now need not wake us if it cannot be due before the alarm.
+		watch := watched
+		if next-now <= min(max(r.leastDelay, tick), maxNap) {
+			watch = watched[:1]
+		}
+		r.mu.Unlock()
+		_, err := unix.Ppoll(watch, nil, nil)
+		r.mu.Lock()
+		if err != nil && !errors.Is(err, unix.EINTR) {
+			r.err = fmt.Errorf("the relay stopped: %w", err)
+		}
+	}
+}
+
+func (r *Relay) takeDue(batch []flight, now time.Duration) []flight {
+	if r.medium != nil {
+		r.medium.Advance(now)
+	}
+	for len(batch) < sendBatch && len(r.flights) > 0 && r.flights[0].due <= now {
+		batch = append(batch, r.flights.pop())
+	}
+	return batch
+}
+
+// send lets go of the lock meanwhile, since the receivers' kernels do their work inside the call.
+func (r *Relay) send(batch []flight) {
+	r.sending = len(batch)
+	r.mu.Unlock()
+	began := clock()
+	r.socket.send(batch)
+	took := clock() - began
+	r.mu.Lock()
+	r.sending = 0
+	for i := range batch {
+		f := &batch[i]
+		r.lateness.add(began + took*time.Duration(i)/time.Duration(len(batch)) - f.due)
+		switch {
+		case f.refused:
+			r.load.HostDropped++
+		case f.path == nil || !r.options.Feeding:
+			r.load.Carried++
+		}
+		f.recycle()
+	}
+}
+
+// next is when there is next something to do.
+func (r *Relay) next() time.Duration {
+	next := never
+	if len(r.flights) > 0 {
+		next = r.flights[0].due
+	}
+	if r.medium != nil {
+		if at, ok := r.medium.Next(); ok {
+			next = min(next, at)
+		}
+	}
+	return next
+}
+
+// setAlarm also clears a timer that has gone off, so nothing ever reads it.
+func (r *Relay) setAlarm(at time.Duration) {
+	if at == r.alarm && at > clock() {
+		return
+	}
+	r.alarm = at
+	var spec unix.ItimerSpec
+	if at != never {
+		spec.Value = unix.NsecToTimespec(int64(max(at-clock(), 1)))
+	}
+	if err := unix.TimerfdSettime(r.timer, 0, &spec, nil); err != nil {
+		r.err = fmt.Errorf("set the relay's timer: %w", err)
+	}
+}
+
+// hurry asks the scheduler to run this thread as soon as it wakes: by a short
+// time slice (Linux 6.12), and by the best nice value if we may. A refusal
+// only shows in the lateness. It returns a function that undoes this.
+func hurry() (undo func()) {
+	was, err := unix.SchedGetAttr(0, 0)
+	if err != nil || was.Policy != unix.SCHED_NORMAL {
+		return func() {}
+	}
+	want := *was
+	want.Runtime, want.Nice = uint64(100*time.Microsecond), -20
+	if unix.SchedSetAttr(0, &want, 0) != nil {
+		want.Nice = was.Nice
+		unix.SchedSetAttr(0, &want, 0)
+	}
+	return func() { unix.SchedSetAttr(0, was, 0) }
+}

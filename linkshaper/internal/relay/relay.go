@@ -1,0 +1,281 @@
+// Package relay carries frames in user space: a delay line for the beams, and
+// the omnidirectional channel. A frame's time counts from when the kernel saw
+// it arrive, so a relay that runs late adds its lateness once and never drifts.
+package relay
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/airbed-net/airbed/linkshaper/internal/air"
+	"github.com/airbed-net/airbed/linkshaper/internal/classify"
+	"github.com/airbed-net/airbed/linkshaper/internal/omni"
+	"github.com/airbed-net/airbed/nodes"
+	"golang.org/x/sys/unix"
+)
+
+const (
+	// The ring holds what arrives while the host keeps the relay from running:
+	// on beams, a tenth of a second of TCP at 1 Gbit/s.
+	beamSlots, omniSlots = 16384, 4096
+	// maxFlights bounds memory, at about half a gigabyte.
+	maxFlights = 1 << 18
+
+	never = time.Duration(math.MaxInt64)
+)
+
+// Options say what a relay carries. Devices are indexes in the air namespace.
+type Options struct {
+	Beams []int
+	Slot  time.Duration
+	Seed  uint64
+	// Feeding means that a qdisc on each beam applies the delay and the loss, and counts the frames.
+	Feeding bool
+
+	OmniDevices []int // by aircraft
+	Omni        omni.Options
+}
+
+// A Relay is an air.Carrier.
+type Relay struct {
+	options Options
+	socket  *socket
+	timer   int // a timerfd, which unlike Go's timers is good to microseconds
+	stopped chan struct{}
+
+	mu         sync.Mutex
+	senders    map[int]*sender // by device
+	medium     *omni.Medium    // nil without an omnidirectional channel
+	flights    flights
+	launched   uint64
+	sending    int           // frames taken from flights and not yet counted
+	leastDelay time.Duration // of any path so far
+	alarm      time.Duration // when the timer goes off
+	load       air.Load
+	lateness   Histogram
+	closed     bool
+	err        error
+}
+
+// A sender is a beam or an aircraft's omni0.
+type sender struct {
+	path     *path // nil while a beam is not pointed
+	random   *rand.Rand
+	omni     bool
+	aircraft int
+}
+
+type path struct {
+	air.Path
+	since, until time.Duration
+	busyUntil    time.Duration
+	lastDue      time.Duration
+}
+
+// Open starts a relay.
+func Open(in *nodes.Namespace, options Options) (*Relay, error) {
+	r := &Relay{options: options, stopped: make(chan struct{}), senders: map[int]*sender{}, leastDelay: never, alarm: never}
+	for _, device := range options.Beams {
+		// A generator for each beam keeps one link's losses independent of traffic on the others.
+		r.senders[device] = &sender{random: rand.New(rand.NewPCG(options.Seed, uint64(device)))}
+	}
+	for i, device := range options.OmniDevices {
+		r.senders[device] = &sender{omni: true, aircraft: i}
+	}
+	if len(options.OmniDevices) > 0 {
+		r.medium = omni.New(options.Omni, func(to int, at time.Duration, frame []byte) {
+			r.launch(flight{due: at, to: options.OmniDevices[to], frame: frame})
+		})
+	}
+	slots := omniSlots
+	if len(options.Beams) > 0 {
+		slots = beamSlots
+	}
+	filter := classify.OnDevices(progression(slices.Concat(options.Beams, options.OmniDevices)))
+	err := in.Do(func() (err error) { r.socket, err = openSocket(filter, slots); return err })
+	if err != nil {
+		return nil, err
+	}
+	if r.timer, err = unix.TimerfdCreate(unix.CLOCK_MONOTONIC, unix.TFD_CLOEXEC); err != nil {
+		r.socket.close()
+		return nil, fmt.Errorf("make a timer: %w", err)
+	}
+	go r.run()
+	return r, nil
+}
+
+// progression finds the sparsest arithmetic progression that holds all devices.
+// It keeps the frames that netem carries out of a relay that has only the omnidirectional channel.
+func progression(devices []int) (first, stride int) {
+	if len(devices) == 0 {
+		return math.MaxInt32, 1
+	}
+	first = slices.Min(devices)
+	for _, device := range devices {
+		for rest := device - first; rest != 0; {
+			stride, rest = rest, stride%rest
+		}
+	}
+	return first, max(stride, 1)
+}
+
+// change runs f once the frames that arrived under the old state have been dealt with.
+func (r *Relay) change(f func(now time.Duration)) error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.receive()
+	f(clock())
+	if next := r.next(); next < r.alarm {
+		r.setAlarm(next)
+	}
+	return r.err
+}
+
+// Set implements air.Carrier.
+func (r *Relay) Set(paths []air.Path) error {
+	return r.change(func(now time.Duration) {
+		for _, p := range paths {
+			if r.options.Feeding {
+				p.Delay, p.Loss = 0, 0
+			}
+			s := r.senders[p.From]
+			if s.path == nil {
+				s.path = &path{since: now, until: never}
+			}
+			s.path.Path = p
+			r.leastDelay = min(r.leastDelay, p.Delay)
+		}
+	})
+}
+
+// Cut implements air.Carrier.
+func (r *Relay) Cut(paths []air.Path) error {
+	return r.change(func(now time.Duration) {
+		for _, p := range paths {
+			s := r.senders[p.From]
+			s.path.until = now
+			s.path = nil
+		}
+		// Frames that were due already have only been kept waiting by the host.
+		old := r.flights
+		r.flights = make(flights, 0, len(old))
+		for _, f := range old {
+			if f.path != nil && f.due > f.path.until {
+				r.load.Lost++
+				f.recycle()
+			} else {
+				r.flights.push(f)
+			}
+		}
+	})
+}
+
+// SetRange says who hears whom on the omnidirectional channel.
+func (r *Relay) SetRange(neighbours [][]omni.Neighbour) error {
+	return r.change(func(now time.Duration) {
+		r.medium.SetRange(now, neighbours)
+		r.leastDelay = 0
+	})
+}
+
+// Load implements air.Carrier.
+func (r *Relay) Load() (load air.Load, err error) {
+	failure := r.change(func(now time.Duration) {
+		var overruns uint64
+		overruns, err = r.socket.overruns()
+		r.load.HostDropped += overruns
+		load = r.load
+		if r.medium != nil {
+			load.Lost += r.medium.Lost
+			load.Overflowed = r.medium.Overflowed
+			load.Backlog = r.medium.Backlog()
+		}
+		if len(r.flights)+r.sending > 0 {
+			load.Backlog = max(load.Backlog, time.Millisecond) // even if they are overdue
+		}
+		for _, f := range r.flights {
+			load.Backlog = max(load.Backlog, f.due-now)
+		}
+	})
+	return load, errors.Join(failure, err)
+}
+
+// Lateness tells how long after their time the frames so far were sent.
+func (r *Relay) Lateness() Histogram {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.lateness
+}
+
+// Close implements air.Carrier.
+func (r *Relay) Close() {
+	r.mu.Lock()
+	r.closed = true
+	r.setAlarm(1)
+	r.mu.Unlock()
+	<-r.stopped
+	r.socket.close()
+	unix.Close(r.timer)
+}
+
+// receive empties the ring, but goes round it at most once.
+func (r *Relay) receive() {
+	var now, wall time.Duration
+	for range len(r.socket.ring) / slotSize {
+		a, ok := r.socket.peek()
+		if !ok {
+			return
+		}
+		if a.stamp > wall {
+			// In this order an interruption makes a frame seem younger, so it is never early.
+			wall = time.Duration(time.Now().UnixNano())
+			now = clock()
+		}
+		// The stamp is by the wall clock, which may have been set since.
+		at := now
+		if age := wall - a.stamp; age > 0 && age < time.Minute {
+			at -= age
+		}
+		r.admit(a, at)
+		r.socket.release()
+	}
+}
+
+func (r *Relay) admit(a arrival, at time.Duration) {
+	s := r.senders[a.device]
+	switch {
+	case s == nil:
+	case !a.whole || len(a.frame) > len(buffer{}):
+		r.load.HostDropped++
+	case s.omni:
+		r.medium.Send(at, s.aircraft, bytes.Clone(a.frame))
+	case s.path != nil && at >= s.path.since:
+		p := s.path
+		p.busyUntil = air.Finish(max(at, p.busyUntil), air.SendTime(len(a.frame), p.Rate), r.options.Slot, p.Turn)
+		if p.Loss > 0 && s.random.Float64() < p.Loss {
+			r.load.Lost++
+			return
+		}
+		// When the delay shrinks, a frame still does not overtake the one before it.
+		p.lastDue = max(p.lastDue, p.busyUntil+p.Delay)
+		b := buffers.Get().(*buffer)
+		r.launch(flight{due: p.lastDue, to: p.To, frame: b[:copy(b[:], a.frame)], buffer: b, path: p})
+	}
+}
+
+func (r *Relay) launch(f flight) {
+	if len(r.flights) >= maxFlights {
+		r.load.HostDropped++
+		f.recycle()
+		return
+	}
+	r.launched++
+	f.order = r.launched
+	r.flights.push(f)
+}

@@ -1,0 +1,252 @@
+package linkshaper
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"runtime"
+	"sync"
+	"time"
+
+	"github.com/airbed-net/airbed/linkshaper/internal/air"
+	"github.com/airbed-net/airbed/linkshaper/internal/netem"
+	"github.com/airbed-net/airbed/linkshaper/internal/omni"
+	"github.com/airbed-net/airbed/linkshaper/internal/queue"
+	"github.com/airbed-net/airbed/linkshaper/internal/relay"
+	"github.com/airbed-net/airbed/nodes"
+	"golang.org/x/sync/errgroup"
+)
+
+// The names that Open and Probe take.
+const (
+	shaperAuto  = "auto"
+	shaperNetem = "netem"
+	shaperRelay = "relay"
+)
+
+// Options are what stays the same for as long as a Shaper lives. The zero value is valid.
+type Options struct {
+	Buffer     int           // bytes for each priority of each beam; 256 KiB if 0
+	Slot       time.Duration // the two ends of a link send in alternate slots of this length; full duplex if 0
+	Seed       uint64        // of the loss draws
+	OmniRate   uint64        // bits a second on the omnidirectional channel; 2 Mbit/s if 0
+	OmniBuffer int           // bytes that may wait for that channel on each aircraft; 64 KiB if 0
+}
+
+// A Shaper makes the frames of a plant obey links. Each beam's rate and
+// priority queues are on its aircraft. The time to send a frame, the delay and
+// the loss are in the air, where either netem or the relay carries it.
+// Its methods are safe for any goroutine.
+type Shaper struct {
+	name    string
+	plant   *nodes.Plant
+	options Options
+
+	mu       sync.Mutex
+	queues   []*queue.Queues // by aircraft
+	carriers []air.Carrier   // of beams, in the order that a frame meets them
+	relay    *relay.Relay    // nil if netem does everything
+	running  []air.Carrier   // the carriers, and a relay that has only the omnidirectional channel
+	beams    [][]beamState   // by aircraft and beam
+	round    uint64          // counts calls of Apply
+	err      error           // once set, the kernel's state is unknown
+}
+
+var errShaperClosed = errors.New("the shaper is closed")
+
+// Probe tries a shaper, "auto", "netem" or "relay", on a plant of its own and says why it does not work here.
+func Probe(name string) error {
+	plant, err := nodes.Build(context.Background(), nodes.Spec{Aircraft: 2, Beams: 1})
+	if err != nil {
+		return err
+	}
+	defer plant.Close()
+	s, err := Open(name, plant, Options{})
+	if err != nil {
+		return err
+	}
+	defer s.Close()
+	return s.Apply([]Link{{A: End{Aircraft: 0}, B: End{Aircraft: 1}, Channel: Channel{Rate: 1e6}}})
+}
+
+// Open starts the shaper "netem" or "relay" with no beam pointed. With "auto"
+// or "" it takes netem where the kernel has it. A plant takes one shaper in its
+// life, and should get it before anything is sent on a beam.
+func Open(name string, plant *nodes.Plant, options Options) (*Shaper, error) {
+	options, err := options.withDefaults()
+	if err != nil {
+		return nil, err
+	}
+	if name, err = chooseShaper(name); err != nil {
+		return nil, err
+	}
+	s := &Shaper{name: name, plant: plant, options: options, queues: make([]*queue.Queues, len(plant.Aircraft))}
+	var group errgroup.Group
+	group.SetLimit(1 + runtime.NumCPU())
+	group.Go(s.openAir)
+	for i, aircraft := range plant.Aircraft {
+		s.beams = append(s.beams, make([]beamState, len(aircraft.Beams)))
+		group.Go(func() (err error) {
+			s.queues[i], err = queue.Open(aircraft, options.Buffer)
+			return err
+		})
+	}
+	if err := group.Wait(); err != nil {
+		s.Close()
+		return nil, fmt.Errorf("start the %s shaper: %w", name, err)
+	}
+	return s, nil
+}
+
+func (o Options) withDefaults() (Options, error) {
+	o.Buffer = cmp.Or(o.Buffer, 256<<10)
+	o.OmniBuffer = cmp.Or(o.OmniBuffer, 64<<10)
+	o.OmniRate = cmp.Or(o.OmniRate, 2e6)
+	for _, size := range []int{o.Buffer, o.OmniBuffer} {
+		if size < minBuffer || size > math.MaxInt32 {
+			return o, fmt.Errorf("a buffer of %d bytes is outside %d bytes (one full packet) to 2 GiB", size, minBuffer)
+		}
+	}
+	if o.Slot < 0 {
+		return o, fmt.Errorf("the slot length %v is negative; leave it out for full duplex", o.Slot)
+	}
+	return o, nil
+}
+
+const minBuffer = 1514
+
+func chooseShaper(name string) (string, error) {
+	switch name {
+	case shaperRelay:
+	case shaperNetem:
+		if err := netem.Probe(); err != nil {
+			return "", fmt.Errorf("this kernel cannot run the netem shaper: %w; use the relay shaper, or a stock kernel through `airbed vm`", err)
+		}
+	case shaperAuto, "":
+		if netem.Probe() != nil {
+			return shaperRelay, nil
+		}
+		return shaperNetem, nil
+	default:
+		return "", fmt.Errorf("there is no shaper %q; choose auto, netem or relay", name)
+	}
+	return name, nil
+}
+
+func (s *Shaper) openAir() error {
+	var beams, omnis []int
+	for _, aircraft := range s.plant.Aircraft {
+		for _, port := range aircraft.Beams {
+			beams = append(beams, port.AirIndex)
+		}
+		if aircraft.Omni != nil {
+			omnis = append(omnis, aircraft.Omni.AirIndex)
+		}
+	}
+	o := s.options
+	// Netem's slots start whenever a frame comes, so two ends would not take
+	// turns. The relay keeps the slots for it.
+	feeding := s.name == shaperNetem && o.Slot > 0
+	relayed := relay.Options{
+		Slot: o.Slot, Seed: o.Seed, Feeding: feeding, OmniDevices: omnis,
+		Omni: omni.Options{Aircraft: len(omnis), Rate: o.OmniRate, Buffer: o.OmniBuffer, Seed: o.Seed},
+	}
+	if s.name == shaperRelay || feeding {
+		relayed.Beams = beams
+	}
+	if len(relayed.Beams)+len(omnis) > 0 {
+		r, err := relay.Open(s.plant.Air, relayed)
+		if err != nil {
+			return err
+		}
+		s.relay, s.running = r, append(s.running, r)
+		if len(relayed.Beams) > 0 {
+			s.carriers = append(s.carriers, r)
+		}
+	}
+	if s.name == shaperNetem {
+		n, err := netem.Open(s.plant.Air, netem.Options{Devices: beams, Seed: o.Seed, Fed: feeding})
+		if err != nil {
+			return err
+		}
+		s.carriers, s.running = append(s.carriers, n), append(s.running, n)
+	}
+	return nil
+}
+
+// Name is "netem" or "relay".
+func (s *Shaper) Name() string { return s.name }
+
+// Stats count frames since Open. A frame counts once for each hop, and on the
+// omnidirectional channel once for each aircraft in range. Frames between an
+// aircraft and its modem, and those sent on a beam that is not pointed, do not count.
+type Stats struct {
+	Carried      uint64 `json:"carried"`
+	Lost         uint64 `json:"lost"`          // by the model: to a loss draw, or in flight when a link broke
+	QueueDropped uint64 `json:"queue_dropped"` // by the model: at a full buffer, or queued when a link broke
+	HostDropped  uint64 `json:"host_dropped"`  // against the model, because the host did not keep up
+
+	// How long after their time the relay sent frames. The kernel does not say this of netem.
+	LateP50 time.Duration `json:"late_p50_ns"`
+	LateP99 time.Duration `json:"late_p99_ns"`
+	LateMax time.Duration `json:"late_max_ns"`
+
+	// Backlog is how long the frames now queued or in flight may take to finish
+	// their hop if no others come. It is 0 only when there are none.
+	Backlog time.Duration `json:"backlog_ns"`
+}
+
+// Stats reads every aircraft's queues, so it is too slow to call at each step.
+func (s *Shaper) Stats() (Stats, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.err != nil {
+		return Stats{}, s.err
+	}
+	var stats Stats
+	for _, q := range s.queues {
+		dropped, backlog, err := q.Load()
+		if err != nil {
+			return Stats{}, fmt.Errorf("read an aircraft's queues: %w", err)
+		}
+		stats.QueueDropped += dropped
+		stats.Backlog = max(stats.Backlog, backlog)
+	}
+	if stats.Backlog > 0 {
+		stats.Backlog += s.longestDelay() + s.options.Slot
+	}
+	for _, c := range s.running {
+		load, err := c.Load()
+		if err != nil {
+			return Stats{}, fmt.Errorf("read the air's counters: %w", err)
+		}
+		stats.Carried += load.Carried
+		stats.Lost += load.Lost
+		stats.QueueDropped += load.Overflowed
+		stats.HostDropped += load.HostDropped
+		stats.Backlog += load.Backlog
+	}
+	if s.relay != nil {
+		late := s.relay.Lateness()
+		stats.LateP50, stats.LateP99, stats.LateMax = late.Quantile(0.5), late.Quantile(0.99), late.Quantile(1)
+	}
+	return stats, nil
+}
+
+// Close stops the relay and lets go of the plant, whose own Close removes the rest.
+func (s *Shaper) Close() error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, c := range s.running {
+		c.Close()
+	}
+	for _, q := range s.queues {
+		if q != nil {
+			q.Close()
+		}
+	}
+	s.running, s.queues, s.err = nil, nil, errShaperClosed
+	return nil
+}
