@@ -108,11 +108,8 @@ func (s *Shaper) apply(links []Link) error {
 		}
 	}
 	for _, e := range broken {
-		b := s.beam(e)
-		b.pointed = false
-		if b.round != s.round {
-			s.queues[e.Aircraft].Empty(e.Beam)
-		}
+		s.beam(e).pointed = false
+		s.queues[e.Aircraft].Remove(e.Beam)
 	}
 	for _, l := range links {
 		if b := s.beam(l.A); b.pointed && !differs(b.channel, l.Channel) {
@@ -137,16 +134,13 @@ func (s *Shaper) apply(links []Link) error {
 
 // point readies a beam's queues for the peer that it is wanted for, and gives its path.
 func (s *Shaper) point(e End, channel Channel) air.Path {
-	b, queues := s.beam(e), s.queues[e.Aircraft]
-	if !b.pointed {
-		queues.Empty(e.Beam)
-	}
+	b := s.beam(e)
 	b.pointed, b.peer, b.channel = true, b.wanted, channel
 	rate := channel.Rate
 	if s.options.Slot > 0 {
 		rate /= 2
 	}
-	queues.SetRate(e.Beam, rate)
+	s.queues[e.Aircraft].SetRate(e.Beam, rate)
 	return s.path(e)
 }
 

@@ -48,9 +48,9 @@ type Queues struct {
 }
 
 type beam struct {
-	device  int
-	rate    uint64 // 0 until the beam is first pointed and gets its classes
-	emptied int
+	device int
+	rate   uint64 // 0 while the beam has no classes
+	sorted bool   // whether it has its filter
 }
 
 // Open prepares an aircraft's beams. Only the root qdiscs are added now,
@@ -82,7 +82,8 @@ func (q *Queues) SetRate(index int, rate uint64) {
 	if rate == was {
 		return
 	}
-	if was == 0 {
+	if !b.sorted {
+		b.sorted = true
 		q.conn.Filter(b.device, root, tc.Filter{Program: sorter()})
 	}
 	q.conn.Class(tc.Place{Device: b.device, Parent: root, Handle: link}, tc.HTBClass{Rate: rate, Ceiling: rate, Burst: burst})
@@ -97,7 +98,7 @@ func (q *Queues) SetRate(index int, rate uint64) {
 		for p := range priorities {
 			q.conn.Class(b.class(lowest+tc.Handle(p)), tc.HTBClass{Ceiling: unlimited, Burst: burst, Rank: priorities - 1 - p})
 		}
-		q.Empty(index)
+		q.addBuffers(b)
 	}
 }
 
@@ -107,20 +108,24 @@ func (b *beam) class(handle tc.Handle) tc.Place {
 	return tc.Place{Device: b.device, Parent: link, Handle: handle}
 }
 
-// Empty drops what is queued on a beam, by giving each class a new buffer.
-func (q *Queues) Empty(index int) {
+// Remove takes a beam's classes away until its next SetRate, and with them the
+// frames queued and the time owed for the last one. Meanwhile nothing queues.
+func (q *Queues) Remove(index int) {
 	b := &q.beams[index]
-	if b.rate == 0 {
-		return
+	b.rate = 0
+	for class := lowest; class <= control; class++ {
+		q.conn.DeleteClass(b.class(class))
 	}
-	b.emptied++
+	q.conn.DeleteClass(tc.Place{Device: b.device, Parent: root, Handle: link})
+}
+
+func (q *Queues) addBuffers(b *beam) {
 	for class := lowest; class <= control; class++ {
 		size := q.buffer
 		if class == control {
 			size = max(size, minControlBuffer)
 		}
-		handle := tc.Major(0x100<<(b.emptied%2) + int(class-root))
-		q.conn.FIFO(tc.Place{Device: b.device, Parent: class, Handle: handle}, size)
+		q.conn.FIFO(tc.Place{Device: b.device, Parent: class, Handle: tc.Major(int(class - root))}, size)
 	}
 }
 
@@ -132,11 +137,11 @@ func (q *Queues) Load() (dropped uint64, backlog time.Duration, err error) {
 	qdiscs, err := q.conn.Qdiscs()
 	for _, qdisc := range qdiscs {
 		for _, b := range q.beams {
-			if qdisc.Device != b.device || qdisc.Handle != root || b.rate == 0 {
+			if qdisc.Device != b.device || qdisc.Handle != root {
 				continue
 			}
 			dropped += qdisc.Dropped
-			if qdisc.Backlog > 0 {
+			if qdisc.Backlog > 0 && b.rate > 0 {
 				// The first frame may still be waiting for the one before it.
 				backlog = max(backlog, air.SendTime(qdisc.Backlog+air.MaxFrame, b.rate))
 			}

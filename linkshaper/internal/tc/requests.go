@@ -82,6 +82,13 @@ func (c *Conn) Class(at Place, class HTBClass) {
 	})
 }
 
+// DeleteClass deletes a class that has no children, and the frames in it.
+func (c *Conn) DeleteClass(at Place) {
+	c.request("delete an HTB class", unix.RTM_DELTCLASS, 0, func() {
+		c.words(unix.AF_UNSPEC, uint32(at.Device), uint32(at.Handle), uint32(at.Parent), 0)
+	})
+}
+
 func bytesPerSecond(rate uint64) uint64 { return max(rate/8, 1) }
 
 // FIFO sets a queue that holds so many bytes.
