@@ -1,0 +1,191 @@
+package platform
+
+import (
+	"fmt"
+	"testing"
+	"time"
+
+	"github.com/airbed-net/airbed/nodes/addr"
+)
+
+const calm = 5 * time.Second
+
+func seeds(t *testing.T, count int, test func(*testing.T, uint64)) {
+	for seed := range count {
+		t.Run(fmt.Sprint("seed", seed), func(t *testing.T) { test(t, uint64(seed)) })
+	}
+}
+
+// flying gives a fleet that has converged and settled.
+func flying(t testing.TB, size int, seed uint64) *fleet {
+	f := newFleet(t, size, seed)
+	f.scatter()
+	f.startAll()
+	f.converge(time.Second)
+	f.run(calm)
+	return f
+}
+
+// spareLink picks a link that the fleet stays connected without, as it does without some others.
+func (f *fleet) spareLink(others ...[2]int) [2]int {
+	for links := f.links(); ; {
+		if l := links[f.rand.IntN(len(links))]; len(f.hops(0, append(others, l)...)) == len(f.aircraft) {
+			return l
+		}
+	}
+}
+
+func (f *fleet) linkAny() {
+	for range 100 {
+		if a, b := f.rand.IntN(len(f.aircraft)), f.rand.IntN(len(f.aircraft)); f.canLink(a, b) {
+			f.link(a, b)
+			return
+		}
+	}
+}
+
+func TestReadyMeansShortestPathsAreInstalled(t *testing.T) {
+	seeds(t, 10, func(t *testing.T, seed uint64) {
+		f := newFleet(t, 20, seed)
+		f.scatter()
+		f.startAll()
+		f.converge(300 * time.Millisecond)
+		f.mustDeliver(true)
+	})
+}
+
+func TestConvergesThroughLossChurnAndRestarts(t *testing.T) {
+	seeds(t, 30, func(t *testing.T, seed uint64) {
+		f := newFleet(t, 12, seed)
+		f.loss = float64(seed%5) / 10
+		f.scatter()
+		f.startAll()
+		for range 40 {
+			f.run(time.Duration(f.rand.IntN(400)) * time.Millisecond)
+			switch links := f.links(); f.rand.IntN(5) {
+			case 0:
+				f.start(f.rand.IntN(len(f.aircraft)))
+			case 1:
+				f.linkAny()
+			default:
+				if len(links) > 0 {
+					l := links[f.rand.IntN(len(links))]
+					f.cut(l[0], l[1])
+				}
+			}
+		}
+		f.run(calm)
+		f.converge(20 * time.Second)
+		f.run(calm)
+		f.mustDeliver(true)
+	})
+}
+
+// Switches take up to 300 ms each here, so they change over in every order.
+func TestForeseenChangesNeverLoseAPacket(t *testing.T) {
+	seeds(t, 12, func(t *testing.T, seed uint64) {
+		f := flying(t, 16, seed)
+		f.slowest = 300 * time.Millisecond
+		f.changed = func() { f.mustDeliver(false) }
+		for range 4 {
+			first := f.spareLink()
+			second := f.spareLink(first)
+			for i, l := range [][2]int{first, second} {
+				if i == 0 || l != first {
+					f.warn(l[0], l[1], 4*time.Second)
+					f.after(4*time.Second, func() { f.cut(l[0], l[1]); f.mustDeliver(false) })
+				}
+				f.run(time.Duration(f.rand.IntN(1000)) * time.Millisecond)
+				f.linkAny()
+			}
+			f.run(2 * calm)
+			f.mustDeliver(true)
+		}
+	})
+}
+
+func TestABreakIsRepairedByItsEndsAlone(t *testing.T) {
+	seeds(t, 30, func(t *testing.T, seed uint64) {
+		f := flying(t, 16, seed)
+		l := f.spareLink()
+		f.cut(l[0], l[1])
+		for _, a := range l {
+			m := f.aircraft[a]
+			m.core.plan(f.now)
+			m.table = m.core.table
+		}
+		f.slowest = 300 * time.Millisecond
+		f.changed = func() {
+			f.mustDeliver(false)
+			for i, a := range l {
+				if _, err := f.forward(a, l[1-i], []uint32{addr.AdjacencyLabel(l[1-i])}, 64); err != nil {
+					t.Fatalf("at %v a packet under the dead link's label %v", f.now, err)
+				}
+			}
+		}
+		f.changed()
+		f.run(calm)
+		f.mustDeliver(true)
+		f.changed = func() {}
+		f.run(lostLabelTime)
+		if via := f.aircraft[l[0]].table.Labels[addr.AdjacencyLabel(l[1])]; via != nil {
+			t.Errorf("the dead link's label still leads to %v", via)
+		}
+	})
+}
+
+func TestARestartChangesNoTable(t *testing.T) {
+	seeds(t, 10, func(t *testing.T, seed uint64) {
+		f := flying(t, 12, seed)
+		f.changed = func() { t.Fatalf("a table changed at %v", f.now) }
+		f.aircraft[3].core = nil
+		f.run(time.Second)
+		f.start(3)
+		f.converge(time.Second)
+		f.run(time.Minute)
+		if !f.aircraft[3].core.restarted {
+			t.Error("the platform did not notice that it had run before")
+		}
+	})
+}
+
+func BenchmarkStart(b *testing.B) {
+	for _, size := range []int{25, 100, 250} {
+		b.Run(fmt.Sprint(size), func(b *testing.B) {
+			var f *fleet
+			for b.Loop() {
+				f = newFleet(b, size, 1)
+				f.scatter()
+				f.startAll()
+				f.run(calm)
+			}
+			f.converge(time.Second)
+			f.report(b, 1)
+		})
+	}
+}
+
+func BenchmarkHandover(b *testing.B) {
+	for _, size := range []int{25, 100, 250} {
+		b.Run(fmt.Sprint(size), func(b *testing.B) {
+			f := flying(b, size, 1)
+			f.packets, f.plans, f.entries = 0, 0, 0
+			for b.Loop() {
+				l := f.spareLink()
+				f.warn(l[0], l[1], warning)
+				f.run(warning)
+				f.cut(l[0], l[1])
+				f.link(l[0], l[1])
+				f.run(calm)
+			}
+			f.report(b, b.N)
+		})
+	}
+}
+
+func (f *fleet) report(b *testing.B, runs int) {
+	each := float64(runs * len(f.aircraft))
+	b.ReportMetric(float64(f.packets)/each, "packets/aircraft")
+	b.ReportMetric(float64(f.plans)/each, "plans/aircraft")
+	b.ReportMetric(float64(f.entries)/each, "entries/aircraft")
+}

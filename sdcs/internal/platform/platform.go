@@ -1,0 +1,160 @@
+// Package platform is an aircraft's platform controller. It forms an OSPF
+// adjacency wherever the switch reports a neighbour, gives the switch shortest
+// paths under segment routing, and installs the paths that controllers ask for.
+package platform
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"math/rand/v2"
+	"sync"
+	"time"
+
+	"github.com/airbed-net/airbed/sdcs/internal/ospf"
+	"github.com/airbed-net/airbed/sdcs/internal/pcc"
+	"github.com/airbed-net/airbed/sdcs/internal/sbi"
+	"github.com/airbed-net/airbed/sdcs/onboard"
+)
+
+// A Platform is a core joined to its sockets.
+type Platform struct {
+	cfg      onboard.Config
+	began    time.Time
+	socket   *socket
+	switcher *sbi.Client
+	pcc      *pcc.Client
+	viewers  *viewers
+	reporter *onboard.Reporter
+	wake     chan struct{} // for program
+
+	mu         sync.Mutex
+	core       *core
+	timer      *time.Timer
+	timerAt    time.Duration
+	planAt     time.Duration // when program wakes by itself
+	complained time.Duration
+	connected  bool // a new switch wants the whole table
+	sessions   int
+	requests   []request
+}
+
+// Open opens the platform's sockets in the caller's namespace.
+func Open(cfg onboard.Config, reporter *onboard.Reporter) (*Platform, error) {
+	for _, subnet := range cfg.Subnets {
+		if !subnet.IsValid() || !subnet.Addr().Is4() {
+			return nil, fmt.Errorf("the subnet %v is not IPv4, which is all that OSPFv2 can advertise", subnet)
+		}
+	}
+	p := &Platform{
+		cfg: cfg, began: time.Now(), reporter: reporter, wake: make(chan struct{}, 1),
+		switcher: sbi.NewClient(cfg.SwitchSocket()), planAt: ospf.Never, complained: -time.Hour,
+	}
+	var err error
+	if p.socket, err = openSocket(cfg.Index, cfg.Beams); err != nil {
+		return nil, err
+	}
+	if p.viewers, err = listenForViewers(cfg.TopologySocket(), p.view); err != nil {
+		p.socket.file.Close()
+		return nil, err
+	}
+	p.core = newCore(cfg, rand.Uint32(), p.now(), p.socket.send)
+	p.pcc = pcc.New(cfg, installer{p}, func(sessions int) {
+		p.mu.Lock()
+		defer p.mu.Unlock()
+		p.sessions = sessions
+		signal(p.wake)
+	})
+	return p, nil
+}
+
+// Run serves until ctx ends, and closes the sockets. It withdraws nothing, so
+// that traffic flows on until the next platform starts.
+func (p *Platform) Run(ctx context.Context) {
+	p.reporter.Status(onboard.Status{})
+	p.mu.Lock()
+	p.timer = time.AfterFunc(0, func() { p.step() })
+	p.mu.Unlock()
+	var tasks sync.WaitGroup
+	tasks.Go(func() { p.switcher.Run(ctx) })
+	tasks.Go(func() { p.pcc.Run(ctx) })
+	tasks.Go(func() { p.viewers.serve(ctx) })
+	tasks.Go(func() { p.program(ctx) })
+	tasks.Go(func() { p.socket.watch(p.step) })
+	for ctx.Err() == nil {
+		select {
+		case event := <-p.switcher.Events():
+			p.hear(event)
+		case <-ctx.Done():
+		}
+	}
+	p.socket.file.Close()
+	tasks.Wait()
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.timer.Stop()
+	p.timer = nil
+}
+
+func (p *Platform) now() time.Duration { return time.Since(p.began) }
+
+func signal(c chan<- struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
+	}
+}
+
+func (p *Platform) hear(event sbi.Event) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	switch {
+	case event.Connected:
+		p.connected = true
+		signal(p.wake)
+	case event.Neighbour != nil:
+		p.core.setNeighbour(p.now(), *event.Neighbour)
+		p.advance()
+	case event.Omni != nil && p.cfg.OmniControl:
+		p.pcc.SetReachable(event.Omni.Controllers)
+	}
+}
+
+func (p *Platform) step() (drained bool) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.timer == nil || p.advance()
+}
+
+// advance reads all that waits before it looks at any timer. So a host that
+// stalls causes no retransmission, and the busier it is the larger the batches.
+func (p *Platform) advance() (drained bool) {
+	now, views := p.now(), p.core.views
+	drained = p.socket.drain(func(beam int, packet []byte) {
+		if err := p.core.router.Receive(now, beam, packet); err != nil && now > p.complained+time.Second {
+			p.complained = now
+			slog.Warn("refused an OSPF packet", "beam", beam, "error", err)
+		}
+	})
+	if next := p.core.tick(now); next != p.timerAt || now >= p.timerAt {
+		p.timerAt = next
+		p.timer.Reset(next - now)
+	}
+	if due := p.core.planDue(); due < p.planAt {
+		p.planAt = due
+		signal(p.wake)
+	}
+	if p.core.views != views {
+		p.viewers.notify()
+	}
+	return drained
+}
+
+func (p *Platform) view() (onboard.Topology, bool) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.core.table == nil {
+		return onboard.Topology{}, false
+	}
+	return p.core.network.Topology(), true
+}

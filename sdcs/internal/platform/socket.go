@@ -1,0 +1,118 @@
+package platform
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"os"
+	"slices"
+	"syscall"
+
+	"github.com/airbed-net/airbed/nodes/addr"
+	"golang.org/x/sys/unix"
+)
+
+const (
+	protocolOSPF        = 89
+	internetworkControl = 0xc0
+	receiveBuffer       = 1 << 20
+)
+
+var allSPFRouters = [4]byte{224, 0, 0, 5}
+
+// A socket carries OSPF on every beam. Reads and sends need their owner's lock.
+type socket struct {
+	file    *os.File
+	raw     syscall.RawConn
+	indexes []int    // of the beams' interfaces
+	sources [][]byte // for each beam, the control message that picks it and its address
+
+	packet, control []byte
+}
+
+// openSocket opens the socket in the caller's namespace.
+func openSocket(aircraft, beams int) (*socket, error) {
+	fd, err := unix.Socket(unix.AF_INET, unix.SOCK_RAW|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, protocolOSPF)
+	if err != nil {
+		return nil, fmt.Errorf("open a raw socket for OSPF: %w", err)
+	}
+	s := &socket{
+		file:   os.NewFile(uintptr(fd), "ospf"),
+		packet: make([]byte, 1<<16), control: make([]byte, unix.CmsgSpace(unix.SizeofInet4Pktinfo)),
+	}
+	// Only the host's root may pass the host's limit.
+	if unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, receiveBuffer) != nil {
+		err = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF, receiveBuffer)
+	}
+	err = errors.Join(err,
+		unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_PKTINFO, 1),
+		unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_MULTICAST_LOOP, 0),
+		unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_TOS, internetworkControl),
+	)
+	for beam := 0; beam < beams && err == nil; beam++ {
+		if err = s.join(fd, aircraft, beam); err != nil {
+			err = fmt.Errorf("%s: %w", addr.BeamName(beam), err)
+		}
+	}
+	if err == nil {
+		s.raw, err = s.file.SyscallConn()
+	}
+	if err != nil {
+		s.file.Close()
+		return nil, fmt.Errorf("set up the OSPF socket: %w", err)
+	}
+	return s, nil
+}
+
+func (s *socket) join(fd, aircraft, beam int) error {
+	request, err := unix.NewIfreq(addr.BeamName(beam))
+	if err != nil {
+		return err
+	}
+	if err := unix.IoctlIfreq(fd, unix.SIOCGIFINDEX, request); err != nil {
+		return err
+	}
+	index := int32(request.Uint32())
+	s.indexes = append(s.indexes, int(index))
+	s.sources = append(s.sources, unix.PktInfo4(&unix.Inet4Pktinfo{Ifindex: index, Spec_dst: addr.Beam(aircraft, beam).As4()}))
+	return unix.SetsockoptIPMreqn(fd, unix.IPPROTO_IP, unix.IP_ADD_MEMBERSHIP, &unix.IPMreqn{Multiaddr: allSPFRouters, Ifindex: index})
+}
+
+// send never waits. A packet that the beam has no room for is lost like any other, and OSPF sends it again.
+func (s *socket) send(beam int, packet []byte) {
+	_ = s.raw.Control(func(fd uintptr) {
+		_ = unix.Sendmsg(int(fd), packet, s.sources[beam], &unix.SockaddrInet4{Addr: allSPFRouters}, 0)
+	})
+}
+
+// drain hands over the packets that wait, up to a limit, and reports whether it took them all.
+func (s *socket) drain(receive func(beam int, packet []byte)) (empty bool) {
+	const limit = 256
+	empty = true
+	_ = s.raw.Control(func(fd uintptr) {
+		for range limit {
+			n, controlLen, _, _, err := unix.Recvmsg(int(fd), s.packet, s.control, 0)
+			if err != nil {
+				return
+			}
+			if n == 0 || controlLen < len(s.control) {
+				continue
+			}
+			beam := slices.Index(s.indexes, int(binary.NativeEndian.Uint32(s.control[unix.CmsgLen(0):])))
+			if header := int(s.packet[0]&0xf) * 4; beam >= 0 && header <= n {
+				receive(beam, s.packet[header:n])
+			}
+		}
+		empty = false
+	})
+	return empty
+}
+
+// watch calls readable whenever packets wait, until it reports that none is left. It returns once the socket is closed.
+func (s *socket) watch(readable func() (empty bool)) {
+	_ = s.raw.Read(func(uintptr) bool {
+		for !readable() {
+		}
+		return false
+	})
+}
