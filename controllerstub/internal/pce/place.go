@@ -23,7 +23,8 @@ const (
 	// Shares that differ by less than this are not worth an update, unless they relieve a link.
 	shareTolerance = 0.05
 
-	maxPaths = 32 // for one flow
+	maxLists  = 16 // that a data plane splits one flow over
+	maxRouted = 64 // paths that are booked for a flow left to the routes
 )
 
 // mayPlace tells whether f's paths are this controller's to choose, now.
@@ -152,9 +153,11 @@ func (c *Controller) compute(d demand) (plan, []*schedule.Reservation, error) {
 	if err := c.check(flow, placement); err != nil {
 		return plan{}, nil, fmt.Errorf("the scheduler's answer is unusable: %w", err)
 	}
-	limit := maxPaths
+	limit := maxLists
 	if d.Foreign {
 		limit, placement.Routed = 1, false
+	} else if placement.Routed {
+		limit = maxRouted
 	}
 	placement.Paths = round(placement.Paths, limit)
 	p, err := c.encode(d.Ingress, placement)
