@@ -194,10 +194,10 @@ func (s *Assigner) descend(aircraft int, from *link) (earliest int) {
 			continue
 		}
 		reached := s.walk.order[l.other(aircraft)]
-		if reached == 0 {
+		if l.bridge = false; reached == 0 {
 			reached = s.descend(l.other(aircraft), l)
+			l.bridge = reached > s.walk.order[aircraft]
 		}
-		l.bridge = reached > s.walk.order[aircraft]
 		earliest = min(earliest, reached)
 	}
 	return earliest
