@@ -20,6 +20,29 @@ type Snapshot struct {
 	Omni  []linkshaper.Hearing
 }
 
+// Groups counts the groups into which the links join the aircraft that are present. A connected network has one.
+func (s Snapshot) Groups() (groups int) {
+	head := make([]int, len(s.Aircraft))
+	for i, a := range s.Aircraft {
+		if head[i] = i; a.Present {
+			groups++
+		}
+	}
+	find := func(i int) int {
+		for ; head[i] != i; i = head[i] {
+			head[i] = head[head[i]]
+		}
+		return i
+	}
+	for _, l := range s.Links {
+		if a, b := find(l.A.Aircraft), find(l.B.Aircraft); a != b {
+			head[b] = a
+			groups--
+		}
+	}
+	return groups
+}
+
 // settling is longer than beams go on being turned once nothing else changes.
 const settling = 30 * time.Second
 
