@@ -1,0 +1,190 @@
+package format
+
+import (
+	"bufio"
+	"slices"
+	"strings"
+
+	"github.com/airbed-net/airbed/emu/track/internal/record"
+)
+
+const (
+	maxTitleLines  = 200 // before the header
+	maxQuotedLines = 20  // in one cell
+)
+
+func readCSV(in *bufio.Reader, f *record.File) error {
+	rows := &lines{in: in, file: f}
+	t := &table{File: f}
+	headers, delimiter, err := t.findHeader(rows)
+	if err != nil {
+		return err
+	}
+	t.notation.DecimalComma = delimiter == ';'
+	var cells []string
+	for rows.next() {
+		var open bool
+		if cells, open = split(rows.text, delimiter, cells[:0]); open {
+			cells = joinQuoted(rows, delimiter, len(headers), cells)
+		}
+		filled := len(cells)
+		for filled > 0 && cells[filled-1] == "" {
+			filled--
+		}
+		switch {
+		case filled == 0 || filled == 1 && strings.HasPrefix(cells[0], "#"):
+		case strings.HasPrefix(cells[0], "#") && t.isComment(cells):
+		case t.isHeader(cells): // files joined end to end
+			if again := newLayout(cells, f.Hints); len(again.lacks()) == 0 {
+				t.layout, headers = again, slices.Clone(cells)
+			}
+		case filled > len(headers):
+			f.Drop(record.Unreadable, "the row has %d cells and the header %d; a cell that contains %q needs quotes", filled, len(headers), delimiter)
+		case len(cells) < len(headers) && (rows.open || !t.reaches(len(cells))):
+			f.Drop(record.Unreadable, "the row has %d cells and the header %d; is it cut short?", len(cells), len(headers))
+		default:
+			t.row(cells)
+		}
+	}
+	if err := rows.done(); err != nil {
+		return err
+	}
+	return t.finish()
+}
+
+// isComment tells a row that has been commented out from one whose aircraft is called "#1".
+func (t *table) isComment(cells []string) bool {
+	first := func(r role) bool { return t.has(r) && t.columns[r][0].index == 0 }
+	return !first(roleID) && !first(roleName) || strings.HasPrefix(cells[0], "# ")
+}
+
+func (t *table) isHeader(cells []string) bool {
+	c := t.columns[roleTime][0]
+	if c.index >= len(cells) || cells[c.index] == "" || cells[c.index][0] <= '9' {
+		return false
+	}
+	return slices.ContainsFunc(cells, func(cell string) bool { return strings.EqualFold(cell, c.header) })
+}
+
+// reaches reports whether a short row still has its time and position.
+func (t *table) reaches(cells int) bool {
+	for _, r := range []role{roleTime, roleLat, roleLon} {
+		if t.has(r) && t.columns[r][0].index >= cells {
+			return false
+		}
+	}
+	return cells > 1
+}
+
+// findHeader skips any title, and takes the first line that names a time and a position.
+func (t *table) findHeader(rows *lines) (headers []string, delimiter byte, err error) {
+	var nearest *layout
+	var nearestLine, nearestScore int
+	for seen := 0; seen < maxTitleLines && rows.next(); {
+		if strings.Trim(rows.text, ",;\t ") == "" {
+			continue
+		}
+		seen++
+		for _, d := range []byte(",;\t| ") {
+			cells, _ := split(strings.TrimPrefix(rows.text, "#"), d, nil)
+			if len(cells) < 2 || len(cells) > record.MaxColumns {
+				continue
+			}
+			l := newLayout(cells, t.Hints)
+			if len(l.lacks()) == 0 && l.absent == "" && (d != ' ' || !strings.ContainsAny(rows.text, ",;:")) {
+				t.layout = l
+				return cells, d, nil
+			}
+			score := 0
+			for r := range roleCount {
+				if l.has(r) {
+					score++
+				}
+			}
+			if d != ' ' && (nearest == nil || score > nearestScore) {
+				nearest, nearestLine, nearestScore, headers = l, t.Line, score, cells
+			}
+		}
+	}
+	if err := rows.done(); err != nil {
+		return nil, 0, err
+	}
+	if nearest == nil {
+		return nil, 0, t.Empty("not in a known track format, nor a table with time, lat and lon columns; airbed tracks --help lists the formats")
+	}
+	t.Line = nearestLine
+	shown := strings.Join(headers, ", ")
+	if nearest.absent != "" {
+		return nil, 0, t.Errorf("no column is called %q; the header has %.200q", nearest.absent, shown)
+	}
+	lacks := nearest.lacks()
+	t.Name = t.Place()
+	return nil, 0, t.Empty("no column for %s in the header %.200q; name it with --column %s=HEADER, or columns: in a scenario",
+		strings.Join(lacks, " or "), shown, lacks[0])
+}
+
+// joinQuoted reads on to the end of a quoted cell. If that gives no whole row
+// the quote was a stray one, and it must not swallow the rows after it.
+func joinQuoted(rows *lines, delimiter byte, want int, alone []string) []string {
+	text := rows.text
+	var taken []string
+	for len(taken) < maxQuotedLines && len(text) < headSize && rows.next() {
+		taken = append(taken, rows.text)
+		text += "\n" + rows.text
+		if !strings.Contains(rows.text, `"`) {
+			continue
+		}
+		if cells, open := split(text, delimiter, nil); !open {
+			if own, _ := split(rows.text, delimiter, nil); len(cells) == want && (len(own) < want || len(alone) < want && len(taken) == 1) {
+				return cells
+			}
+			break
+		}
+	}
+	rows.unread(taken)
+	return alone
+}
+
+// split appends a line's cells, trimmed and unquoted, up to one more than the
+// limit. Open means that the last cell's quote was not closed. Unlike
+// encoding/csv it never reads past the line, so one bad row costs one row.
+func split(line string, delimiter byte, cells []string) (_ []string, open bool) {
+	if delimiter == ' ' {
+		line = strings.TrimSpace(strings.ReplaceAll(line, "\t", " "))
+	}
+	for len(cells) <= record.MaxColumns {
+		for line != "" && line[0] == ' ' {
+			line = line[1:]
+		}
+		if strings.HasPrefix(line, `="`) { // how spreadsheets are made to keep 001234 as text
+			line = line[1:]
+		}
+		quoted := ""
+		if line != "" && line[0] == '"' {
+			end := closingQuote(line)
+			if end < 0 {
+				return append(cells, line[1:]), true
+			}
+			quoted, line = strings.ReplaceAll(line[1:end], `""`, `"`), line[end+1:]
+		}
+		end := strings.IndexByte(line, delimiter)
+		if end < 0 {
+			return append(cells, strings.TrimSpace(quoted+line)), false
+		}
+		cells, line = append(cells, strings.TrimSpace(quoted+line[:end])), line[end+1:]
+	}
+	return cells, false
+}
+
+func closingQuote(s string) int {
+	for i := 1; i < len(s); i++ {
+		if s[i] != '"' {
+			continue
+		}
+		if i+1 == len(s) || s[i+1] != '"' {
+			return i
+		}
+		i++
+	}
+	return -1
+}

@@ -1,0 +1,190 @@
+// Package format has one small reader for each track format, and recognises which a file needs.
+package format
+
+import (
+	"bufio"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+
+	"github.com/airbed-net/airbed/emu/internal/text"
+	"github.com/airbed-net/airbed/emu/track/internal/record"
+)
+
+// headSize is how much of a file is looked at to recognise it.
+const headSize = 64 << 10
+
+type reader struct {
+	name       string
+	recognises func(head string) bool // head is in lower case, without leading space
+	read       func(*bufio.Reader, *record.File) error
+}
+
+// readers are in the order tried. A table is whatever nothing else claims.
+var readers = []reader{
+	{"kml", func(head string) bool { return hasElement(head, "kml") }, readKML},
+	{"gpx", func(head string) bool { return hasElement(head, "gpx") }, readGPX},
+	{"json", isJSON, readJSON},
+	{"acmi", isACMI, readACMI},
+	{"igc", isIGC, readIGC},
+	{"sbs", isSBS, readSBS},
+	{"ns2", isNS2, readNS2},
+	{"eel", isEEL, readEEL},
+	{"bonnmotion", isBonnMotion, func(in *bufio.Reader, f *record.File) error { return readBonnMotion(in, f, 0) }},
+	{"bonnmotion-3d", func(string) bool { return false }, func(in *bufio.Reader, f *record.File) error { return readBonnMotion(in, f, 4) }},
+	{"csv", func(string) bool { return true }, readCSV},
+}
+
+// Names lists the formats that can be asked for.
+func Names() []string {
+	var names []string
+	for _, r := range readers {
+		names = append(names, r.name)
+	}
+	return names
+}
+
+// Read fills f from r, in the named format or, if name is empty, the one recognised.
+func Read(r io.Reader, name, codePage string, f *record.File) error {
+	decoded, err := text.NewReader(r, codePage)
+	if err != nil {
+		return err
+	}
+	source := &cutShort{Reader: decoded}
+	in := bufio.NewReaderSize(source, headSize)
+	peeked, err := in.Peek(headSize)
+	if err != nil && err != io.EOF {
+		return f.Errorf("%w", err)
+	}
+	head := strings.ToLower(strings.TrimSpace(string(peeked)))
+	switch {
+	case head == "" && err == io.EOF && source.cut:
+		return f.Empty("the file is cut short before any data; fetch it again")
+	case head == "" && err == io.EOF:
+		return f.Empty("the file is empty")
+	case name != "":
+	case strings.Contains(head[:min(len(head), 512)], "\x00"):
+		return f.Empty("this is a binary file, in no known track format; export it as CSV, GPX or KML")
+	case hasElement(head, "html"):
+		return f.Empty("this is a web page, not a track; did the download fail?")
+	}
+	chosen := readers[slices.IndexFunc(readers, func(r reader) bool { return r.name == name || name == "" && r.recognises(head) })]
+	f.Format = chosen.name
+	if err := chosen.read(in, f); err != nil {
+		return err
+	}
+	// A packed file's checksum is only checked at its end.
+	if _, err := io.Copy(io.Discard, in); err != nil {
+		return f.Errorf("%w", err)
+	}
+	if source.cut {
+		f.Warn("the packed file is cut short; what came before the cut was read")
+	}
+	if decoded.Guessed() && slices.ContainsFunc(f.Aircraft, func(a *record.Aircraft) bool { return !isASCII(a.ID + a.Callsign) }) {
+		f.Warn("not UTF-8, so names were read as Windows-1252; --encoding names another code page")
+	}
+	return f.Finish()
+}
+
+// cutShort ends a truncated packed file as if it were whole, so that its start can be used.
+type cutShort struct {
+	io.Reader
+	cut bool
+}
+
+func (c *cutShort) Read(p []byte) (int, error) {
+	n, err := c.Reader.Read(p)
+	if errors.Is(err, io.ErrUnexpectedEOF) {
+		c.cut, err = true, io.EOF
+	}
+	return n, err
+}
+
+func isASCII(s string) bool {
+	return !strings.ContainsFunc(s, func(r rune) bool { return r > 127 })
+}
+
+// anyLine reports whether a line of head matches, once trimmed.
+func anyLine(head string, matches func(line string) bool) bool {
+	for line := range strings.Lines(head) {
+		if matches(strings.TrimSpace(line)) {
+			return true
+		}
+	}
+	return false
+}
+
+// lines reads a file by the line, and keeps the File's line number.
+type lines struct {
+	in   *bufio.Reader
+	file *record.File
+	back []string // lines given back, to be read again
+	text string
+	open bool // the file ended in this line, with no line end
+	err  error
+}
+
+func (l *lines) next() bool {
+	if l.err == nil {
+		l.err = l.file.Err()
+	}
+	if l.err != nil {
+		return false
+	}
+	if len(l.back) > 0 {
+		l.text, l.back = l.back[0], l.back[1:]
+		l.file.Line++
+		return true
+	}
+	line, err := l.in.ReadSlice('\n')
+	if err == bufio.ErrBufferFull {
+		line = slices.Clone(line)
+		for err == bufio.ErrBufferFull && len(line) <= record.MaxLine {
+			var more []byte
+			more, err = l.in.ReadSlice('\n')
+			line = append(line, more...)
+		}
+	}
+	if err == io.EOF && len(line) == 0 {
+		return false
+	}
+	l.file.Line++
+	switch {
+	case len(line) > record.MaxLine:
+		l.err = errLongLine()
+	case err == nil:
+		l.text = string(line[:len(line)-1])
+	case err == io.EOF: // DOS programs end a file with Ctrl-Z
+		l.text, l.open = strings.TrimRight(string(line), "\x1a\x00"), true
+	default:
+		l.err = err
+	}
+	return l.err == nil
+}
+
+// unread gives back the lines last read.
+func (l *lines) unread(texts []string) {
+	l.back = append(texts, l.back...)
+	l.file.Line -= len(texts)
+}
+
+// done is why reading stopped, unless the file ended.
+func (l *lines) done() error {
+	if l.err != nil {
+		return l.file.Errorf("%w", l.err)
+	}
+	return nil
+}
+
+func errLongLine() error {
+	return record.Limit("a line is longer than %d MiB, the limit; is this a track file?", record.MaxLine>>20)
+}
+
+func errDeep() error {
+	return record.Limit("nested more than %d deep, the limit; is this a track file?", record.MaxDepth)
+}
+
+// quote shows a piece of the user's file in a message.
+func quote(s string) string { return fmt.Sprintf("%.60q", s) }

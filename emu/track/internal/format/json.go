@@ -1,0 +1,311 @@
+package format
+
+import (
+	"bufio"
+	"bytes"
+	"encoding/json"
+	"errors"
+	"io"
+	"slices"
+	"strings"
+
+	"github.com/tidwall/gjson"
+
+	"github.com/airbed-net/airbed/emu/track/internal/record"
+)
+
+func isJSON(head string) bool {
+	if len(head) < 2 {
+		return head == "[" || head == "{"
+	}
+	next := strings.TrimSpace(head[1:])
+	return head[0] == '{' || head[0] == '[' && next != "" && strings.ContainsAny(next[:1], `{["]`)
+}
+
+// A document finds fixes in JSON: in the arrays of OpenSky and readsb, and in
+// any objects, however wrapped, whose keys would do as a table's header.
+type document struct {
+	table
+	layouts map[string]*layout // by their keys
+	missed  string             // the keys of an object that had no position
+	null    string             // a key that should have held the data
+}
+
+func readJSON(in *bufio.Reader, f *record.File) error {
+	d := &document{table: table{File: f}, layouts: map[string]*layout{}}
+	head, _ := in.Peek(headSize)
+	head = bytes.TrimSpace(head)
+	first, rest, _ := bytes.Cut(head, []byte("\n"))
+	var err error
+	if len(rest) > 0 && bytes.HasPrefix(first, []byte("{")) && json.Valid(first) {
+		err = d.readLines(in)
+	} else {
+		err = d.readStream(in, bytes.HasPrefix(head, []byte("[")))
+	}
+	if err != nil {
+		return err
+	}
+	if f.Kept == 0 && len(f.Dropped) == 0 {
+		switch {
+		case d.null != "":
+			return f.Empty("no usable track: %q is null or empty, so the service had no data for that request", d.null)
+		case d.missed != "":
+			return f.Empty("no usable track: no position among the keys %.200q; name them with --column lat=KEY --column lon=KEY", d.missed)
+		}
+	}
+	return d.finish()
+}
+
+// readLines reads JSON Lines, in which a broken line costs only itself.
+func (d *document) readLines(in *bufio.Reader) error {
+	rows := &lines{in: in, file: d.File}
+	for rows.next() {
+		var n nesting
+		switch line := strings.TrimSpace(rows.text); {
+		case line == "":
+		case !n.scan([]byte(line)):
+			return d.Errorf("%w", errDeep())
+		case !gjson.Valid(line):
+			d.Drop(record.Unreadable, "the line is not valid JSON")
+		default:
+			d.visit(gjson.Parse(line), nil, nil)
+		}
+	}
+	return rows.done()
+}
+
+// readStream reads values one after another, and a top-level array an element at a time.
+func (d *document) readStream(in io.Reader, array bool) error {
+	guard := &jsonGuard{in: in}
+	decoder := json.NewDecoder(guard)
+	var raw json.RawMessage
+	// The line of the value's start is that of the decoder's read-ahead, less what lies between.
+	end := 0
+	d.Locate = func() int {
+		if end == 0 {
+			ahead, _ := io.ReadAll(decoder.Buffered())
+			end = 1 + guard.lines - bytes.Count(ahead, []byte("\n"))
+		}
+		return end - bytes.Count(raw, []byte("\n"))
+	}
+	var err error
+	for err == nil {
+		if array {
+			if _, err = decoder.Token(); err != nil {
+				break
+			}
+		}
+		for err == nil && (!array || decoder.More()) {
+			guard.held, raw, end = 0, raw[:0], 0
+			if err = decoder.Decode(&raw); err == nil {
+				d.visit(gjson.Parse(string(raw)), nil, nil)
+				err = d.Err()
+			}
+		}
+		if err == nil {
+			_, err = decoder.Token()
+		}
+		if err == io.EOF && array {
+			err = io.ErrUnexpectedEOF
+		}
+	}
+	raw, end = raw[:0], 0
+	var syntax *json.SyntaxError
+	switch {
+	case err == io.EOF:
+		return nil
+	case err == io.ErrUnexpectedEOF && d.Kept > 0:
+		d.Warn("the JSON is cut short; what came before the cut was read")
+		return nil
+	case err == io.ErrUnexpectedEOF:
+		return d.Errorf("the JSON is cut short; fetch the file again")
+	case errors.As(err, &syntax):
+		// The error's offset counts from a place that the decoder does not reveal.
+		ahead, _ := io.ReadAll(decoder.Buffered())
+		value := bytes.TrimLeft(ahead, ", \t\n")
+		if errors.As(json.Unmarshal(value, new(json.RawMessage)), &syntax) {
+			end = 1 + guard.lines - bytes.Count(value[min(len(value), max(0, int(syntax.Offset)-1)):], []byte("\n"))
+		}
+		return d.Errorf("not valid JSON: %w", err)
+	}
+	return d.Errorf("%w", err)
+}
+
+// visit looks for fixes in v. Keys and cells hold the plain values of the
+// objects around it, where a file may give the aircraft or the time once for many.
+func (d *document) visit(v gjson.Result, outerKeys, outerCells []string) {
+	if v.IsArray() {
+		v.ForEach(func(_, element gjson.Result) bool {
+			d.visit(element, outerKeys, outerCells)
+			return d.Err() == nil
+		})
+	}
+	if !v.IsObject() {
+		return
+	}
+	o := object{keys: make([]string, 0, 16), cells: make([]string, 0, 16)}
+	o.flatten("", v)
+	if d.readService(&o) {
+		return
+	}
+	keys, cells := append(o.keys, outerKeys...), append(o.cells, outerCells...)
+	l := d.layoutOf(keys)
+	if l.placed() && (len(o.lists) == 0 || l.has(roleTime) && !o.listsFixes(d)) {
+		d.layout = l
+		d.row(cells)
+		return
+	}
+	if len(o.lists) == 0 {
+		if l.has(roleTime) && l.has(roleID) && d.Kept > 0 {
+			d.Drop(record.NoPosition, "the object has no position")
+		} else if d.missed == "" {
+			d.missed = strings.Join(o.keys, ", ")
+		}
+	}
+	// Only what names the aircraft or the moment passes inward.
+	outerKeys, outerCells = nil, nil
+	for _, r := range []role{roleID, roleName, roleTime} {
+		if l.has(r) {
+			i := l.columns[r][0].index
+			outerKeys, outerCells = append(outerKeys, keys[i]), append(outerCells, cells[i])
+		}
+	}
+	for _, list := range o.lists {
+		innerKeys, innerCells := outerKeys, outerCells
+		if len(o.lists) > 1 && !l.has(roleID) && !l.has(roleName) { // {"a": [fixes], "b": [fixes]}
+			innerKeys, innerCells = append(slices.Clip(outerKeys), "name"), append(slices.Clip(outerCells), list.key)
+		}
+		d.visit(list.value, outward(innerKeys), innerCells)
+	}
+}
+
+// outward ranks keys below any that an inner object has itself.
+func outward(keys []string) []string {
+	marked := make([]string, len(keys))
+	for i, key := range keys {
+		marked[i] = outerMark + strings.TrimPrefix(key, outerMark)
+	}
+	return marked
+}
+
+const outerMark = ".."
+
+func (d *document) layoutOf(keys []string) *layout {
+	signature := strings.Join(keys, "\x00")
+	l := d.layouts[signature]
+	if l == nil {
+		if len(d.layouts) > 4096 {
+			clear(d.layouts)
+		}
+		l = newLayout(keys, d.Hints)
+		d.layouts[signature] = l
+	}
+	return l
+}
+
+// An object is a JSON object's plain values, under dotted keys, and its arrays.
+type object struct {
+	keys, cells []string
+	lists       []list
+}
+
+type list struct {
+	key   string
+	value gjson.Result
+}
+
+func (o *object) add(key, cell string) { o.keys, o.cells = append(o.keys, key), append(o.cells, cell) }
+
+func (o *object) flatten(prefix string, v gjson.Result) {
+	v.ForEach(func(k, member gjson.Result) bool {
+		switch key := prefix + k.Str; {
+		case member.IsObject():
+			o.flatten(key+".", member)
+		case member.IsArray() && strings.EqualFold(k.Str, "coordinates") && member.Get("1").Type == gjson.Number: // a GeoJSON point
+			o.add("lon", member.Get("0").Raw)
+			o.add("lat", member.Get("1").Raw)
+			o.add("ele", member.Get("2").Raw)
+		case member.IsArray():
+			o.lists = append(o.lists, list{key, member})
+		default:
+			o.add(key, cellOf(member))
+		}
+		return len(o.keys) < record.MaxColumns
+	})
+}
+
+// listsFixes reports whether o holds positions, beside one of its own such as its latest.
+func (o *object) listsFixes(d *document) bool {
+	return slices.ContainsFunc(o.lists, func(l list) bool {
+		var first object
+		if element := l.value.Get("0"); element.IsObject() {
+			first.flatten("", element)
+		}
+		return len(first.keys) > 0 && len(d.layoutOf(first.keys).lacks()) == 0
+	})
+}
+
+func (o *object) cell(key string) (cell string, found bool) {
+	if i := slices.IndexFunc(o.keys, func(k string) bool { return strings.EqualFold(k, key) }); i >= 0 {
+		return o.cells[i], true
+	}
+	return "", false
+}
+
+// cellOf is a plain value as it was written, so that an id such as 4e1234 stays text.
+func cellOf(v gjson.Result) string {
+	switch v.Type {
+	case gjson.String:
+		return strings.TrimSpace(v.Str)
+	case gjson.Null:
+		return ""
+	}
+	return v.Raw
+}
+
+// nesting follows the depth of JSON text.
+type nesting struct {
+	depth           int
+	quoted, escaped bool
+}
+
+// scan reports whether the depth stays within the limit.
+func (n *nesting) scan(text []byte) bool {
+	for _, c := range text {
+		switch {
+		case n.escaped:
+			n.escaped = false
+		case c == '"':
+			n.quoted = !n.quoted
+		case n.quoted:
+			n.escaped = c == '\\'
+		case c == '{' || c == '[':
+			if n.depth++; n.depth > record.MaxDepth {
+				return false
+			}
+		case c == '}' || c == ']':
+			n.depth--
+		}
+	}
+	return true
+}
+
+// A jsonGuard keeps the limits on what a decoder reads through it.
+type jsonGuard struct {
+	in io.Reader
+	nesting
+	held  int // bytes read for the present value
+	lines int
+}
+
+func (g *jsonGuard) Read(p []byte) (int, error) {
+	n, err := g.in.Read(p)
+	if g.held += n; g.held > record.MaxValue {
+		return 0, record.Limit("one JSON value is larger than %d MiB, the limit; save it as JSON Lines or as a top-level array", record.MaxValue>>20)
+	}
+	if !g.scan(p[:n]) {
+		return 0, errDeep()
+	}
+	g.lines += bytes.Count(p[:n], []byte("\n"))
+	return n, err
+}

@@ -1,0 +1,28 @@
+package record
+
+import "fmt"
+
+// The limits on input. A day of OpenSky's whole world at ten seconds is about
+// 50 million fixes in 9 GiB.
+const (
+	MaxBytes    = 64 << 30 // of one file, packed or unpacked
+	MaxFixes    = 100_000_000
+	MaxAircraft = 1_000_000 // in one file
+	MaxFiles    = 1_000_000
+	MaxLine     = 16 << 20  // also one XML element's text
+	MaxValue    = 256 << 20 // a JSON value that must be held whole
+	MaxColumns  = 10_000
+	MaxDepth    = 64 // of JSON and XML
+	MaxArchives = 4  // one inside another
+	// A file may unpack to MaxRatio times its size, plus RatioGrace. Real tracks reach about 30 times.
+	MaxRatio   = 200
+	RatioGrace = 32 << 20
+)
+
+// A LimitError refuses input that is past a limit.
+type LimitError struct{ message string }
+
+func (e *LimitError) Error() string { return e.message }
+
+// Limit makes a LimitError.
+func Limit(format string, args ...any) error { return &LimitError{fmt.Sprintf(format, args...)} }
