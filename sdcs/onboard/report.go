@@ -10,6 +10,10 @@ import (
 // radio also reads its BeamStates there.
 const ReportFD = 3
 
+// TransmitFD is a radio's way into its beams' queues, with Config.EDLEP: a raw
+// packet socket of protocol 0 that was opened in the aircraft's namespace.
+const TransmitFD = 4
+
 // A Report is one line to the emulator, with one of its parts set.
 type Report struct {
 	Status *Status        `json:"status,omitempty"`

@@ -42,7 +42,7 @@ func openTunnel(h *host) (*tunnel, error) {
 		return nil, err
 	}
 	err = errors.Join(
-		checksumInSoftware(mouthName),
+		ChecksumInSoftware(mouthName),
 		h.netlink.LinkSetARPOff(t.mouth),
 		h.netlink.LinkSetUp(t.exit),
 		h.netlink.LinkSetUp(t.mouth),
@@ -53,8 +53,8 @@ func openTunnel(h *host) (*tunnel, error) {
 	return t, nil
 }
 
-// checksumInSoftware also turns off every segmentation offload, as they depend on it.
-func checksumInSoftware(name string) error {
+// ChecksumInSoftware turns off a device's checksum offload, and with it every segmentation offload.
+func ChecksumInSoftware(name string) error {
 	fd, err := unix.Socket(unix.AF_INET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
 	if err != nil {
 		return err

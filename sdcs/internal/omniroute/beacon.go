@@ -13,10 +13,11 @@ import (
 )
 
 const (
-	version = 1
-	maxHops = 64
+	// The signature also keeps Wireshark from taking a beacon for a broken DNS query.
+	signature = "omni"
+	maxHops   = 64
 
-	beaconHeader   = 6
+	beaconHeader   = 8
 	branchHeader   = 12
 	descendantSize = 3
 )
@@ -45,7 +46,7 @@ type descendant struct {
 var wire = binary.BigEndian
 
 func (b beacon) encode() []byte {
-	out := wire.AppendUint16(wire.AppendUint16([]byte{version, 0}, b.sender), b.sequence)
+	out := wire.AppendUint16(wire.AppendUint16([]byte(signature), b.sender), b.sequence)
 	for _, br := range b.branches {
 		out = wire.AppendUint16(wire.AppendUint16(out, br.root), br.parent)
 		out = wire.AppendUint16(wire.AppendUint32(out, br.stamp), br.cost)
@@ -63,10 +64,10 @@ func parseBeacon(in []byte) (b beacon, err error) {
 	if len(in) < beaconHeader {
 		return b, errShort
 	}
-	if in[0] != version {
-		return b, fmt.Errorf("the beacon is of version %d, not %d", in[0], version)
+	if string(in[:len(signature)]) != signature {
+		return b, fmt.Errorf("a beacon must begin with %q", signature)
 	}
-	b.sender, b.sequence = wire.Uint16(in[2:]), wire.Uint16(in[4:])
+	b.sender, b.sequence = wire.Uint16(in[4:]), wire.Uint16(in[6:])
 	highest := b.sender
 	for in = in[beaconHeader:]; len(in) > 0; {
 		if len(in) < branchHeader {

@@ -13,6 +13,7 @@ import (
 	"github.com/airbed-net/airbed/nodes/addr"
 	"github.com/airbed-net/airbed/sdcs/internal/dlep"
 	"github.com/airbed-net/airbed/sdcs/internal/dlep/session"
+	"github.com/airbed-net/airbed/sdcs/internal/edlep"
 	"github.com/airbed-net/airbed/sdcs/onboard"
 	"golang.org/x/sync/errgroup"
 )
@@ -28,7 +29,8 @@ type modem struct {
 	tally    *session.Tally
 	signals  *session.Signals
 	listener *session.Listener
-	informed chan struct{} // closed by the beam's first state
+	antenna  *edlep.Antenna // nil without EDLEP
+	informed chan struct{}  // closed by the beam's first state
 
 	mu      sync.Mutex // also guards every router
 	link    link
@@ -139,6 +141,9 @@ func (m *modem) serve(ctx context.Context, conn *net.TCPConn) error {
 	peer, _ := dlep.Find[dlep.PeerType](opening.Items)
 	m.log.Info("DLEP session up", "router", conn.RemoteAddr(), "type", peer.Description, "extensions", s.Extensions())
 	return s.Run(ctx, session.HeartbeatFor(m.config), func(message dlep.Message) error {
+		if frame, ok := dlep.Find[dlep.Frame](message.Items); ok {
+			return m.antenna.Transmit(m.beam, frame)
+		}
 		m.mu.Lock()
 		defer m.mu.Unlock()
 		return r.handle(message)
@@ -160,6 +165,17 @@ func (m *modem) leave(r *router) {
 	r.cancelRefresh()
 	if m.routers = slices.DeleteFunc(m.routers, func(other *router) bool { return other == r }); len(m.routers) == 0 {
 		m.tally.Add(-1)
+	}
+}
+
+// hear passes a control frame from the air to the routers that agreed on EDLEP.
+func (m *modem) hear(frame dlep.Frame) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	for _, r := range m.routers {
+		if r.session.Extensions().Has(dlep.EDLEP) {
+			r.send(dlep.ControlFrame, frame)
+		}
 	}
 }
 

@@ -11,12 +11,17 @@ import (
 	"sync"
 
 	"github.com/airbed-net/airbed/nodes/addr"
+	"github.com/airbed-net/airbed/sdcs/internal/dlep"
 	"github.com/airbed-net/airbed/sdcs/internal/dlep/session"
+	"github.com/airbed-net/airbed/sdcs/internal/edlep"
 	"github.com/airbed-net/airbed/sdcs/onboard"
 )
 
 // A Radio is the modems of one aircraft.
-type Radio struct{ modems []*modem }
+type Radio struct {
+	modems  []*modem
+	antenna *edlep.Antenna // nil without EDLEP
+}
 
 // Open opens every modem's sockets in the caller's namespace, which is the air.
 func Open(ctx context.Context, config onboard.Config, reporter *onboard.Reporter) (*Radio, error) {
@@ -25,14 +30,29 @@ func Open(ctx context.Context, config onboard.Config, reporter *onboard.Reporter
 	for beam := range config.Beams {
 		m, err := openModem(ctx, config, beam, tally)
 		if err != nil {
-			for _, m := range r.modems {
-				m.close()
-			}
+			r.close()
 			return nil, fmt.Errorf("open the modem of %s: %w", addr.BeamName(beam), err)
 		}
 		r.modems = append(r.modems, m)
 	}
+	if config.EDLEP {
+		antenna, err := edlep.OpenAntenna(config, onboard.TransmitFD)
+		if err != nil {
+			r.close()
+			return nil, fmt.Errorf("prepare for EDLEP: %w", err)
+		}
+		r.antenna = antenna
+		for _, m := range r.modems {
+			m.antenna = antenna
+		}
+	}
 	return r, nil
+}
+
+func (r *Radio) close() {
+	for _, m := range r.modems {
+		m.close()
+	}
 }
 
 // Run serves routers until ctx or states ends, and then ends each session in good order.
@@ -44,6 +64,9 @@ func (r *Radio) Run(ctx context.Context, states io.Reader) error {
 	var modems sync.WaitGroup
 	for _, m := range r.modems {
 		modems.Go(func() { stop(m.run(running)) })
+	}
+	if r.antenna != nil {
+		stop(r.antenna.Listen(running, func(beam int, frame dlep.Frame) { r.modems[beam].hear(frame) }))
 	}
 	modems.Wait()
 	if err := context.Cause(running); ctx.Err() == nil && !errors.Is(err, io.EOF) {

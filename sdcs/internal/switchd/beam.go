@@ -7,11 +7,13 @@ import (
 	"log/slog"
 	"net/netip"
 	"os"
+	"sync/atomic"
 	"time"
 
 	"github.com/airbed-net/airbed/nodes/addr"
 	"github.com/airbed-net/airbed/sdcs/internal/dlep"
 	"github.com/airbed-net/airbed/sdcs/internal/dlep/session"
+	"github.com/airbed-net/airbed/sdcs/internal/edlep"
 	"github.com/airbed-net/airbed/sdcs/onboard"
 )
 
@@ -27,6 +29,9 @@ type beam struct {
 	config onboard.Config
 	tally  *session.Tally
 	view   *view
+
+	diversion *edlep.Diversion                // nil without EDLEP
+	carrier   atomic.Pointer[session.Session] // the present session, if it agreed on EDLEP
 }
 
 func (b *beam) device() string  { return addr.BeamName(b.view.beam) }
@@ -93,10 +98,33 @@ func (b *beam) converse(ctx context.Context, at netip.AddrPort) (began bool, err
 	if err != nil {
 		return false, err
 	}
+	if b.diversion != nil {
+		agreed := s.Extensions().Has(dlep.EDLEP)
+		if err := b.diversion.Set(b.view.beam, agreed); err != nil {
+			return false, err
+		}
+		if agreed {
+			b.carrier.Store(s)
+			defer b.carrier.Store(nil)
+		}
+	}
 	slog.Info("DLEP session up", "beam", b.view.beam, "modem", at, "extensions", s.Extensions())
 	m := newModem(opening, s.Send, b.view.set)
 	b.tally.Add(1)
 	defer b.tally.Add(-1)
 	defer b.view.doubt()
-	return true, s.Run(ctx, heartbeat, m.handle)
+	return true, s.Run(ctx, heartbeat, func(message dlep.Message) error {
+		if frame, ok := dlep.Find[dlep.Frame](message.Items); ok {
+			b.diversion.Deliver(b.view.beam, frame)
+			return nil
+		}
+		return m.handle(message)
+	})
+}
+
+// carry hands a control frame to the radio. Between sessions it is lost.
+func (b *beam) carry(frame dlep.Frame) {
+	if s := b.carrier.Load(); s != nil {
+		s.Send(dlep.NewMessage(dlep.ControlFrame, frame))
+	}
 }

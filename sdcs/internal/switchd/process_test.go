@@ -41,7 +41,7 @@ type noPlane struct{}
 func (noPlane) Apply(dataplane.Change) error { return nil }
 func (noPlane) Close() error                 { return nil }
 
-func play(role string) error {
+func play(role string) (err error) {
 	ctx, stop := signal.NotifyContext(context.Background(), syscall.SIGTERM)
 	defer stop()
 	var config onboard.Config
@@ -50,7 +50,13 @@ func play(role string) error {
 	}
 	reporter := onboard.NewReporter(os.Stdout)
 	if role == "switch" {
-		return switchd.Run(ctx, config, reporter, noPlane{})
+		var plane dataplane.Plane = noPlane{}
+		if config.Dataplane != "" {
+			if plane, err = dataplane.Open(config.Dataplane, config); err != nil {
+				return err
+			}
+		}
+		return switchd.Run(ctx, config, reporter, plane)
 	}
 	r, err := radio.Open(ctx, config, reporter)
 	if err != nil {
@@ -66,11 +72,12 @@ type process struct {
 	sessions atomic.Int64
 }
 
-func spawn(t testing.TB, in *nodes.Namespace, role string, config onboard.Config) *process {
+func spawn(t testing.TB, in *nodes.Namespace, role string, config onboard.Config, files ...*os.File) *process {
 	argument, err := json.Marshal(config)
 	dleptest.Must(t, err)
 	p := &process{Cmd: exec.Command(os.Args[0], string(argument)), t: t}
 	p.Env, p.Stderr = append(os.Environ(), roleEnv+"="+role), t.Output()
+	p.ExtraFiles = files
 	states, err := p.StdinPipe()
 	dleptest.Must(t, err)
 	reports, err := p.StdoutPipe()

@@ -10,7 +10,9 @@ import (
 
 	"github.com/airbed-net/airbed/nodes/addr"
 	"github.com/airbed-net/airbed/sdcs/internal/dataplane"
+	"github.com/airbed-net/airbed/sdcs/internal/dlep"
 	"github.com/airbed-net/airbed/sdcs/internal/dlep/session"
+	"github.com/airbed-net/airbed/sdcs/internal/edlep"
 	"github.com/airbed-net/airbed/sdcs/internal/omniroute"
 	"github.com/airbed-net/airbed/sdcs/internal/sbi"
 	"github.com/airbed-net/airbed/sdcs/onboard"
@@ -18,7 +20,14 @@ import (
 )
 
 // Run is the switch, in the aircraft's namespace, until ctx ends.
-func Run(ctx context.Context, config onboard.Config, reporter *onboard.Reporter, plane dataplane.Plane) error {
+func Run(ctx context.Context, config onboard.Config, reporter *onboard.Reporter, plane dataplane.Plane) (err error) {
+	var diversion *edlep.Diversion
+	if config.EDLEP {
+		if diversion, err = edlep.OpenDiversion(config); err != nil {
+			return fmt.Errorf("prepare for EDLEP: %w", err)
+		}
+		defer diversion.Close()
+	}
 	server, err := sbi.Listen(config.SwitchSocket())
 	if err != nil {
 		return err
@@ -26,9 +35,16 @@ func Run(ctx context.Context, config onboard.Config, reporter *onboard.Reporter,
 	tally := session.NewTally(reporter)
 	group, running := errgroup.WithContext(ctx)
 	group.Go(func() error { return server.Serve(running, plane.Apply) })
-	for i := range config.Beams {
-		b := &beam{config: config, tally: tally, view: &view{beam: i, publish: server.SetNeighbour}}
+	beams := make([]*beam, config.Beams)
+	for i := range beams {
+		b := &beam{config: config, tally: tally, diversion: diversion, view: &view{beam: i, publish: server.SetNeighbour}}
+		beams[i] = b
 		group.Go(func() error { return fmt.Errorf("the DLEP router of %s: %w", addr.BeamName(i), b.run(running)) })
+	}
+	if config.EDLEP {
+		group.Go(func() error {
+			return diversion.Listen(running, func(beam int, frame dlep.Frame) { beams[beam].carry(frame) })
+		})
 	}
 	if config.OmniControl {
 		group.Go(func() error {
