@@ -1,8 +1,10 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"path/filepath"
+	"reflect"
 	"strings"
 	"time"
 
@@ -20,6 +22,7 @@ type scenarioFlags struct {
 	aircraft       int
 	from, duration time.Duration
 	seed           uint64
+	trackOptions   func() (track.Options, error)
 }
 
 func addScenarioFlags(c *cobra.Command) *scenarioFlags {
@@ -31,6 +34,7 @@ func addScenarioFlags(c *cobra.Command) *scenarioFlags {
 	flags.Var((*timeValue)(&f.duration), "duration", "last for `D`, such as 30s (default: as long as the tracks)")
 	flags.Uint64Var(&f.seed, "seed", 0, "seed the random draws with `N` (default: the scenario's, or 1)")
 	flags.StringArrayVar(&f.sets, "set", nil, "change a scenario's `key.path=value`, such as radio.range=150km (repeatable)")
+	f.trackOptions = trackFlags(c)
 	return f
 }
 
@@ -42,7 +46,7 @@ func (f *scenarioFlags) world(args []string) (*scenario.World, error) {
 		return nil, badInput(err)
 	}
 	ctx := f.command.Context()
-	slow := time.AfterFunc(time.Second, func() { progress(f.command, "reading tracks and choosing aircraft...") })
+	slow := time.AfterFunc(time.Second, func() { progress(f.command, "preparing the scenario...") })
 	world, err := scenario.Resolve(ctx, s)
 	slow.Stop()
 	if ctx.Err() != nil {
@@ -90,9 +94,16 @@ func (f *scenarioFlags) scenario(args []string) (*scenario.Scenario, error) {
 
 // base gives the scenario in the file, the one for the tracks, or the built-in one.
 func (f *scenarioFlags) base(args []string) (*scenario.Scenario, error) {
+	options, err := f.trackOptions()
+	if err != nil {
+		return nil, err
+	}
+	if len(f.tracks) == 0 && !reflect.ValueOf(options).IsZero() {
+		return nil, errors.New("flags such as --region and --only apply to the files given with --tracks, and there is none; for a scenario's own files use its keys, as in --set tracks.0.min_alt=FL100")
+	}
 	var sources []track.Source
 	for _, file := range f.tracks {
-		sources = append(sources, track.Source{File: file})
+		sources = append(sources, track.Source{File: file, Options: options})
 	}
 	switch {
 	case len(args) == 0 && len(sources) > 0:

@@ -23,7 +23,7 @@ const (
 
 func (w *World) survey() (views survey) {
 	s := w.Scenario
-	interval := max(s.Step, s.Duration/surveyViews)
+	interval := max(s.Step, (s.Duration/surveyViews).Truncate(s.Step))
 	timeline := w.timeline(interval)
 	timeline.deaf = true
 	for t := time.Duration(0); t <= s.Duration; t += interval {

@@ -162,27 +162,29 @@ func timeToLeave(line, drift geo.Vector, radius, growth float64) float64 {
 	return room / divisor
 }
 
-// timeInView gives the seconds until a neighbour drifts out of a panel's sector.
+// timeInView gives the seconds until a neighbour drifts out of a panel's sector, or sinks behind the airframe.
 func (s *Sky) timeInView(from, to, panel int) (seconds float64, holds bool) {
+	f, t := &s.bodies[from], &s.bodies[to]
+	inAirframe := func(v geo.Vector) geo.Vector {
+		return geo.Vector{X: v.Dot(f.nose), Y: v.Dot(f.right), Z: v.Dot(f.roof)}
+	}
+	apart := t.at.Sub(f.at)
+	line, drift := inAirframe(apart), inAirframe(t.velocity.Sub(f.velocity).Sub(f.spin.Cross(apart)))
+	level := line.X*line.X + line.Y*line.Y
+	swing := (line.X*drift.Y - line.Y*drift.X) / level / degree
+	rise := (drift.Z - line.Z*line.Dot(drift)/line.Dot(line)) / math.Sqrt(level) / degree
+
 	azimuth, elevation := s.bearing(from, to)
-	if elevation < lowestHeld {
-		return 0, false
+	if seconds = never; rise < 0 {
+		seconds = (lowestHeld - elevation) / rise
 	}
 	if s.panels == 1 {
-		return never, true
+		return seconds, elevation >= lowestHeld
 	}
 	offCentre := math.Remainder(azimuth-float64(panel)*s.sector(), 360)
 	edge := s.sector()/2 + min(sectorOverlap, s.sector()/4)
-	if math.Abs(offCentre) > edge {
-		return 0, false
+	if math.Abs(swing) > 0 { // which NaN, from straight above, is not
+		seconds = min(seconds, (math.Copysign(edge, swing)-offCentre)/swing)
 	}
-	f, t := &s.bodies[from], &s.bodies[to]
-	line := t.at.Sub(f.at)
-	drift := t.velocity.Sub(f.velocity).Sub(f.spin.Cross(line))
-	ahead, aside := line.Dot(f.nose), line.Dot(f.right)
-	swing := (ahead*drift.Dot(f.right) - aside*drift.Dot(f.nose)) / (ahead*ahead + aside*aside) / degree
-	if swing == 0 || math.IsNaN(swing) {
-		return never, true
-	}
-	return (math.Copysign(edge, swing) - offCentre) / swing, true
+	return seconds, elevation >= lowestHeld && math.Abs(offCentre) <= edge
 }
