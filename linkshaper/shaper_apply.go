@@ -108,8 +108,11 @@ func (s *Shaper) apply(links []Link) error {
 		}
 	}
 	for _, e := range broken {
-		s.beam(e).pointed = false
-		s.queues[e.Aircraft].Remove(e.Beam)
+		b := s.beam(e)
+		b.pointed = false
+		if b.round != s.round {
+			s.queues[e.Aircraft].Empty(e.Beam)
+		}
 	}
 	for _, l := range links {
 		if b := s.beam(l.A); b.pointed && !differs(b.channel, l.Channel) {
@@ -135,12 +138,16 @@ func (s *Shaper) apply(links []Link) error {
 // point readies a beam's queues for the peer that it is wanted for, and gives its path.
 func (s *Shaper) point(e End, channel Channel) air.Path {
 	b := s.beam(e)
-	b.pointed, b.peer, b.channel = true, b.wanted, channel
 	rate := channel.Rate
 	if s.options.Slot > 0 {
 		rate /= 2
 	}
-	s.queues[e.Aircraft].SetRate(e.Beam, rate)
+	if b.pointed {
+		s.queues[e.Aircraft].SetRate(e.Beam, rate)
+	} else {
+		s.queues[e.Aircraft].Restart(e.Beam, rate)
+	}
+	b.pointed, b.peer, b.channel = true, b.wanted, channel
 	return s.path(e)
 }
 

@@ -24,6 +24,8 @@ const (
 	firstNetem = 0x10
 
 	modemBuffer = 1 << 20
+	// Only with a rate does netem keep frames in order when its delay shrinks.
+	instant = 1 << 50
 )
 
 // Options say what netem has to do.
@@ -118,7 +120,7 @@ func (n *Netem) Set(paths []air.Path) error {
 		r := n.receivers[p.To]
 		state := tc.Netem{Rate: p.Rate, Delay: p.Delay, Loss: p.Loss}
 		if n.fed {
-			state.Rate = 0
+			state.Rate = instant
 		}
 		n.setNetem(p.To, state)
 		if r.path.From != p.From && !n.fed {

@@ -48,9 +48,10 @@ type Queues struct {
 }
 
 type beam struct {
-	device int
-	rate   uint64 // 0 while the beam has no classes
-	sorted bool   // whether it has its filter
+	device  int
+	rate    uint64 // 0 while the beam has no classes
+	emptied int
+	sorted  bool // whether it has its filter
 }
 
 // Open prepares an aircraft's beams. Only the root qdiscs are added now,
@@ -64,6 +65,11 @@ func Open(aircraft *nodes.Aircraft, buffer int) (*Queues, error) {
 	for _, port := range aircraft.Beams {
 		q.beams = append(q.beams, beam{device: port.Index})
 		conn.HTB(tc.Place{Device: port.Index, Parent: tc.Root, Handle: root}, lowest)
+	}
+	if aircraft.Omni != nil {
+		// This queue never fills. A new veth drops frames until a kernel worker
+		// has noticed its carrier, or until it is given a qdisc.
+		conn.FIFO(tc.Place{Device: aircraft.Omni.Index, Parent: tc.Root, Handle: root}, 1<<20)
 	}
 	if err := conn.Flush(); err != nil {
 		conn.Close()
@@ -98,7 +104,7 @@ func (q *Queues) SetRate(index int, rate uint64) {
 		for p := range priorities {
 			q.conn.Class(b.class(lowest+tc.Handle(p)), tc.HTBClass{Ceiling: unlimited, Burst: burst, Rank: priorities - 1 - p})
 		}
-		q.addBuffers(b)
+		q.Empty(index)
 	}
 }
 
@@ -108,10 +114,20 @@ func (b *beam) class(handle tc.Handle) tc.Place {
 	return tc.Place{Device: b.device, Parent: link, Handle: handle}
 }
 
-// Remove takes a beam's classes away until its next SetRate, and with them the
-// frames queued and the time owed for the last one. Meanwhile nothing queues.
-func (q *Queues) Remove(index int) {
+// Restart is SetRate for a beam that turns to a new neighbour: nothing queued stays.
+func (q *Queues) Restart(index int, rate uint64) {
 	b := &q.beams[index]
+	// HTB still owes the time of its last frame, and forgets that only with the
+	// class. Classes are dear: for each one made or deleted, the kernel walks a
+	// list of all that the host has. So they stay unless the wait would show.
+	if b.rate > 0 && air.SendTime(air.MaxFrame, b.rate) > 2*air.SendTime(air.MaxFrame, max(rate, 1))+burst {
+		q.deleteClasses(b)
+	}
+	q.Empty(index)
+	q.SetRate(index, rate)
+}
+
+func (q *Queues) deleteClasses(b *beam) {
 	b.rate = 0
 	for class := lowest; class <= control; class++ {
 		q.conn.DeleteClass(b.class(class))
@@ -119,13 +135,20 @@ func (q *Queues) Remove(index int) {
 	q.conn.DeleteClass(tc.Place{Device: b.device, Parent: root, Handle: link})
 }
 
-func (q *Queues) addBuffers(b *beam) {
+// Empty drops what is queued on a beam, by giving each class a new buffer.
+func (q *Queues) Empty(index int) {
+	b := &q.beams[index]
+	if b.rate == 0 {
+		return
+	}
+	b.emptied++
 	for class := lowest; class <= control; class++ {
 		size := q.buffer
 		if class == control {
 			size = max(size, minControlBuffer)
 		}
-		q.conn.FIFO(tc.Place{Device: b.device, Parent: class, Handle: tc.Major(int(class - root))}, size)
+		handle := tc.Major(0x100<<(b.emptied%2) + int(class-root))
+		q.conn.FIFO(tc.Place{Device: b.device, Parent: class, Handle: handle}, size)
 	}
 }
 
