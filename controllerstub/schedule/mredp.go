@@ -51,10 +51,15 @@ func (m *mredp) grow() []Path {
 		at = l.From + l.To - at
 	}
 	paths := m.network.decompose(m.from, m.to, slices.Clone(m.used))
-	slices.SortStableFunc(paths, func(a, b Path) int {
-		return cmp.Compare(m.network.Reliability(b), m.network.Reliability(a))
-	})
+	slices.SortStableFunc(paths, func(a, b Path) int { return cmp.Compare(m.length(a), m.length(b)) })
 	return paths
+}
+
+func (m *mredp) length(path Path) (sum float64) {
+	for l := range m.network.Along(path.Nodes) {
+		sum += m.cost[l.index]
+	}
+	return sum
 }
 
 // negligibleShare absorbs rounding in sums of shares.

@@ -2,6 +2,7 @@
 package api
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
@@ -36,11 +37,7 @@ func Serve(ctx context.Context, socket string, controller *pce.Controller) error
 	if err := os.Chmod(socket, 0o600); err != nil {
 		return fmt.Errorf("protect the northbound socket: %w", err)
 	}
-	mux := http.NewServeMux()
-	for pattern, handler := range (server{controller}).routes() {
-		mux.Handle(pattern, handler)
-	}
-	web := &http.Server{Handler: mux, ReadHeaderTimeout: time.Minute}
+	web := &http.Server{Handler: server{controller}.mux(), ReadHeaderTimeout: time.Minute}
 	defer context.AfterFunc(ctx, func() { web.Close() })()
 	if err := web.Serve(listener); ctx.Err() == nil {
 		return fmt.Errorf("serve the northbound socket: %w", err)
@@ -59,6 +56,14 @@ func (s server) routes() map[string]handler {
 		"DELETE /v1/flows/{name}": s.remove,
 		"GET /v1/events":          s.events,
 	}
+}
+
+func (s server) mux() *http.ServeMux {
+	mux := http.NewServeMux()
+	for pattern, handler := range s.routes() {
+		mux.Handle(pattern, handler)
+	}
+	return mux
 }
 
 // A handler gives the body to send as JSON, or nil if it has answered by itself.
@@ -99,8 +104,12 @@ func (s server) add(w http.ResponseWriter, r *http.Request) (_ any, err error) {
 			return nil, badRequest("wait: %q is not a time from 0s to 60s", text)
 		}
 	}
+	text, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxBody))
+	if err != nil {
+		return nil, badRequest("read a flow of up to %d bytes: %v", maxBody, err)
+	}
 	var flow northbound.Flow
-	body := json.NewDecoder(http.MaxBytesReader(w, r.Body, maxBody))
+	body := json.NewDecoder(bytes.NewReader(bytes.TrimPrefix(text, []byte("\ufeff"))))
 	body.DisallowUnknownFields()
 	if err := body.Decode(&flow); err != nil {
 		return nil, badRequest(`the body is not a flow such as {"name": "video", "from": "a", "to": "b", "rate_bps": 5000000}: %v`, err)

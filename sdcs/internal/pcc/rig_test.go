@@ -33,6 +33,10 @@ var noNamespace error
 
 // TestMain runs the tests again in a namespace whose loopback has every aircraft's address.
 func TestMain(m *testing.M) {
+	if os.Getenv(onboard.ConfigEnv) != "" {
+		controllerstub.Main(erratic{})
+		return
+	}
 	if os.Getenv(insideEnv) != "" {
 		os.Exit(m.Run())
 	}
