@@ -16,6 +16,9 @@ import (
 	"github.com/airbed-net/airbed/sdcs/onboard"
 )
 
+// workBatch is how many messages may share one settle, which looks at every flow.
+const workBatch = 256
+
 // A Controller is one aircraft's path computation element.
 type Controller struct {
 	cfg       onboard.Config
@@ -41,7 +44,7 @@ type Controller struct {
 func New(cfg onboard.Config, scheduler schedule.Scheduler, report *onboard.Reporter) *Controller {
 	return &Controller{
 		cfg: cfg, scheduler: scheduler, report: report,
-		work: make(chan func()), looks: make(chan func()), stopped: make(chan struct{}), settled: make(chan struct{}),
+		work: make(chan func(), workBatch), looks: make(chan func()), stopped: make(chan struct{}), settled: make(chan struct{}),
 		view: newView(len(cfg.Names)), peers: map[int]*peer{}, subscribers: map[chan northbound.Event]bool{},
 	}
 }
@@ -65,6 +68,9 @@ func (c *Controller) Run(ctx context.Context) error {
 			return nil
 		case do := <-c.work:
 			do()
+			for range len(c.work) {
+				(<-c.work)()
+			}
 		case look := <-c.looks:
 			look()
 			continue
@@ -87,16 +93,27 @@ func (c *Controller) Run(ctx context.Context) error {
 var errStopped = errors.New("the controller is stopping")
 
 // do runs f in Run's goroutine and waits for it. A settle follows.
-func (c *Controller) do(f func()) error { return c.post(c.work, f) }
+func (c *Controller) do(f func()) error { return c.call(c.work, f) }
 
 // look is do for an f that changes no flow, and so needs no settle.
-func (c *Controller) look(f func()) error { return c.post(c.looks, f) }
+func (c *Controller) look(f func()) error { return c.call(c.looks, f) }
+
+func (c *Controller) call(queue chan<- func(), f func()) error {
+	done := make(chan struct{})
+	if err := c.post(queue, func() { f(); close(done) }); err != nil {
+		return err
+	}
+	select {
+	case <-done:
+		return nil
+	case <-c.stopped:
+		return errStopped
+	}
+}
 
 func (c *Controller) post(queue chan<- func(), f func()) error {
-	done := make(chan struct{})
 	select {
-	case queue <- func() { f(); close(done) }:
-		<-done
+	case queue <- f:
 		return nil
 	case <-c.stopped:
 		return errStopped

@@ -144,8 +144,8 @@ func (c *Controller) read(ingress int, lsp pcep.LSP) (demand, *report, error) {
 		return d, nil, fmt.Errorf("the note on %q is about other paths", lsp.Name)
 	}
 	for _, path := range kept.Paths {
-		if slices.ContainsFunc(path.Nodes, func(n int) bool { return n < 0 || n >= len(c.cfg.Names) }) {
-			return d, nil, fmt.Errorf("a path of %q names an unknown aircraft", lsp.Name)
+		if len(path.Nodes) < 2 || slices.ContainsFunc(path.Nodes, func(n int) bool { return n < 0 || n >= len(c.cfg.Names) }) {
+			return d, nil, fmt.Errorf("a path of %q is not a list of aircraft", lsp.Name)
 		}
 	}
 	d.Flow, d.Match, d.Asked = kept.Flow, lsp.Note.Match, lsp.Note.Asked

@@ -90,7 +90,7 @@ func (c *Controller) converse(ctx context.Context, conn net.Conn) {
 	for err == nil {
 		var message pcep.Message
 		if message, err = session.Receive(); err == nil {
-			err = c.do(func() { c.handle(p, message) })
+			err = c.post(c.work, func() { c.handle(p, message) })
 		}
 	}
 	if c.do(func() { c.leave(p) }) == nil {
@@ -225,10 +225,9 @@ func (c *Controller) learn(p *peer, lsp pcep.LSP) {
 		return
 	}
 	c.decide(f, held.plan)
-	// A flow that changes hands keeps its paths unless something is wrong with them.
-	f.deciding, f.sent, f.rejected, f.placed, f.reviewed = lsp.Delegated, nil, "", c.view.epoch-1, c.view.epoch
-	if links := c.view.condition(held.Paths); len(held.Paths) > 0 && !links.broken && !links.leaving {
-		f.placed = c.view.epoch
+	f.deciding, f.sent, f.rejected, f.placed, f.reviewed = lsp.Delegated, nil, "", c.view.epoch, c.view.epoch
+	if lsp.Delegated {
+		c.view.epoch++ // so that it is looked at, and moved if there is a reason
 	}
 	if lsp.Delegated && !d.Foreign && lsp.Note.Former != "" && lsp.Note.Former != c.cfg.Name() {
 		c.publish(northbound.Event{Kind: northbound.EventTakeover, Flow: f.Name, Former: lsp.Note.Former}, true)

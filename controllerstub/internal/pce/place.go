@@ -44,7 +44,7 @@ func (c *Controller) urgent(f *flow) bool {
 	// A subnet may have moved to another gateway, and the routes under a node SID to other links.
 	egress, _ := c.view.egress(f.Match.Dst)
 	again, err := c.encode(f.Ingress, schedule.Placement{Paths: f.want.Paths, Routed: f.want.Routed})
-	if egress != f.booked.To || err != nil || !sameLabels(again.segments, f.want.segments) {
+	if nodes := f.want.Paths[0].Nodes; egress != nodes[len(nodes)-1] || err != nil || !sameLabels(again.segments, f.want.segments) {
 		return true
 	}
 	f.placed = c.view.epoch
@@ -98,7 +98,8 @@ func (c *Controller) place(f *flow, urgent bool) {
 	if err != nil {
 		fresh = plan{Refusal: err.Error()}
 	}
-	relief := c.overload(f, old.Paths, nil) - c.overload(f, fresh.Paths, victims)
+	// The victims are left out of both, or a flow would preempt again those that came back to its links.
+	relief := c.overload(f, old.Paths, victims) - c.overload(f, fresh.Paths, victims)
 	move := urgent
 	switch {
 	case len(old.Paths) == 0:
@@ -107,7 +108,7 @@ func (c *Controller) place(f *flow, urgent bool) {
 	case fresh.near(old, shareTolerance):
 		move = relief > 1.0/weightTotal
 	case !urgent:
-		move = relief > worthMoving || c.view.condition(fresh.Paths).changed > f.reviewed ||
+		move = fresh.Routed || relief > worthMoving || c.view.condition(fresh.Paths).changed > f.reviewed ||
 			c.view.network.Reliability(fresh.Paths...) > c.view.network.Reliability(old.Paths...)+worthMoving
 	}
 	if !move {

@@ -192,3 +192,22 @@ func TestBadRequestsSayWhy(t *testing.T) {
 		t.Errorf("removing an unknown flow gave %v", refusal)
 	}
 }
+
+func TestFlowIsPreemptedOnlyOnce(t *testing.T) {
+	r := newRig(t, onboard.Config{Controllers: []int{0}, Preempt: true}, "ab ac cd").start()
+	r.add("a", udp("low", "ab", 1, 80, 1))
+	r.add("a", udp("high", "ab", 2, 80, 6))
+	r.add("a", udp("witness", "ad", 3, 1, 0))
+	r.awaitFlows("a", "high placed a ab", "low placed a ab", "witness placed a acd")
+	r.join("ad")
+	r.awaitFlows("a", "high placed a ab", "low placed a ab", "witness placed a ad acd")
+	preemptions := 0
+	for _, event := range locked(r, func() []map[string]any { return r.events }) {
+		if event["kind"] == northbound.EventPreempted {
+			preemptions++
+		}
+	}
+	if preemptions != 1 {
+		t.Errorf("%d preemptions", preemptions)
+	}
+}
