@@ -22,7 +22,7 @@ var (
 	dataplanes = []feature{
 		{"mpls", "data plane: the kernel's label routes", []string{"mpls_router", "mpls_iptunnel", "nf_tables", "nft_numgen"}},
 		{"ebpf", "data plane: labels in eBPF", []string{"cls_bpf", "sch_ingress"}},
-		{"user", "data plane: labels in user space", []string{"tun"}},
+		{"user", "data plane: labels in user space", []string{"veth"}},
 	}
 )
 
