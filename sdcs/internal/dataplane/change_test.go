@@ -6,7 +6,9 @@ import (
 	"net"
 	"strings"
 	"testing"
+	"time"
 
+	"github.com/airbed-net/airbed/linkshaper"
 	"github.com/airbed-net/airbed/nodes/addr"
 	"github.com/airbed-net/airbed/nodes/nodetest"
 	"github.com/airbed-net/airbed/sdcs/onboard"
@@ -139,5 +141,61 @@ func TestConformanceMisbehaviour(t *testing.T) {
 		}
 		r.apply(a, routeTo(d, hop(a, b, adjacency(c), adjacency(b), node(d))))
 		r.transfer(pcepPort, 20<<10)
+	})
+}
+
+func TestConformanceRepointedBeam(t *testing.T) {
+	conform(t, func(r *rig) {
+		r.chain()
+		f, air := r.flow(a, d, 0), r.tap()
+		turned := link(a, c, 1e9)
+		turned.A.Beam = b
+		r.must(r.shaper.Apply([]linkshaper.Link{turned, link(c, d, 1e9)}))
+		// The aircraft now in the beam must not forward what was meant for the one before.
+		_, err := f.out.Write([]byte("lost"))
+		r.must(err)
+		air.await("a>b 16004/64 ip/64")
+
+		via := hop(a, c, node(d))
+		via.Beam = b
+		r.apply(a, routeTo(d, via))
+		f.deliver(1, 8)
+		air.expect("a>c 16004/64 ip/64", "c>d ip/63")
+	})
+}
+
+func TestConformanceLabelledPacketsQueueByPriority(t *testing.T) {
+	conform(t, func(r *rig) {
+		r.chain()
+		// Ten seconds of packets wait at a slow link: first where they are labelled, then in transit.
+		for _, links := range [][]linkshaper.Link{
+			{link(a, c, 80e3), link(c, d, 1e9)},
+			{link(a, b, 1e9), link(b, c, 80e3), link(c, d, 1e9)},
+		} {
+			r.must(r.shaper.Apply(links))
+			r.apply(a, routeTo(d, hop(a, links[0].B.Aircraft, node(d), node(d))))
+			f := r.flow(a, d, 0)
+			r.setOption(f.out, unix.SOL_SOCKET, unix.SO_SNDBUF, 1<<20)
+			const backlog, urgent = 100, "urgent"
+			packet := make([]byte, 1000)
+			for range backlog {
+				_, err := f.out.Write(packet)
+				r.must(err)
+			}
+			r.setOption(f.out, unix.IPPROTO_IP, unix.IP_TOS, 7<<5)
+			_, err := f.out.Write([]byte(urgent))
+			r.must(err)
+			f.in.SetReadDeadline(time.Now().Add(patience))
+			for ahead := 0; ; ahead++ {
+				n, err := f.in.Read(packet)
+				r.must(err)
+				if string(packet[:n]) == urgent {
+					break
+				}
+				if ahead == backlog-1 {
+					r.Fatalf("over %d links, priority 7 waited for all of priority 0", len(links))
+				}
+			}
+		}
 	})
 }

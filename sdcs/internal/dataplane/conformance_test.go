@@ -1,10 +1,7 @@
 package dataplane
 
 import (
-	"bytes"
 	"fmt"
-	"io"
-	"math/rand/v2"
 	"net"
 	"net/netip"
 	"strings"
@@ -130,30 +127,6 @@ func TestConformanceTraceroute(t *testing.T) {
 	})
 }
 
-// transfer sends bytes over TCP from a to d, and checks that they arrive.
-func (r *rig) transfer(port, size int) {
-	r.Helper()
-	var listener net.Listener
-	var conn net.Conn
-	target := netip.AddrPortFrom(addr.Aircraft(d), uint16(port)).String()
-	r.must(r.plant.Aircraft[d].Do(func() (err error) { listener, err = net.Listen("tcp4", target); return }))
-	defer listener.Close()
-	r.must(r.plant.Aircraft[a].Do(func() (err error) { conn, err = net.DialTimeout("tcp4", listener.Addr().String(), patience); return }))
-	data := make([]byte, size)
-	rand.NewChaCha8([32]byte{}).Read(data)
-	go func() {
-		conn.Write(data)
-		conn.Close()
-	}()
-	far, err := listener.Accept()
-	r.must(err)
-	defer far.Close()
-	far.SetDeadline(time.Now().Add(patience))
-	if got, err := io.ReadAll(far); err != nil || !bytes.Equal(got, data) {
-		r.Fatalf("%d of %d bytes arrived: %v", len(got), size, err)
-	}
-}
-
 func TestConformanceTCP(t *testing.T) {
 	conform(t, func(r *rig) {
 		r.chain()
@@ -165,9 +138,9 @@ func TestConformanceTCP(t *testing.T) {
 			weigh(1, hop(a, b, adjacency(d))), weigh(1, hop(a, c, adjacency(d)))))
 		air := r.tap()
 		r.transfer(0, 60<<10)
-		// A stream split burst by burst would leave one path with runs of packets that are all full.
+		// Split burst by burst, the stream would reach the paths in runs.
 		hops := air.nextHops(a)
-		if viaB, viaC := strings.Count(hops, "b"), strings.Count(hops, "c"); viaB+viaC < 42 || viaB-viaC > 2 || viaC-viaB > 2 {
+		if viaB, viaC := strings.Count(hops, "b"), strings.Count(hops, "c"); viaB+viaC < 42 || viaB-viaC > 2 || viaC-viaB > 2 || strings.Count(hops, "bc") < len(hops)/3 {
 			r.Errorf("segments went to %s, want b and c in turn", hops)
 		}
 	})

@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"math/bits"
 	"net/netip"
 
 	"github.com/airbed-net/airbed/sdcs/onboard"
@@ -155,7 +156,14 @@ func (p *ebpfPlane) pack(via []NextHop, hops []bpfHop, pool []uint32) {
 		hops[i] = bpfHop{Ifindex: uint32(p.beamIndex(hop.Beam)), First: uint16(used), Depth: uint16(len(hop.Labels))}
 		copy(hops[i].Macs[:], hop.MAC[:])
 		copy(hops[i].Macs[ethernetAddress:], p.beams[hop.Beam].Attrs().HardwareAddr)
-		used += copy(pool[used:], hop.Labels)
+		for n, label := range hop.Labels {
+			entry := label << labelShift
+			if n == len(hop.Labels)-1 {
+				entry |= bottomOfStack
+			}
+			pool[used] = bits.ReverseBytes32(entry)
+			used++
+		}
 	}
 }
 
@@ -184,7 +192,7 @@ func (p *ebpfPlane) setPolicy(m onboard.Match, via []NextHop) error {
 }
 
 func (p *ebpfPlane) dropRoute(prefix netip.Prefix) error {
-	if err := p.deleteRoute(prefix); err != nil {
+	if err := p.release(prefix); err != nil {
 		return err
 	}
 	return ignore(p.maps.Routes.Delete(routeKey(prefix)), ebpf.ErrKeyNotExist)

@@ -16,7 +16,7 @@
 // These repeat the Go constants; a test compares the structs that they size.
 #define MAX_LABELS 24
 #define MAX_EQUAL_HOPS 8
-#define MAX_EQUAL_LABELS 64
+#define MAX_EQUAL_LABELS 48
 #define MAX_SPLIT 16
 #define MAX_TURNS 1000
 #define DROP_SCALE (1 << 30)
@@ -46,10 +46,11 @@ struct hop {
 	__u16 depth;
 };
 
+// A pool holds labels as they go on the wire, but for their TTL. A full stack can be read from any start.
 struct entry {
 	__u32 count;
 	struct hop hops[MAX_EQUAL_HOPS];
-	__u32 pool[MAX_EQUAL_LABELS];
+	__be32 pool[MAX_EQUAL_LABELS + MAX_LABELS];
 };
 
 struct policy {
@@ -57,7 +58,7 @@ struct policy {
 	__u32 turns;
 	__u8 round[MAX_TURNS];
 	struct hop hops[MAX_SPLIT];
-	__u32 pool[MAX_SPLIT * MAX_LABELS];
+	__be32 pool[MAX_SPLIT * MAX_LABELS];
 };
 
 struct key {
@@ -142,12 +143,10 @@ static __always_inline __u32 mix(__u32 hash, __u32 word)
 static __always_inline __u32 flow_hash(const struct packet *p)
 {
 	__u32 hash = mix(mix(hash_seed, bpf_ntohl(p->ip.saddr)), bpf_ntohl(p->ip.daddr));
+	__u32 ports = (__u32)bpf_ntohs(p->ports[0]) << 16 | bpf_ntohs(p->ports[1]);
 
-	if (!(p->ip.frag_off & bpf_htons(MORE_FRAGMENTS)))
-		hash = mix(hash, bpf_ntohs(p->ports[0]) << 16 | bpf_ntohs(p->ports[1]));
-	else
-		hash = mix(hash, 0);
-	return mix(hash, p->ip.protocol);
+	// A first fragment must go the way of the later ones, which have no ports.
+	return mix(mix(hash, p->ip.frag_off & bpf_htons(MORE_FRAGMENTS) ? 0 : ports), p->ip.protocol);
 }
 
 static __always_inline int misbehaves(const struct packet *p)
@@ -197,32 +196,36 @@ static __always_inline int pop(struct __sk_buff *skb, __u32 bottom, __u8 ttl)
 }
 
 // send writes a hop's labels into the room made for them, and queues the frame on the hop's beam.
-static __always_inline int send(struct __sk_buff *skb, const struct hop *hop, const __u32 *pool,
-				__u32 pool_size, __u32 bottom, __u8 ttl)
+static __always_inline int send(struct __sk_buff *skb, const struct hop *hop, const __be32 *pool,
+				__u32 last_start, __u32 bottom, __u8 ttl)
 {
-#pragma nounroll
-	for (__u32 i = 0; i < MAX_LABELS && i < hop->depth; i++) {
-		__u64 at = hop->first + i;
+	const __be32 keep = bpf_htonl(~BOTTOM | bottom), set = bpf_htonl(ttl);
+	__u64 first = hop->first, last = hop->depth - 1;
+	__be32 stack[MAX_LABELS];
 
-		if (at >= pool_size)
+	asm volatile("" : "+r"(last)); // keeps the compiler from testing depth instead
+	if (first > last_start)
+		return TC_ACT_SHOT;
+	// No labels wraps round to a large number. Older verifiers learn nothing from "not zero".
+	if (last < MAX_LABELS) {
+		// Always filling the whole stack costs less than verifying a loop on every aircraft.
+#pragma unroll
+		for (int i = 0; i < MAX_LABELS; i++)
+			stack[i] = (pool[first + i] & keep) | set;
+		if (bpf_skb_store_bytes(skb, ETH_HLEN, stack, (last + 1) * LABEL_SIZE, 0))
 			return TC_ACT_SHOT;
-		// Arithmetic where a branch would do spares the verifier a path for each label.
-		__u32 last = (__u32)(hop->depth - i - 2) >> 23 & bottom;
-		__be32 label = bpf_htonl(pool[at] << LABEL_SHIFT | last | ttl);
-
-		bpf_skb_store_bytes(skb, ETH_HLEN + i * LABEL_SIZE, &label, LABEL_SIZE, 0);
 	}
 	if (bpf_skb_store_bytes(skb, 0, hop->macs, sizeof(hop->macs), 0))
 		return TC_ACT_SHOT;
 	return bpf_redirect(hop->ifindex, 0);
 }
 
-static __always_inline int push(struct __sk_buff *skb, const struct hop *hop, const __u32 *pool,
-				__u32 pool_size, __u8 ttl)
+static __always_inline int push(struct __sk_buff *skb, const struct hop *hop, const __be32 *pool,
+				__u32 last_start, __u8 ttl)
 {
 	if (hop->depth && (resize(skb, hop->depth) || set_protocol(skb, ETH_P_MPLS_UC)))
 		return TC_ACT_SHOT;
-	return send(skb, hop, pool, pool_size, BOTTOM, ttl);
+	return send(skb, hop, pool, last_start, BOTTOM, ttl);
 }
 
 static __always_inline const struct hop *equal_hop(const struct entry *e, const struct packet *p)
@@ -292,7 +295,7 @@ int from_tunnel(struct __sk_buff *skb)
 
 		if (policy && turn < MAX_TURNS)
 			return push(skb, &policy->hops[policy->round[turn] % MAX_SPLIT], policy->pool,
-				    MAX_SPLIT * MAX_LABELS, p.ip.ttl);
+				    (MAX_SPLIT - 1) * MAX_LABELS, p.ip.ttl);
 	} else if (misbehaves(&p)) {
 		return TC_ACT_SHOT;
 	}

@@ -26,7 +26,7 @@ type bpfEntry struct {
 	_     structs.HostLayout
 	Count uint32
 	Hops  [8]bpfHop
-	Pool  [64]uint32
+	Pool  [72]uint32
 }
 
 type bpfHop struct {

@@ -19,6 +19,10 @@ import (
 
 const loopbackIndex = 1
 
+// oneSegment keeps TCP from handing over bursts, which a policy would take for
+// one packet. It is a size, because the limit on their count is the shaper's.
+const oneSegment = 2048
+
 // mplsPlane forwards by the kernel's own label routes.
 type mplsPlane struct {
 	*host
@@ -39,9 +43,8 @@ func openMPLS(h *host) (backend, error) {
 		return nil, err
 	}
 	for _, beam := range h.beams {
-		// Otherwise TCP hands over bursts, which a policy would split as one packet.
-		if beam.Attrs().GSOMaxSegs != 1 {
-			if err := h.netlink.LinkSetGSOMaxSegs(beam, 1); err != nil {
+		if beam.Attrs().GSOMaxSize != oneSegment {
+			if err := h.netlink.LinkSetGSOMaxSize(beam, oneSegment); err != nil {
 				return nil, fmt.Errorf("turn off bursts on %s: %w", beam.Attrs().Name, err)
 			}
 		}

@@ -15,7 +15,7 @@ import (
 const (
 	// A Route or LabelRoute uses its first next hops, up to this many and this many labels in all.
 	maxEqualHops   = 8
-	maxEqualLabels = 64
+	maxEqualLabels = 48
 	// MaxSplit is the most next hops that a Policy may have.
 	MaxSplit = 16
 )

@@ -9,9 +9,11 @@ import (
 	"net/netip"
 	"os"
 	"os/exec"
+	"sync"
 	"syscall"
 	"testing"
 
+	"github.com/airbed-net/airbed/linkshaper"
 	"github.com/airbed-net/airbed/nodes"
 	"github.com/airbed-net/airbed/nodes/addr"
 	"github.com/airbed-net/airbed/nodes/nodetest"
@@ -35,11 +37,11 @@ func TestMain(m *testing.M) {
 func serveChanges() {
 	in, out := json.NewDecoder(os.Stdin), json.NewEncoder(os.Stdout)
 	answer := func(err error) {
+		var text string
 		if err != nil {
-			out.Encode(err.Error())
-		} else {
-			out.Encode("")
+			text = err.Error()
 		}
+		out.Encode(text)
 	}
 	var cfg onboard.Config
 	if in.Decode(&cfg) != nil {
@@ -82,43 +84,70 @@ const (
 )
 
 type rig struct {
-	*testing.T
+	testing.TB
 	name     string
 	plant    *nodes.Plant
+	shaper   *linkshaper.Shaper
 	switches [fleet]*testSwitch
 	drop     [fleet]float64
 }
 
 // conform runs a test on every data plane.
 func conform(t *testing.T, test func(*rig)) {
+	t.Parallel()
 	for _, name := range Names {
 		t.Run(name, func(t *testing.T) {
-			r := &rig{T: t, name: name, plant: nodetest.Plant(t, nodes.Spec{Aircraft: fleet, Beams: fleet})}
-			nodetest.Need(t, name, r.plant.Aircraft[a].Do(func() error {
-				plane, err := Open(name, onboard.Config{Beams: fleet})
-				if err != nil {
-					return err
-				}
-				return plane.Close()
-			}))
-			r.wire()
-			t.Cleanup(func() {
-				for i := range fleet {
-					r.kill(i)
-				}
-			})
-			test(r)
+			t.Parallel()
+			test(newRig(t, name))
 		})
 	}
 }
 
-func (r *rig) wire() {
-	for i := range fleet {
-		for j := range fleet {
-			from, to := r.plant.Aircraft[i].Beams[j].AirIndex, r.plant.Aircraft[j].Beams[i].AirIndex
-			r.must(r.plant.Air.Netlink().QdiscAdd(&netlink.Ingress{QdiscAttrs: netlink.QdiscAttrs{LinkIndex: from, Parent: netlink.HANDLE_INGRESS}}))
-			r.must(r.plant.Air.Netlink().FilterAdd(&netlink.U32{FilterAttrs: netlink.FilterAttrs{LinkIndex: from, Parent: 0xffff0000, Priority: 1, Protocol: 3}, Actions: []netlink.Action{netlink.NewMirredAction(to)}}))
+func newRig(t testing.TB, name string) *rig {
+	needPlane(t, name)
+	r := &rig{TB: t, name: name, plant: nodetest.Plant(t, nodes.Spec{Aircraft: fleet, Beams: fleet})}
+	var err error
+	r.shaper, err = linkshaper.Open("auto", r.plant, linkshaper.Options{})
+	r.must(err)
+	t.Cleanup(func() {
+		for i := range fleet {
+			r.kill(i)
 		}
+		r.shaper.Close()
+	})
+	var mesh []linkshaper.Link
+	for j := range fleet {
+		for i := range j {
+			mesh = append(mesh, link(i, j, 1e9))
+		}
+	}
+	r.must(r.shaper.Apply(mesh))
+	return r
+}
+
+var (
+	probing sync.Mutex
+	probes  = map[string]error{}
+)
+
+func needPlane(t testing.TB, name string) {
+	probing.Lock()
+	defer probing.Unlock()
+	if _, tried := probes[name]; !tried {
+		probes[name] = nodetest.Plant(t, nodes.Spec{Aircraft: 1}).Aircraft[a].Do(func() error {
+			plane, err := Open(name, onboard.Config{})
+			if err != nil {
+				return err
+			}
+			return plane.Close()
+		})
+	}
+	nodetest.Need(t, name, probes[name])
+}
+
+func link(i, j int, rate uint64) linkshaper.Link {
+	return linkshaper.Link{
+		A: linkshaper.End{Aircraft: i, Beam: j}, B: linkshaper.End{Aircraft: j, Beam: i}, Channel: linkshaper.Channel{Rate: rate},
 	}
 }
 

@@ -3,6 +3,8 @@ package dataplane
 import (
 	"bytes"
 	"fmt"
+	"io"
+	"math/rand/v2"
 	"net"
 	"net/netip"
 	"strings"
@@ -87,6 +89,37 @@ func (f *flow) during(work func()) {
 		work()
 	}()
 	f.must(<-result)
+}
+
+// connect gives both ends of a TCP connection from a to d.
+func (r *rig) connect(port uint16) (near, far net.Conn) {
+	r.Helper()
+	var listener net.Listener
+	target := netip.AddrPortFrom(addr.Aircraft(d), port).String()
+	r.must(r.plant.Aircraft[d].Do(func() (err error) { listener, err = net.Listen("tcp4", target); return }))
+	defer listener.Close()
+	r.must(r.plant.Aircraft[a].Do(func() (err error) { near, err = net.DialTimeout("tcp4", listener.Addr().String(), patience); return }))
+	r.Cleanup(func() { near.Close() })
+	far, err := listener.Accept()
+	r.must(err)
+	r.Cleanup(func() { far.Close() })
+	return near, far
+}
+
+// transfer sends bytes over TCP from a to d, and checks that they arrive.
+func (r *rig) transfer(port uint16, size int) {
+	r.Helper()
+	near, far := r.connect(port)
+	data := make([]byte, size)
+	rand.NewChaCha8([32]byte{}).Read(data)
+	go func() {
+		near.Write(data)
+		near.Close()
+	}()
+	far.SetDeadline(time.Now().Add(patience))
+	if got, err := io.ReadAll(far); err != nil || !bytes.Equal(got, data) {
+		r.Fatalf("%d of %d bytes arrived: %v", len(got), size, err)
+	}
 }
 
 // A tap sees every frame that an aircraft sends into the air.

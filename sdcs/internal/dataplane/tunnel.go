@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"time"
 	"unsafe"
 
 	"github.com/airbed-net/airbed/nodes/addr"
@@ -23,11 +24,12 @@ const (
 type tunnel struct {
 	*host
 	mouth, exit netlink.Link
+	attracted   map[netip.Prefix]bool
 }
 
 // openTunnel makes the pair, or finishes the one that an earlier switch made.
 func openTunnel(h *host) (*tunnel, error) {
-	t := &tunnel{host: h}
+	t := &tunnel{host: h, attracted: map[netip.Prefix]bool{}}
 	pair := netlink.NewVeth(netlink.NewLinkAttrs())
 	pair.Name, pair.PeerName, pair.MTU = mouthName, exitName, addr.IPMTU
 	pair.NumTxQueues, pair.NumRxQueues = 1, 1
@@ -73,9 +75,32 @@ func ChecksumInSoftware(name string) error {
 	return nil
 }
 
-// attract leads a prefix into the tunnel. The kernel leaves an identical route untouched.
+// awaitExit waits until frames can be sent into the exit. The kernel starts its
+// queue in the background, once the other end is up, and drops them until then.
+func (t *tunnel) awaitExit() error {
+	for pause := 100 * time.Microsecond; pause < time.Minute; pause *= 2 {
+		link, err := t.netlink.LinkByIndex(t.exit.Attrs().Index)
+		if err != nil || link.Attrs().OperState == netlink.OperUp {
+			return err
+		}
+		time.Sleep(pause)
+	}
+	return fmt.Errorf("%s did not come up", exitName)
+}
+
+// attract leads a prefix into the tunnel. The kernel leaves an earlier switch's identical route untouched.
 func (t *tunnel) attract(prefix netip.Prefix) error {
+	if t.attracted[prefix] {
+		return nil
+	}
 	route := t.ownRoute(prefix)
 	route.LinkIndex, route.Scope = t.mouth.Attrs().Index, netlink.SCOPE_LINK
-	return t.netlink.RouteReplace(route)
+	err := t.netlink.RouteReplace(route)
+	t.attracted[prefix] = err == nil
+	return err
+}
+
+func (t *tunnel) release(prefix netip.Prefix) error {
+	delete(t.attracted, prefix)
+	return t.deleteRoute(prefix)
 }

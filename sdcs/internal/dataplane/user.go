@@ -40,6 +40,9 @@ func openUser(h *host) (backend, error) {
 	if err != nil {
 		return nil, err
 	}
+	if err := t.awaitExit(); err != nil {
+		return nil, err
+	}
 	p := &userPlane{tunnel: t, sources: map[netip.Addr]bool{}}
 	p.forwarder = newForwarder(h.hashSeed(), h.dropBelow(), p.entersHere)
 	err = p.addSender()
@@ -192,7 +195,7 @@ func (p *userPlane) setPolicy(m onboard.Match, via []NextHop) error {
 }
 
 func (p *userPlane) dropRoute(prefix netip.Prefix) error {
-	return errors.Join(p.deleteRoute(prefix), p.change(func(fw *forwarder) { fw.setRoute(prefix, nil) }))
+	return errors.Join(p.release(prefix), p.change(func(fw *forwarder) { fw.setRoute(prefix, nil) }))
 }
 
 func (p *userPlane) dropLabel(label uint32) error {
