@@ -12,7 +12,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/goccy/go-yaml"
+	"go.yaml.in/yaml/v3"
 
 	"github.com/airbed-net/airbed/controllerstub/internal/pce"
 	"github.com/airbed-net/airbed/controllerstub/northbound"
