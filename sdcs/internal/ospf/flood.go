@@ -22,6 +22,7 @@ type flooding struct {
 	queue    []*entry // owed and not sent, among others that no longer are
 	replies  []*entry // to send once, unacknowledged
 	flights  []flight // oldest first
+	withheld []flight // from a spare link, oldest first
 	inFlight int
 	timeouts int // since the neighbour last owed nothing
 
@@ -58,9 +59,11 @@ func (p *port) ackDelay() time.Duration {
 	return ackDelay
 }
 
-func (r *Router) acknowledge(p *port, h wire.Header) {
-	if len(p.acks) == 0 {
-		p.ackAt = r.now + p.ackDelay()
+func (r *Router) acknowledge(p *port, h wire.Header) { r.acknowledgeBy(p, h, r.now+p.ackDelay()) }
+
+func (r *Router) acknowledgeBy(p *port, h wire.Header, deadline time.Duration) {
+	if len(p.acks) == 0 || deadline < p.ackAt {
+		p.ackAt = deadline
 	}
 	if p.acks = append(p.acks, h); (len(p.acks)+1)*wire.HeaderLen > r.room() {
 		r.sendAcks(p)
@@ -134,7 +137,11 @@ func (r *Router) flood(e *entry, from *port) {
 				continue
 			}
 		}
-		if p != from {
+		switch {
+		case p == from:
+		case from != nil && r.isSpare(p):
+			r.withhold(p, e)
+		default:
 			p.owe(e)
 		}
 	}
@@ -142,7 +149,8 @@ func (r *Router) flood(e *entry, from *port) {
 
 func (r *Router) tickFlood(p *port) time.Duration {
 	r.requeueOverdue(p)
-	batch := p.replies
+	next := r.releaseWithheld(p)
+	batch := append(r.batch[:0], p.replies...)
 	for ; len(p.queue) > 0 && p.inFlight < window; p.queue = p.queue[1:] {
 		if e := p.queue[0]; (e.owed&^e.sent)&p.bit != 0 {
 			e.sent |= p.bit
@@ -152,13 +160,12 @@ func (r *Router) tickFlood(p *port) time.Duration {
 		}
 	}
 	r.sendUpdates(p, batch)
-	p.replies = nil
+	p.replies, r.batch = nil, batch
 	if len(p.queue) == 0 {
 		p.queue = nil
 	}
-	next := Never
 	if len(p.flights) > 0 {
-		next = p.flights[0].at + p.patience()
+		next = min(next, p.flights[0].at+p.patience())
 	}
 	if len(p.acks) > 0 {
 		if r.now < p.ackAt {

@@ -44,6 +44,7 @@ type Router struct {
 	cfg   Config
 	now   time.Duration
 	ports []port
+	spare uint64
 
 	db        map[wire.Key]*entry
 	entries   []*entry // db in a fixed order, so that a simulation repeats
@@ -54,8 +55,9 @@ type Router struct {
 	advertising bool          // Advertise has been called
 	ownDue      time.Duration // when own must next be compared with db
 
-	in  wire.Packet
-	out []byte
+	in    wire.Packet
+	out   []byte
+	batch []*entry
 }
 
 // New makes a Router whose beams are all down.

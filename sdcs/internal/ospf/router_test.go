@@ -141,6 +141,7 @@ func TestDatabasesAgreeDespiteLossReorderingAndRestarts(t *testing.T) {
 					own[i] = a.advertise(i, a.rand.IntN(200), fmt.Sprintf("%04d", step))
 				default:
 					ring()
+					a.routers[i].SetSpare(a.rand.Uint64()) // no tree at all, which may only slow things
 				}
 				a.run(time.Duration(a.rand.IntN(200)) * time.Millisecond)
 			}

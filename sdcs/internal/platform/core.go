@@ -32,6 +32,7 @@ type core struct {
 	lost    map[uint32]lostLink // by adjacency label
 
 	advertiser
+	relinked  bool // a router LSA changed since the flooding tree was found
 	restarted bool // an earlier run's LSAs came back
 
 	table     *routing.Table // nil until the first plan
@@ -75,6 +76,7 @@ func newCore(cfg onboard.Config, nonce uint32, now time.Duration, send func(beam
 
 func (c *core) learn(key wire.Key, body []byte) {
 	c.restarted = c.restarted || key.Router == c.id && !c.advertising
+	c.relinked = c.relinked || key.Type == wire.LSRouter
 	if c.network.Learn(key, body) {
 		c.stale = true
 	} else {
@@ -126,13 +128,29 @@ func (c *core) replan() { c.stale, c.holdUntil = true, 0 }
 // tick sends what is due, and gives the time of the next tick.
 func (c *core) tick(now time.Duration) time.Duration {
 	c.advertise(now)
-	next := c.router.Tick(now)
+	next := c.flood(now)
 	// The router's timers can end an adjacency, which must be advertised in turn.
 	due, advertised := c.advertise(now)
 	if advertised {
-		next = c.router.Tick(now)
+		next = c.flood(now)
 	}
 	return min(next, due)
+}
+
+func (c *core) flood(now time.Duration) time.Duration {
+	if c.relinked {
+		var spare uint64
+		for neighbour := range c.network.OffTree {
+			for i := range c.beams {
+				if c.beams[i].router == neighbour {
+					spare |= 1 << i
+				}
+			}
+		}
+		c.router.SetSpare(spare)
+		c.relinked = false
+	}
+	return c.router.Tick(now)
 }
 
 // planDue is when plan next has something new.

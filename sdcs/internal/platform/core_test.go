@@ -149,6 +149,58 @@ func TestARestartChangesNoTable(t *testing.T) {
 	})
 }
 
+func TestOnlyMeaningfulMetricsAreFlooded(t *testing.T) {
+	f := newFleet(t, 2, 1)
+	f.link(0, 1)
+	f.startAll()
+	f.run(calm)
+	for _, step := range []struct {
+		rate uint64
+		wait time.Duration
+		want uint64
+	}{
+		{98e6, time.Minute, 100e6},
+		{90e6, 10 * time.Millisecond, 90e6},
+		{80e6, 500 * time.Millisecond, 90e6}, // too soon after the last
+		{80e6, time.Second, 80e6},
+		{20e6, 10 * time.Millisecond, 20e6},
+	} {
+		n := neighbour(0, 1, 0)
+		n.Rate, n.Delay = step.rate, f.aircraft[0].peers[0].delay
+		f.aircraft[0].core.setNeighbour(f.now, n)
+		f.wake(f.aircraft[0], f.now)
+		f.run(step.wait)
+		if got := f.aircraft[1].core.network.Topology().Arcs[0].Rate; got != step.want {
+			t.Errorf("%v after a change to %d the neighbour sees %d, want %d", step.wait, step.rate, got, step.want)
+		}
+	}
+}
+
+// The limit is far below the wait on spare links, so the tree alone must carry the news.
+func TestTheFloodingTreeSurvivesManyChangesAtOnce(t *testing.T) {
+	seeds(t, 3, func(t *testing.T, seed uint64) {
+		f := flying(t, 40, seed)
+		for range 8 {
+			for range 5 {
+				l := f.spareLink()
+				f.cut(l[0], l[1])
+				f.linkAny()
+			}
+			f.run(400 * time.Millisecond)
+			f.converge(0)
+		}
+		f.run(calm)
+		f.mustDeliver(true)
+
+		l := f.spareLink()
+		f.packets = 0
+		f.warn(l[0], l[1], warning)
+		if f.run(50 * time.Millisecond); f.packets > 3*len(f.aircraft) {
+			t.Errorf("two floods took %d packets among %d aircraft", f.packets, len(f.aircraft))
+		}
+	})
+}
+
 func BenchmarkStart(b *testing.B) {
 	for _, size := range []int{25, 100, 250} {
 		b.Run(fmt.Sprint(size), func(b *testing.B) {

@@ -59,13 +59,15 @@ func Open(cfg onboard.Config, reporter *onboard.Reporter) (*Platform, error) {
 		return nil, err
 	}
 	p.core = newCore(cfg, rand.Uint32(), p.now(), p.socket.send)
-	p.pcc = pcc.New(cfg, installer{p}, func(sessions int) {
-		p.mu.Lock()
-		defer p.mu.Unlock()
-		p.sessions = sessions
-		signal(p.wake)
-	})
+	p.pcc = pcc.New(cfg, installer{p}, p.setSessions)
 	return p, nil
+}
+
+func (p *Platform) setSessions(sessions int) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.sessions = sessions
+	signal(p.wake)
 }
 
 // Run serves until ctx ends, and closes the sockets. It withdraws nothing, so

@@ -251,7 +251,7 @@ func TestRoutesAndTopologyFollowTheRadio(t *testing.T) {
 }
 
 func TestPathsAreResolvedAgainAfterEachChange(t *testing.T) {
-	a, _, _ := triangle(t)
+	a, b, _ := triangle(t)
 	match := onboard.Match{Dst: addr.Aircraft(2), Protocol: 17, DstPort: 5000}
 	install := func(match onboard.Match, lists ...pcc.List) error {
 		return installer{a.platform}.Install(t.Context(), pcc.Path{Flow: "video", Match: match, Lists: lists})
@@ -271,6 +271,14 @@ func TestPathsAreResolvedAgainAfterEachChange(t *testing.T) {
 		t.Error("a path that the switch refused was accepted")
 	}
 
+	// With no controller, a list that breaks further on gives up its share until it is whole again.
+	b.server.SetNeighbour(sbi.Neighbour{Beam: 2})
+	a.has(match, "2 []")
+	b.server.SetNeighbour(neighbour(2, 2, 1))
+	a.has(match, "2 [], 1 [20003]")
+
+	// With one, it is repaired until the controller sends a better.
+	a.platform.setSessions(1)
 	a.server.SetNeighbour(sbi.Neighbour{Beam: 2})
 	a.has(match, "1 [16003], 1 [20003]")
 	must(t, installer{a.platform}.Remove(t.Context(), match))

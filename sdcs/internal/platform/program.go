@@ -20,7 +20,7 @@ import (
 const (
 	// inheritTime is how long a restarted platform leaves its predecessor's
 	// policies in the switch, for the controllers to install them again.
-	inheritTime = 5 * time.Second
+	inheritTime = 2 * time.Second
 
 	refusedRetry = 250 * time.Millisecond
 )
@@ -112,14 +112,17 @@ func (g *programmer) round(ctx context.Context) time.Duration {
 	if !g.started && c.restarted {
 		g.sweepAt = now + inheritTime
 	}
-	requests := g.requests
-	g.started, g.requests, status.Sessions = true, nil, g.sessions
-	g.mu.Unlock()
-
-	for _, r := range requests {
+	for _, r := range g.requests {
 		g.accept(table, r)
 	}
-	switch err := g.apply(ctx, now, table.With(g.paths)); {
+	g.started, g.requests, status.Sessions = true, nil, g.sessions
+	paths := g.paths
+	if g.sessions == 0 {
+		paths = standing(paths, c.network)
+	}
+	g.mu.Unlock()
+
+	switch err := g.apply(ctx, now, table.With(paths)); {
 	case errors.Is(err, sbi.ErrDisconnected), ctx.Err() != nil:
 		g.report(onboard.Status{Sessions: status.Sessions})
 		return ospf.Never
@@ -140,6 +143,16 @@ func (g *programmer) round(ctx context.Context) time.Duration {
 		g.pcc.SetReachable(reachable)
 	}
 	return g.sweepAt
+}
+
+// standing leaves out the lists that are broken further on, which without a controller nobody would mend.
+func standing(paths map[onboard.Match]pcc.Path, network *routing.Network) map[onboard.Match]pcc.Path {
+	left := make(map[onboard.Match]pcc.Path, len(paths))
+	for match, path := range paths {
+		path.Lists = slices.DeleteFunc(slices.Clone(path.Lists), func(l pcc.List) bool { return !network.Stands(l.Labels) })
+		left[match] = path
+	}
+	return left
 }
 
 func (g *programmer) accept(table *routing.Table, r request) {

@@ -4,7 +4,6 @@ import (
 	"net/netip"
 	"time"
 
-	"github.com/airbed-net/airbed/nodes/addr"
 	"github.com/airbed-net/airbed/sdcs/internal/dataplane"
 	"github.com/airbed-net/airbed/sdcs/internal/ospf/wire"
 )
@@ -115,7 +114,9 @@ func (n *Network) addShortestPaths(t *Table) {
 		prefixes[s.prefix] = 0
 	}
 	for _, sid := range n.nodes[self].sids {
-		t.Labels[addr.GlobalBlock+sid.value.SID], labels[addr.GlobalBlock+sid.value.SID] = nil, 0
+		if label := n.nodes[self].label(&sid.value); label != 0 {
+			t.Labels[label], labels[label] = nil, 0
+		}
 	}
 	var ways []way
 	for v := int32(self + 1); int(v) < len(n.nodes); v++ {

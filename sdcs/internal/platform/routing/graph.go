@@ -22,6 +22,9 @@ func (n *Network) settleTime() time.Duration {
 	return time.Second + time.Duration(len(n.nodes))*4*time.Millisecond
 }
 
+// settleGrain lets changes that came close together settle in one calculation.
+const settleGrain = 250 * time.Millisecond
+
 // startup is the time in which a network first assembles. New arcs are settled
 // at once then, since no traffic flows yet and all of them are new.
 type startup struct{ quietAt, endsBy time.Duration }
@@ -48,7 +51,7 @@ func (n *Network) updateArcs(now time.Duration) {
 				if starting && a.least == absent {
 					n.start.quietAt = now + n.settleTime()
 				} else {
-					a.settles = now + n.settleTime()
+					a.settles = (now + n.settleTime() + settleGrain).Truncate(settleGrain)
 				}
 				a.cost, a.least = cost, min(a.least, cost)
 			}

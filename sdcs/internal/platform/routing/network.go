@@ -35,6 +35,8 @@ type Network struct {
 	ports     []Port // of the last calculation
 	tree      *tree  // of shortest paths from self
 	search    search
+
+	parents, found []int32 // of the flooding tree
 }
 
 // A node is a router and what it advertises.

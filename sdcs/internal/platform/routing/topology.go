@@ -76,3 +76,28 @@ func bitRate(bytesPerSecond float32) uint64 {
 	}
 	return uint64(math.Round(rate/unit) * unit)
 }
+
+// Stands reports whether, as of the last calculation, every segment of a list
+// leads to a router in reach or over a link that is not about to break.
+func (n *Network) Stands(labels []uint32) bool {
+	at, ok := int32(self), true
+	for i := 0; ok && i < len(labels); i++ {
+		at, ok = n.follow(at, labels[i])
+	}
+	return ok
+}
+
+func (n *Network) follow(from int32, label uint32) (int32, bool) {
+	reader := &n.nodes[from]
+	for _, a := range reader.arcs {
+		if reader.labelTo(n.nodes[a.to].id) == label {
+			return a.to, a.cost < LeavingCost
+		}
+	}
+	for at, v := range n.inReach {
+		if reader.label(v.nodeSID()) == label {
+			return at, true
+		}
+	}
+	return 0, false
+}
