@@ -27,21 +27,19 @@ const (
 	fleetRange  = 250_000
 	fleetLeg    = 40_000
 	fleetRadius = 10_000
-	// Of the first layouts drawn, this is one whose ten aircraft span the square and make and break links within 30 s.
-	fleetLayout = 1
+	// Seeds a layout whose ten aircraft span the square, and in which one flow loses a link and another gains one within 30 s.
+	fleetLayout = 319
 )
 
 // Fleet is the built-in scenario with so many aircraft in the same square. Each
 // orbit lies wholly in range of an earlier one, so all can always be connected.
-func Fleet(aircraft int) *Scenario { return fleet(aircraft, fleetLayout) }
-
-func fleet(aircraft int, layout uint64) *Scenario {
+func Fleet(aircraft int) *Scenario {
 	const (
 		stray = fleetLeg/2 + fleetRadius // from the orbit's centre
 		tied  = 0.98*fleetRange - 2*stray
 	)
 	s := &Scenario{Seed: defaultSeed, Radio: Radio{Range: fleetRange}, AutoFlows: defaultAutoFlows}
-	random := rand.New(rand.NewPCG(layout, 0))
+	random := rand.New(rand.NewPCG(fleetLayout, 0))
 	spacing := 0.65 * fleetSquare / math.Sqrt(float64(max(aircraft, 10)))
 	centres := []geo.Vector{{}} // on a flat map; the control aircraft has the middle
 	for len(centres) < aircraft {

@@ -16,6 +16,15 @@ type view struct {
 	neighbours [][]int
 }
 
+func viewOf(s Snapshot) view {
+	v := view{s, make([][]int, len(s.Aircraft))}
+	for _, l := range s.Links {
+		a, b := l.A.Aircraft, l.B.Aircraft
+		v.neighbours[a], v.neighbours[b] = append(v.neighbours[a], b), append(v.neighbours[b], a)
+	}
+	return v
+}
+
 const (
 	surveyViews   = 32
 	surveySources = 64 // aircraft from which hops are counted
@@ -23,16 +32,11 @@ const (
 
 func (w *World) survey() (views survey) {
 	s := w.Scenario
-	interval := max(s.Step, (s.Duration/surveyViews).Truncate(s.Step))
+	interval := max(s.Step, (s.Duration / surveyViews).Truncate(s.Step))
 	timeline := w.timeline(interval)
 	timeline.deaf = true
 	for t := time.Duration(0); t <= s.Duration; t += interval {
-		v := view{timeline.At(t), make([][]int, len(s.Aircraft))}
-		for _, l := range v.Links {
-			a, b := l.A.Aircraft, l.B.Aircraft
-			v.neighbours[a], v.neighbours[b] = append(v.neighbours[a], b), append(v.neighbours[b], a)
-		}
-		views = append(views, v)
+		views = append(views, viewOf(timeline.At(t)))
 	}
 	return views
 }
