@@ -125,7 +125,7 @@ func (r *reading) clean(b *batch) error {
 func (c *cohort) clean(f *flight, s *settings) {
 	fixes := clean.Order(f.read.Fixes, f.file.Traits, c.dropped)
 	if !f.file.Simulated || s.maxSpeed > 0 && !f.file.Scripted {
-		fixes = clean.Jumps(fixes, s.maxSpeed, c.dropped)
+		fixes = clean.Spikes(clean.Jumps(fixes, s.maxSpeed, c.dropped), c.dropped)
 	}
 	between, assumed := clean.FillAltitudes(fixes, s.fallbackAlt())
 	c.between, c.assumed, c.kept = c.between+between, c.assumed+assumed, c.kept+len(fixes)
@@ -145,7 +145,7 @@ func (r *reading) settle(c *cohort, s *settings) error {
 		return nil
 	}
 	file := c.flights[0].file
-	if wild := c.dropped[record.Jump] + c.dropped[clean.Conflict]; wild >= c.kept && wild > 1 {
+	if wild := c.dropped[record.Jump] + c.dropped[record.Conflict]; wild >= c.kept && wild > 1 {
 		return fmt.Errorf("%s: %d of %d fixes are impossible jumps; if the file has several aircraft, name the column that tells them apart "+
 			"with --column id=HEADER; else check the unit of time, or raise --max-speed", file.Name, wild, wild+c.kept)
 	}

@@ -80,7 +80,7 @@ func (p *path) position(leg int, t float64) geo.Position {
 		return a
 	}
 	b, f := p.Fixes[leg+1].Position, p.fraction(leg, t)
-	// So short a leg, away from the poles, is within a metre of its great circle.
+	// So short a leg, away from the poles, is within two metres of its great circle.
 	if math.Abs(b.Lat-a.Lat) < 0.04 && math.Abs(b.Lon-a.Lon) < 0.06 && math.Abs(a.Lat) < 70 {
 		return geo.Position{Lat: a.Lat + (b.Lat-a.Lat)*f, Lon: a.Lon + (b.Lon-a.Lon)*f, Alt: a.Alt + (b.Alt-a.Alt)*f}
 	}

@@ -98,7 +98,19 @@ func inOrder(batches []*batch) (flights []*flight) {
 	for _, b := range batches {
 		flights = append(flights, b.flights...)
 	}
-	slices.SortStableFunc(flights, func(a, b *flight) int { return cmp.Compare(a.path.Start, b.path.Start) })
+	// A service lists the aircraft of one moment in any order, which must not change their names or numbers.
+	address := func(f *flight) string {
+		if f.read.Scope != record.Worldwide {
+			return ""
+		}
+		return strings.Repeat("0", max(0, 6-len(f.ID))) + strings.ToLower(f.ID)
+	}
+	slices.SortStableFunc(flights, func(a, b *flight) int {
+		if order := cmp.Compare(a.path.Start, b.path.Start); order != 0 {
+			return order
+		}
+		return cmp.Compare(address(a), address(b))
+	})
 	return flights
 }
 

@@ -10,9 +10,6 @@ import (
 	"github.com/airbed-net/airbed/linkshaper/geo"
 )
 
-// Conflict is the reason for dropping one of two distant positions with the same time.
-const Conflict = "two places at once"
-
 // Order sorts fixes by time, drops the stale ones, and merges those that share a time.
 func Order(fixes []record.Fix, traits record.Traits, dropped map[string]int) []record.Fix {
 	byTime := func(a, b record.Fix) int { return cmp.Compare(a.T, b.T) }
@@ -38,7 +35,7 @@ func Order(fixes []record.Fix, traits record.Traits, dropped map[string]int) []r
 		case traits.Simulated || kept.Flags&old != 0 && fix.Flags&old == 0:
 			*kept, fix = fix, *kept
 		case distance(*kept, fix) > jumpDistance && fix.Flags&old == 0:
-			if reason = Conflict; n > 1 && distance(merged[n-2], fix) < distance(merged[n-2], *kept) {
+			if reason = record.Conflict; n > 1 && distance(merged[n-2], fix) < distance(merged[n-2], *kept) {
 				*kept = fix
 			}
 		}

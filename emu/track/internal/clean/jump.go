@@ -37,7 +37,6 @@ func Jumps(fixes []record.Fix, maxSpeed float64, dropped map[string]int) []recor
 	if len(runs) > 1 {
 		fixes = join(fixes[:0], runs, reachable)
 	}
-	fixes = dropSpikes(fixes)
 	if len(fixes) < before {
 		dropped[record.Jump] += before - len(fixes)
 	}
@@ -100,17 +99,29 @@ func join(out []record.Fix, runs [][]record.Fix, reachable func(a, b record.Fix)
 	return out
 }
 
-// dropSpikes drops each fix whose altitude leaps from that of both neighbours, which agree.
-func dropSpikes(fixes []record.Fix) []record.Fix {
-	leaps := func(a, b record.Fix) bool { return math.Abs(b.Alt-a.Alt) > max(jumpDistance, jumpClimb*(b.T-a.T)) }
-	out := fixes[:0]
+// Spikes drops each fix whose altitude leaps from that of both neighbours, which
+// agree, and at either end of a long track a fix that leaps from a steady rest.
+func Spikes(fixes []record.Fix, dropped map[string]int) []record.Fix {
+	leaps := func(a, b record.Fix) bool {
+		return b.Flags&record.Break == 0 && math.Abs(b.Alt-a.Alt) > max(jumpDistance, jumpClimb*(b.T-a.T))
+	}
+	out, last := fixes[:0], len(fixes)-1
 	for i, fix := range fixes {
-		if n := len(out); n > 0 && i+1 < len(fixes) && fix.Flags&record.Break == 0 {
-			if before, after := out[n-1], fixes[i+1]; leaps(before, fix) && leaps(fix, after) && math.Abs(after.Alt-before.Alt) < math.Abs(fix.Alt-before.Alt)/2 {
-				continue
-			}
+		var spike bool
+		switch n := len(out); {
+		case n > 0 && i < last:
+			before, after := out[n-1], fixes[i+1]
+			spike = leaps(before, fix) && leaps(fix, after) && math.Abs(after.Alt-before.Alt) < math.Abs(fix.Alt-before.Alt)/2
+		case i == 0 && len(fixes) >= lastingRun:
+			spike = leaps(fix, fixes[1]) && !leaps(fixes[1], fixes[2])
+		case i == last && n >= lastingRun:
+			spike = leaps(out[n-1], fix) && !leaps(out[n-2], out[n-1])
 		}
-		out = append(out, fix)
+		if spike {
+			dropped[record.Spike]++
+		} else {
+			out = append(out, fix)
+		}
 	}
 	return out
 }

@@ -14,6 +14,8 @@ func isBonnMotion(head string) bool {
 	for line := range strings.Lines(head) {
 		if line = strings.TrimSpace(line); line != "" && line[0] != '#' {
 			return strings.Trim(line, "0123456789.e+- \t") == "" && len(strings.Fields(line)) >= 3
+		} else if names := strings.Fields(strings.TrimPrefix(line, "#")); len(names) < 20 && newLayout(names, record.Hints{}).geographic() {
+			return false // the header of a table
 		}
 	}
 	return false
@@ -63,7 +65,7 @@ func readBonnMotion(in *bufio.Reader, f *record.File, width int) error {
 	if err := rows.done(); err != nil {
 		return err
 	}
-	if single > 1 && single == len(nodes)-1 {
+	if single > 1 && single == len(nodes)-1 || len(nodes) > 0 && value.Dated(nodes[0].numbers[0]) && len(nodes[0].numbers) <= 5 {
 		return f.Empty("this looks like a table without a header; add a first line such as: time lat lon alt")
 	}
 	if width == 0 {

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/airbed-net/airbed/emu/track/internal/record"
+	"github.com/airbed-net/airbed/emu/track/internal/value"
 )
 
 const (
@@ -38,6 +39,7 @@ func readCSV(in *bufio.Reader, f *record.File) error {
 			if again := newLayout(cells, f.Hints); len(again.lacks()) == 0 {
 				t.layout, headers = again, slices.Clone(cells)
 			}
+		case !t.started && t.takeUnits(headers, cells):
 		case filled > len(headers):
 			f.Drop(record.Unreadable, "the row has %d cells and the header %d; a cell that contains %q needs quotes", filled, len(headers), delimiter)
 		case len(cells) < len(headers) && (rows.open || !t.reaches(len(cells))):
@@ -50,6 +52,31 @@ func readCSV(in *bufio.Reader, f *record.File) error {
 		return err
 	}
 	return t.finish()
+}
+
+// takeUnits reads a row of units under the header, if that is what cells are.
+func (t *table) takeUnits(headers, cells []string) bool {
+	if t.unitsTaken || len(cells) > len(headers) || slices.ContainsFunc(cells, func(cell string) bool {
+		return cell != "" && strings.ContainsAny(cell[:1], "0123456789") && !strings.Contains(cell, "/")
+	}) {
+		return false
+	}
+	t.unitsTaken = true
+	found := false
+	for r, columns := range t.columns {
+		for i, c := range columns {
+			if c.index >= len(cells) {
+				continue
+			}
+			unit := unitAmong(words(cells[c.index]), role(r))
+			if _, stated := t.Units[roles[r].name]; unit != "" && !stated {
+				columns[i].unit = unit
+				columns[i].scale, _ = value.Scale(roles[r].quantity, unit)
+			}
+			found = found || unit != ""
+		}
+	}
+	return found
 }
 
 // isComment tells a row that has been commented out from one whose aircraft is called "#1".
@@ -169,11 +196,18 @@ func split(line string, delimiter byte, cells []string) (_ []string, open bool) 
 		}
 		end := strings.IndexByte(line, delimiter)
 		if end < 0 {
-			return append(cells, strings.TrimSpace(quoted+line)), false
+			return append(cells, trim(quoted+line)), false
 		}
-		cells, line = append(cells, strings.TrimSpace(quoted+line[:end])), line[end+1:]
+		cells, line = append(cells, trim(quoted+line[:end])), line[end+1:]
 	}
 	return cells, false
+}
+
+func trim(cell string) string {
+	for cell != "" && cell[len(cell)-1] == 0 {
+		cell = cell[:len(cell)-1]
+	}
+	return strings.TrimSpace(cell)
 }
 
 func closingQuote(s string) int {

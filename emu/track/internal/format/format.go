@@ -52,20 +52,19 @@ func Read(r io.Reader, name, codePage string, f *record.File) error {
 	if err != nil {
 		return err
 	}
-	source := &cutShort{Reader: decoded}
-	in := bufio.NewReaderSize(source, headSize)
+	in := bufio.NewReaderSize(cutShort{decoded, f}, headSize)
 	peeked, err := in.Peek(headSize)
 	if err != nil && err != io.EOF {
 		return f.Errorf("%w", err)
 	}
 	head := strings.ToLower(strings.TrimSpace(string(peeked)))
 	switch {
-	case head == "" && err == io.EOF && source.cut:
+	case head == "" && err == io.EOF && f.Cut:
 		return f.Empty("the file is cut short before any data; fetch it again")
 	case head == "" && err == io.EOF:
 		return f.Empty("the file is empty")
 	case name != "":
-	case strings.Contains(head[:min(len(head), 512)], "\x00"):
+	case isBinary(head):
 		return f.Empty("this is a binary file, in no known track format; export it as CSV, GPX or KML")
 	case hasElement(head, "html"):
 		return f.Empty("this is a web page, not a track; did the download fail?")
@@ -79,7 +78,7 @@ func Read(r io.Reader, name, codePage string, f *record.File) error {
 	if _, err := io.Copy(io.Discard, in); err != nil {
 		return f.Errorf("%w", err)
 	}
-	if source.cut {
+	if f.Cut {
 		f.Warn("the packed file is cut short; what came before the cut was read")
 	}
 	if decoded.Guessed() && slices.ContainsFunc(f.Aircraft, func(a *record.Aircraft) bool { return !isASCII(a.ID + a.Callsign) }) {
@@ -91,15 +90,27 @@ func Read(r io.Reader, name, codePage string, f *record.File) error {
 // cutShort ends a truncated packed file as if it were whole, so that its start can be used.
 type cutShort struct {
 	io.Reader
-	cut bool
+	file *record.File
 }
 
-func (c *cutShort) Read(p []byte) (int, error) {
+func (c cutShort) Read(p []byte) (int, error) {
 	n, err := c.Reader.Read(p)
 	if errors.Is(err, io.ErrUnexpectedEOF) {
-		c.cut, err = true, io.EOF
+		c.file.Cut, err = true, io.EOF
 	}
 	return n, err
+}
+
+// isBinary allows for the odd NUL that fixed-width exports leave in text.
+func isBinary(head string) bool {
+	head = head[:min(len(head), 1024)]
+	controls := 0
+	for i := range len(head) {
+		if head[i] < '\t' || head[i] > '\r' && head[i] < ' ' {
+			controls++
+		}
+	}
+	return controls*16 > len(head)
 }
 
 func isASCII(s string) bool {
@@ -156,6 +167,9 @@ func (l *lines) next() bool {
 		l.err = errLongLine()
 	case err == nil:
 		l.text = string(line[:len(line)-1])
+	case err == io.EOF && l.file.Cut:
+		l.file.Drop(record.Unreadable, "the file ends in the middle of this line")
+		return false
 	case err == io.EOF: // DOS programs end a file with Ctrl-Z
 		l.text, l.open = strings.TrimRight(string(line), "\x1a\x00"), true
 	default:

@@ -14,7 +14,19 @@ import (
 	"github.com/airbed-net/airbed/emu/track/internal/record"
 )
 
+// preamble is the length of the comment lines that begin text.
+func preamble(text string) (n int) {
+	for line := range strings.Lines(text) {
+		if s := strings.TrimSpace(line); s != "" && s[0] != '#' && !strings.HasPrefix(s, "//") {
+			break
+		}
+		n += len(line)
+	}
+	return n
+}
+
 func isJSON(head string) bool {
+	head = strings.TrimSpace(head[preamble(head):])
 	if len(head) < 2 {
 		return head == "[" || head == "{"
 	}
@@ -34,13 +46,15 @@ type document struct {
 func readJSON(in *bufio.Reader, f *record.File) error {
 	d := &document{table: table{File: f}, layouts: map[string]*layout{}}
 	head, _ := in.Peek(headSize)
-	head = bytes.TrimSpace(head)
-	first, rest, _ := bytes.Cut(head, []byte("\n"))
-	var err error
-	if len(rest) > 0 && bytes.HasPrefix(first, []byte("{")) && json.Valid(first) {
+	skip := preamble(string(head))
+	f.Line = bytes.Count(head[:skip], []byte("\n"))
+	start := strings.TrimSpace(string(head[skip:]))
+	first, rest, _ := strings.Cut(start, "\n")
+	_, err := in.Discard(skip)
+	if line, _ := jsonLine(first); err == nil && rest != "" && strings.HasPrefix(line, "{") && gjson.Valid(line) {
 		err = d.readLines(in)
-	} else {
-		err = d.readStream(in, bytes.HasPrefix(head, []byte("[")))
+	} else if err == nil {
+		err = d.readStream(in, strings.HasPrefix(start, "["))
 	}
 	if err != nil {
 		return err
@@ -60,11 +74,10 @@ func readJSON(in *bufio.Reader, f *record.File) error {
 func (d *document) readLines(in *bufio.Reader) error {
 	rows := &lines{in: in, file: d.File}
 	for rows.next() {
-		var n nesting
-		switch line := strings.TrimSpace(rows.text); {
-		case line == "":
-		case !n.scan([]byte(line)):
+		switch line, ok := jsonLine(rows.text); {
+		case !ok:
 			return d.Errorf("%w", errDeep())
+		case preamble(line) == len(line):
 		case !gjson.Valid(line):
 			d.Drop(record.Unreadable, "the line is not valid JSON")
 		default:
@@ -74,9 +87,19 @@ func (d *document) readLines(in *bufio.Reader) error {
 	return rows.done()
 }
 
+// jsonLine tidies one line of JSON Lines, unless it is nested too deep.
+func jsonLine(text string) (line string, ok bool) {
+	var n nesting
+	mended := []byte(strings.TrimSuffix(strings.TrimSpace(text), ","))
+	if !n.scan(mended) {
+		return "", false
+	}
+	return string(mended), true
+}
+
 // readStream reads values one after another, and a top-level array an element at a time.
 func (d *document) readStream(in io.Reader, array bool) error {
-	guard := &jsonGuard{in: in}
+	guard := &jsonGuard{in: in, lines: d.Line}
 	decoder := json.NewDecoder(guard)
 	var raw json.RawMessage
 	// The line of the value's start is that of the decoder's read-ahead, less what lies between.
@@ -261,51 +284,4 @@ func cellOf(v gjson.Result) string {
 		return ""
 	}
 	return v.Raw
-}
-
-// nesting follows the depth of JSON text.
-type nesting struct {
-	depth           int
-	quoted, escaped bool
-}
-
-// scan reports whether the depth stays within the limit.
-func (n *nesting) scan(text []byte) bool {
-	for _, c := range text {
-		switch {
-		case n.escaped:
-			n.escaped = false
-		case c == '"':
-			n.quoted = !n.quoted
-		case n.quoted:
-			n.escaped = c == '\\'
-		case c == '{' || c == '[':
-			if n.depth++; n.depth > record.MaxDepth {
-				return false
-			}
-		case c == '}' || c == ']':
-			n.depth--
-		}
-	}
-	return true
-}
-
-// A jsonGuard keeps the limits on what a decoder reads through it.
-type jsonGuard struct {
-	in io.Reader
-	nesting
-	held  int // bytes read for the present value
-	lines int
-}
-
-func (g *jsonGuard) Read(p []byte) (int, error) {
-	n, err := g.in.Read(p)
-	if g.held += n; g.held > record.MaxValue {
-		return 0, record.Limit("one JSON value is larger than %d MiB, the limit; save it as JSON Lines or as a top-level array", record.MaxValue>>20)
-	}
-	if !g.scan(p[:n]) {
-		return 0, errDeep()
-	}
-	g.lines += bytes.Count(p[:n], []byte("\n"))
-	return n, err
 }

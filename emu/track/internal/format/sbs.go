@@ -58,7 +58,7 @@ func readSBS(in *bufio.Reader, f *record.File) error {
 		var start int
 		if cells, start = sbsMessage(rows.text, cells); start < 0 {
 			if strings.Trim(rows.text, ",;\t ") != "" && !slices.Contains([]string{"SEL", "ID", "AIR", "STA", "CLK"}, strings.ToUpper(cells[0])) {
-				f.Drop("not a message", "%s is not a BaseStation message", quote(rows.text))
+				f.Drop(record.NotMessage, "%s is not a BaseStation message", quote(rows.text))
 			}
 			continue
 		}

@@ -23,10 +23,10 @@ type table struct {
 	notation value.Notation
 	cells    []string
 
-	started  bool
-	clock    int     // which of the time columns is used
-	zero     float64 // the time at which the elapsed column was 0
-	unitless struct {
+	started, unitsTaken bool
+	clock               int     // which of the time columns is used
+	zero                float64 // the time at which the elapsed column was 0
+	unitless            struct {
 		header      string
 		count, high int
 		example     string
@@ -78,7 +78,7 @@ func (t *table) row(cells []string) {
 	if !t.has(roleID) {
 		id = t.cell(roleName)
 	} else if id == "" {
-		t.Drop(record.Unreadable, "%s is empty, so the row belongs to no aircraft", t.columns[roleID][0].header)
+		t.Drop(record.Unreadable, "%s is empty, so the row belongs to no aircraft; --column id= ignores the column", t.columns[roleID][0].header)
 		return
 	}
 	if t.format == "fr24" && !t.has(roleID) && len(t.Aircraft) > 0 {
@@ -117,7 +117,9 @@ func (t *table) place(fix *record.Fix) bool {
 			x, ok := t.notation.Number(s)
 			return value.Apply(x, t.columns[r][0].scale), ok
 		}
-		t.notation.Learn(s)
+		if t.format != "fr24" { // its position is one text, which a spreadsheet leaves as it is
+			t.notation.Learn(s)
+		}
 		return value.Coordinate(s, hemispheres)
 	}
 	if t.Cartesian {

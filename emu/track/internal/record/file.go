@@ -23,6 +23,9 @@ const (
 	StalePosition = "stale position"
 	RepeatedFix   = "repeated position"
 	Jump          = "impossible jump"
+	Spike         = "altitude spike"
+	Conflict      = "two places at once"
+	NotMessage    = "not a message"
 )
 
 // Hints are what the user has said about a file.
@@ -71,6 +74,8 @@ type File struct {
 	// Line is the line being read. A reader that must work to find it sets Locate instead.
 	Line   int
 	Locate func() int
+	// Cut is set once a packed file has ended too soon.
+	Cut bool
 	// Room is how many more fixes may be added.
 	Room int
 
@@ -128,7 +133,7 @@ func (f *File) Drop(reason, format string, args ...any) {
 
 // Find gives the aircraft with an ID, in any letter case, and adds it if it is new.
 func (f *File) Find(id string, scope Scope) *Aircraft {
-	key := strings.ToLower(id)
+	key := strings.ToLower(strings.ReplaceAll(id, "\u00a0", " "))
 	a := f.byID[key]
 	if a == nil {
 		a = f.New(id)
@@ -151,7 +156,7 @@ func (f *File) New(id string) *Aircraft {
 // Call notes an aircraft's callsign. The first one stays.
 func (a *Aircraft) Call(callsign string) {
 	if a.Callsign == "" {
-		if callsign = strings.TrimSpace(callsign); !value.Missing(callsign) {
+		if callsign = strings.Trim(callsign, " \t\x00"); !value.Missing(callsign) {
 			a.Callsign = strings.Clone(callsign)
 		}
 	}

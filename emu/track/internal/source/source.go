@@ -20,9 +20,6 @@ import (
 	"github.com/airbed-net/airbed/emu/track/internal/record"
 )
 
-// Stdin is the name given to standard input, whose path is "-".
-const Stdin = "stdin"
-
 // A File is one unpacked file.
 type File struct {
 	io.Reader
@@ -32,11 +29,11 @@ type File struct {
 	Unsupported string
 }
 
-// Walk calls visit for each file in path, in order of name or of the archive.
+// Walk calls visit for each file in path, in order of name or of the archive. The path "-" is standard input.
 func Walk(ctx context.Context, path string, visit func(File) error) error {
 	w := &walker{ctx: ctx, visit: visit}
 	if path == "-" {
-		return w.open(Stdin, os.Stdin, false)
+		return w.stdin()
 	}
 	if info, err := os.Stat(path); err != nil || !info.IsDir() {
 		return w.file(path, false)
@@ -57,6 +54,19 @@ func Walk(ctx context.Context, path string, visit func(File) error) error {
 		}
 		return w.file(name, true)
 	})
+}
+
+// stdin reads through a pipe, since a read from a terminal cannot be interrupted.
+func (w *walker) stdin() error {
+	in := os.Stdin
+	r, feed := io.Pipe()
+	defer r.Close()
+	defer context.AfterFunc(w.ctx, func() { feed.CloseWithError(w.ctx.Err()) })()
+	go func() {
+		_, err := io.Copy(feed, in)
+		feed.CloseWithError(err)
+	}()
+	return w.unpack(File{Reader: &meter{r, w, &w.packed}, Name: "stdin"}, nil, 0)
 }
 
 // hidden reports whether a path is one of those that file managers leave about.
@@ -88,10 +98,6 @@ func (w *walker) file(name string, member bool) error {
 		return pathError(name, err)
 	}
 	defer f.Close()
-	return w.open(name, f, member)
-}
-
-func (w *walker) open(name string, f *os.File, member bool) error {
 	w.packed, w.unpacked = 0, 0
 	if info, err := f.Stat(); err == nil && info.Size() > record.MaxBytes {
 		return pathError(name, errLarge())

@@ -98,7 +98,7 @@ func ungroup(s, mark string) (string, bool) {
 		return "", false
 	}
 	for _, group := range groups[1:] {
-		if len(group) != 3 {
+		if _, digits := Digits(group); !digits || len(group) != 3 {
 			return "", false
 		}
 	}

@@ -11,13 +11,14 @@ var errNotTime = errors.New("is not a date and time")
 
 // A writing is the parts of a written date and time, in whatever order they came.
 type writing struct {
-	date   []int // the numbers of the date
-	dotted bool  // as in 01.02.2024, which always has the day first
-	month  int   // if given by name
-	timed  bool
-	ofDay  float64
-	zoned  bool
-	offset float64 // seconds east of UTC
+	date    []int // the numbers of the date
+	dotted  bool  // as in 01.02.2024, which always has the day first
+	month   int   // if given by name
+	joining bool  // a part of the date came last, so a hyphen is not a sign
+	timed   bool
+	ofDay   float64
+	zoned   bool
+	offset  float64 // seconds east of UTC
 }
 
 func (w *writing) scan(s string) error {
@@ -33,12 +34,12 @@ func (w *writing) scan(s string) error {
 		case isLetter(c):
 			word := span(s, isLetter)
 			s, err = s[len(word):], w.word(strings.ToLower(word))
-		case (c == '+' || c == '-') && w.timed && (len(w.date) != 1 || w.zoned) && len(s) > 1 && isDigit(s[1]):
+		case (c == '+' || c == '-' && !w.joining) && w.timed && len(s) > 1 && isDigit(s[1]):
 			s, err = w.zoneOffset(s)
 		case (c == '(' || c == '[') && w.zoned: // the zone's name after its offset
 			return nil
 		default:
-			s = s[1:]
+			s, w.joining = s[1:], false
 		}
 		if err != nil {
 			return err
@@ -72,6 +73,7 @@ func (w *writing) number(s string) (rest string, err error) {
 	}
 	n, _ := Digits(digits)
 	w.date = append(w.date, n)
+	w.joining = len(w.date) < 3
 	w.dotted = w.dotted || strings.HasPrefix(rest, ".")
 	return rest, nil
 }
@@ -102,7 +104,7 @@ func (w *writing) timeOfDay(s string, separator byte) (rest string, err error) {
 			w.ofDay, s = w.ofDay+fraction, s[1+len(digits):]
 		}
 	}
-	w.timed = true
+	w.timed, w.joining = true, false
 	return s, nil
 }
 
@@ -153,7 +155,7 @@ func (w *writing) word(word string) error {
 	}
 	for month := time.January; month <= time.December; month++ {
 		if begins(month) {
-			w.month = int(month)
+			w.month, w.joining = int(month), true
 			return nil
 		}
 	}
