@@ -18,8 +18,9 @@ const (
 	reviewSlice = 5 * time.Millisecond
 	reviewPause = 100 * time.Millisecond
 
-	// What a flow must gain, as a share of its packets, before it is moved for the gain alone.
+	// What a flow must gain before it is moved for the gain alone: a share of its packets, or mean hops.
 	worthMoving = 0.01
+	worthHops   = 0.5
 	// Shares that differ by less than this are not worth an update, unless they relieve a link.
 	shareTolerance = 0.05
 
@@ -109,6 +110,7 @@ func (c *Controller) place(f *flow, urgent bool) {
 		move = relief > 1.0/weightTotal
 	case !urgent:
 		move = fresh.Routed || relief > worthMoving || c.view.condition(fresh.Paths).changed > f.reviewed ||
+			meanHops(fresh.Paths) < meanHops(old.Paths)-worthHops ||
 			c.view.network.Reliability(fresh.Paths...) > c.view.network.Reliability(old.Paths...)+worthMoving
 	}
 	if !move {
@@ -125,6 +127,13 @@ func (c *Controller) place(f *flow, urgent bool) {
 			}, true)
 		}
 	}
+}
+
+func meanHops(paths []schedule.Path) (hops float64) {
+	for _, path := range paths {
+		hops += path.Share * float64(len(path.Nodes)-1)
+	}
+	return hops
 }
 
 // compute gives the scheduler's answer for d, checked and turned into segment lists.
