@@ -20,6 +20,8 @@ type Spec struct {
 	Aircraft int
 	Beams    int  // on each aircraft
 	Omni     bool // whether aircraft have an omni0
+	// BeamsOf, if set, gives each aircraft its own number of beams, up to Beams.
+	BeamsOf []int
 }
 
 // A Plant is the namespaces and veth pairs of one testbed, up and addressed.

@@ -49,6 +49,9 @@ func (p *Plant) addAircraft(i int, spec Spec) error {
 	if err := n.addAddress(loopbackIndex, addr.Aircraft(i), 32); err != nil {
 		return err
 	}
+	if spec.BeamsOf != nil {
+		spec.Beams = min(spec.Beams, spec.BeamsOf[i])
+	}
 	var pairs [][2]vethEnd
 	for b := range spec.Beams {
 		port := portAt(i, b)

@@ -1,0 +1,127 @@
+package capture
+
+import (
+	"encoding/binary"
+	"os"
+	"sync/atomic"
+	"time"
+	"unsafe"
+
+	"github.com/airbed-net/airbed/nodes"
+	"golang.org/x/sys/unix"
+)
+
+const (
+	ringBlock = 256 << 10
+	// The kernel hands over a block that is not full after this long.
+	blockTimeout = 50 * time.Millisecond
+)
+
+// A frame is valid until the function that was given it returns.
+type frame struct {
+	airIndex   int
+	toAircraft bool
+	unixNano   int64
+	length     int
+	data       []byte
+}
+
+// A ring is a TPACKET_V3 socket on all interfaces of the air.
+type ring struct {
+	file   *os.File
+	fd     int
+	memory []byte
+	next   int // block
+
+	queued, missed, read uint64
+}
+
+// openRing captures the first snapLen bytes of frames on interfaces whose index is from low to high.
+func openRing(air *nodes.Namespace, size, snapLen, low, high int) (*ring, error) {
+	r := new(ring)
+	if err := air.Do(func() (err error) {
+		r.fd, err = unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, 0)
+		return err
+	}); err != nil {
+		return nil, os.NewSyscallError("packet socket", err)
+	}
+	r.file = os.NewFile(uintptr(r.fd), "capture")
+	const loadIndex = 0xfffff000 + 8 // SKF_AD_OFF + SKF_AD_IFINDEX
+	program := []unix.SockFilter{
+		{Code: unix.BPF_LD | unix.BPF_W | unix.BPF_ABS, K: loadIndex},
+		{Code: unix.BPF_JMP | unix.BPF_JGE | unix.BPF_K, K: uint32(low), Jf: 2},
+		{Code: unix.BPF_JMP | unix.BPF_JGT | unix.BPF_K, K: uint32(high), Jt: 1},
+		{Code: unix.BPF_RET | unix.BPF_K, K: uint32(snapLen)},
+		{Code: unix.BPF_RET | unix.BPF_K},
+	}
+	err := unix.SetsockoptSockFprog(r.fd, unix.SOL_SOCKET, unix.SO_ATTACH_FILTER, &unix.SockFprog{Len: uint16(len(program)), Filter: &program[0]})
+	if err == nil {
+		err = unix.SetsockoptInt(r.fd, unix.SOL_PACKET, unix.PACKET_VERSION, unix.TPACKET_V3)
+	}
+	if err == nil {
+		blocks := uint32(size / ringBlock)
+		err = unix.SetsockoptTpacketReq3(r.fd, unix.SOL_PACKET, unix.PACKET_RX_RING, &unix.TpacketReq3{
+			Block_size: ringBlock, Block_nr: blocks, Frame_size: ringBlock, Frame_nr: blocks,
+			Retire_blk_tov: uint32(blockTimeout.Milliseconds()),
+		})
+	}
+	if err == nil {
+		r.memory, err = unix.Mmap(r.fd, 0, size, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED)
+	}
+	if err == nil {
+		all := binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, unix.ETH_P_ALL))
+		err = unix.Bind(r.fd, &unix.SockaddrLinklayer{Protocol: all})
+	}
+	if err != nil {
+		r.close()
+		return nil, os.NewSyscallError("packet ring", err)
+	}
+	return r, nil
+}
+
+func (r *ring) block() ([]byte, *unix.TpacketHdrV1) {
+	block := r.memory[r.next*ringBlock:][:ringBlock]
+	return block, (*unix.TpacketHdrV1)(unsafe.Pointer(&block[unsafe.Offsetof(unix.TpacketBlockDesc{}.Hdr)]))
+}
+
+// readBlock passes on the frames of the next block, and is false if none came in time.
+func (r *ring) readBlock(wait time.Duration, each func(frame)) bool {
+	block, header := r.block()
+	raw, _ := r.file.SyscallConn()
+	_ = r.file.SetReadDeadline(time.Now().Add(wait))
+	if raw.Read(func(uintptr) bool { return atomic.LoadUint32(&header.Block_status)&unix.TP_STATUS_USER != 0 }) != nil {
+		return false
+	}
+	at := header.Offset_to_first_pkt
+	for range header.Num_pkts {
+		packet := (*unix.Tpacket3Hdr)(unsafe.Pointer(&block[at]))
+		link := (*unix.RawSockaddrLinklayer)(unsafe.Pointer(&block[at+unix.SizeofTpacket3Hdr]))
+		each(frame{
+			airIndex:   int(link.Ifindex),
+			toAircraft: link.Pkttype == unix.PACKET_OUTGOING,
+			unixNano:   int64(packet.Sec)*1e9 + int64(packet.Nsec),
+			length:     int(packet.Len),
+			data:       block[at+uint32(packet.Mac):][:packet.Snaplen],
+		})
+		at += packet.Next_offset
+	}
+	r.read += uint64(header.Num_pkts)
+	atomic.StoreUint32(&header.Block_status, unix.TP_STATUS_KERNEL)
+	r.next = (r.next + 1) % (len(r.memory) / ringBlock)
+	return true
+}
+
+// count adds up the kernel's counters, which reading resets.
+func (r *ring) count() {
+	if stats, err := unix.GetsockoptTpacketStatsV3(r.fd, unix.SOL_PACKET, unix.PACKET_STATISTICS); err == nil {
+		r.queued += uint64(stats.Packets - stats.Drops)
+		r.missed += uint64(stats.Drops)
+	}
+}
+
+func (r *ring) close() {
+	if r.memory != nil {
+		_ = unix.Munmap(r.memory)
+	}
+	r.file.Close()
+}
