@@ -1,0 +1,121 @@
+package daemon
+
+import (
+	"context"
+	"errors"
+	"net"
+	"net/netip"
+	"os"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/airbed-net/airbed/emu/internal/api"
+	"github.com/airbed-net/airbed/emu/internal/sandbox"
+	"github.com/airbed-net/airbed/emu/internal/supervise"
+	"github.com/airbed-net/airbed/emu/internal/wire"
+	"github.com/airbed-net/airbed/nodes/addr"
+)
+
+// execute runs a client's command on an aircraft, and gives its exit status.
+func (d *daemon) execute(request api.Request, streams []*os.File, signals <-chan api.Signal, hangUp <-chan struct{}) (int, error) {
+	i, err := d.find(request.Aircraft)
+	if err != nil {
+		return 0, err
+	}
+	a := d.aircraft[i]
+	cmd := sandbox.Program(a.view, request.Argv)
+	cmd.Env, cmd.Dir = append(request.Env, d.environment(a)...), request.Dir
+	cmd.Stdin, cmd.Stdout, cmd.Stderr = streams[0], streams[1], streams[2]
+	cmd.SysProcAttr.Setctty = request.Terminal
+	if dir, err := os.Open(cmd.Dir); err != nil {
+		cmd.Dir = "/" // the client sits in a folder that is gone, or not its own
+	} else {
+		dir.Close()
+	}
+	process, err := supervise.Start(d.host, a.Namespace, cmd)
+	// A pipe must close when the command closes it.
+	wire.CloseAll(streams)
+	if err != nil {
+		return 0, err
+	}
+	for closing := d.closing.Done(); ; {
+		select {
+		case <-process.Done():
+			return process.Wait(), nil
+		case signal := <-signals:
+			process.Signal(syscall.Signal(signal.Number))
+		case <-hangUp:
+			process.Signal(syscall.SIGKILL)
+			hangUp = nil
+		case <-closing:
+			process.Signal(syscall.SIGTERM)
+			if request.Terminal {
+				process.Signal(syscall.SIGHUP) // a shell ignores the other
+			}
+			time.AfterFunc(supervise.Grace, func() { process.Signal(syscall.SIGKILL) })
+			closing = nil
+		}
+	}
+}
+
+// openSocket dials or listens on an aircraft, for a client to take over.
+func (d *daemon) openSocket(ctx context.Context, request api.Request) (*os.File, error) {
+	i, err := d.find(request.Aircraft)
+	if err != nil {
+		return nil, err
+	}
+	network := strings.TrimSuffix(request.Network, "4") + "4"
+	if network != "tcp4" && network != "udp4" {
+		return nil, badInput("the network is %q; use tcp or udp", request.Network)
+	}
+	// With a literal address, net opens the socket on this thread, and so in the namespace.
+	address, err := d.literal(request.Address)
+	if err != nil {
+		return nil, err
+	}
+	var socket any
+	err = d.aircraft[i].Do(func() (err error) {
+		switch {
+		case !request.Listen:
+			socket, err = new(net.Dialer).DialContext(ctx, network, address)
+		case network == "tcp4":
+			var config net.ListenConfig
+			config.SetMultipathTCP(false)
+			socket, err = config.Listen(ctx, network, address)
+		default:
+			socket, err = net.ListenPacket(network, address)
+		}
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	opened, ok := socket.(interface {
+		File() (*os.File, error)
+		Close() error
+	})
+	if !ok {
+		return nil, errors.New("the socket cannot be passed on")
+	}
+	defer opened.Close()
+	return opened.File()
+}
+
+// literal replaces an aircraft's name in host:port by its address.
+func (d *daemon) literal(address string) (string, error) {
+	host, port, err := net.SplitHostPort(address)
+	if err != nil {
+		return "", badInput("%v", err)
+	}
+	if host == "localhost" {
+		host = "127.0.0.1"
+	} else if _, err := netip.ParseAddr(host); err != nil && host != "" {
+		i, err := d.find(host)
+		if err != nil {
+			return "", err
+		}
+		host = addr.Aircraft(i).String()
+	}
+	return net.JoinHostPort(host, port), nil
+}

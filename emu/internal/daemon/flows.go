@@ -1,0 +1,136 @@
+package daemon
+
+import (
+	"context"
+	"fmt"
+	"net/netip"
+	"time"
+
+	"github.com/airbed-net/airbed/emu/internal/traffic"
+	"github.com/airbed-net/airbed/emu/result"
+	"github.com/airbed-net/airbed/emu/scenario"
+	"github.com/airbed-net/airbed/nodes/addr"
+)
+
+// A flow is one of the scenario's.
+type flow struct {
+	*traffic.Flow
+	spec scenario.Flow
+	from int
+	port uint16
+	stop time.Duration
+
+	requested, settled bool // of the controller; guarded by the daemon's mu
+}
+
+func flowPort(index int) uint16 { return uint16(traffic.FirstPort + index) }
+
+func (d *daemon) openFlows() error {
+	for k, spec := range d.scenario.Flows {
+		from, _ := d.world.Index(spec.From)
+		to, _ := d.world.Index(spec.To)
+		f := &flow{spec: spec, from: from, port: flowPort(k), stop: spec.Stop}
+		if f.stop == 0 {
+			f.stop = max(never, d.scenario.Duration)
+		}
+		var err error
+		f.Flow, err = traffic.Open(traffic.Spec{
+			From: d.plant.Aircraft[from].Namespace, Src: netip.AddrPortFrom(addr.Aircraft(from), f.port),
+			To: d.plant.Aircraft[to].Namespace, Dst: netip.AddrPortFrom(addr.Aircraft(to), f.port),
+			Rate: uint64(spec.Rate), Size: spec.Size, Priority: spec.Priority,
+		})
+		if err != nil {
+			return fmt.Errorf("flow %s: %w", spec.Name, err)
+		}
+		d.flows = append(d.flows, f)
+	}
+	return nil
+}
+
+// current tells whether the scenario has the flow at the time of the links in force.
+func (d *daemon) current(f *flow) bool { return f.spec.Start <= d.replay.at && d.replay.at < f.stop }
+
+// driveFlows makes each sender follow the clock.
+func (d *daemon) driveFlows() error {
+	r := &d.replay
+	for _, f := range d.flows {
+		if d.current(f) != f.requested {
+			d.changed.flash()
+		}
+		sends := r.clock.Playing && d.current(f)
+		end := r.clock.When(min(f.stop, r.end))
+		switch {
+		case sends && f.Sending():
+			f.SetEnd(end)
+		case sends && r.at < r.end:
+			if err := f.Start(r.clock.When(max(f.spec.Start, r.clock.Anchor())), end); err != nil {
+				return fmt.Errorf("flow %s: %w", f.spec.Name, err)
+			}
+			d.event("flow_start", "flow", f.spec.Name)
+		case f.Sending():
+			d.stopFlow(f)
+		}
+	}
+	return nil
+}
+
+func (d *daemon) stopFlow(f *flow) {
+	f.Stop(time.Now())
+	d.event("flow_stop", "flow", f.spec.Name)
+}
+
+func (d *daemon) stopFlows() {
+	for _, f := range d.flows {
+		if f.Sending() {
+			d.stopFlow(f)
+		}
+	}
+}
+
+// drainLimit bounds the wait for a slow link's full queue, at the end of a run.
+const drainLimit = 30 * time.Second
+
+// drain waits for the flows' packets in flight, which are not losses. It is false if some may still be.
+func (d *daemon) drain() bool {
+	ctx, cancel := context.WithTimeout(forever, drainLimit)
+	defer cancel()
+	missing := func() (count uint64) {
+		for _, f := range d.flows {
+			sent, received := f.Counts()
+			count += sent - received
+		}
+		return count
+	}
+	// Other traffic may never let the air fall silent. But a packet finishes a hop
+	// in each round, so one that has not come after as many as a path is long is lost.
+	const settle = 5 * time.Millisecond
+	silent, left := 0, missing()
+	for round := 0; left > 0 && silent < 3 && round < min(len(d.names), 64)+3; round++ {
+		stats, _ := d.shaper.Stats()
+		if silent++; stats.Backlog > 0 {
+			silent = 0
+		}
+		for until := time.Now().Add(stats.Backlog + 2*settle); left > 0 && time.Now().Before(until); left = missing() {
+			select {
+			case <-ctx.Done():
+				return false
+			case <-time.After(settle):
+			}
+		}
+	}
+	return true
+}
+
+func (f *flow) result() (result.Flow, traffic.Stats) {
+	s := f.Stats()
+	interval := float64(f.spec.Size*8) * float64(time.Second) / float64(f.spec.Rate)
+	r := result.Flow{
+		Name: f.spec.Name, From: f.spec.From, To: f.spec.To, Port: f.port,
+		Sent: s.Sent, Received: s.Received, NoRoute: s.NoRoute, HostDropped: s.HostDropped,
+		Duplicates: s.Duplicates, Reordered: s.Reordered, Outage: milliseconds(time.Duration(float64(s.LongestLoss) * interval)),
+	}
+	if s.Received > 0 {
+		r.Delay = &result.Delay{P50: milliseconds(s.P50), P99: milliseconds(s.P99), Mean: milliseconds(s.Mean), Max: milliseconds(s.Max)}
+	}
+	return r, s
+}

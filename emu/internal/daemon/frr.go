@@ -1,0 +1,125 @@
+package daemon
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+
+	"github.com/airbed-net/airbed/nodes/addr"
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+)
+
+const frrPrograms = "/usr/lib/frr"
+
+var frrDaemons = []string{"zebra", "ospfd"}
+
+func checkFRR() error {
+	for _, name := range frrDaemons {
+		if _, err := exec.LookPath(filepath.Join(frrPrograms, name)); err != nil {
+			return fmt.Errorf("stack frr needs FRR's %s in %s: apt-get install frr", name, frrPrograms)
+		}
+	}
+	if rule, _ := os.ReadFile("/proc/self/setgroups"); strings.TrimSpace(string(rule)) == "deny" {
+		return unsupported{errors.New("stack frr needs root, since FRR sets its groups and a user namespace forbids that")}
+	}
+	return nil
+}
+
+// startFRR runs zebra and ospfd on each aircraft. Each sees a folder of its own
+// at FRR's usual paths, so vtysh on an aircraft finds that aircraft's daemons.
+func (d *daemon) startFRR() error {
+	// FRR turns into the user frr, who cannot enter the testbed's folder. In here, frr is root.
+	for path, entries := range map[string]string{
+		"/etc/passwd": "frr:x:0:0::/nonexistent:/usr/sbin/nologin\n",
+		"/etc/group":  "frr:x:0:\nfrrvty:x:0:frr\n",
+	} {
+		text, err := os.ReadFile(path)
+		if err != nil {
+			return err
+		}
+		var kept strings.Builder
+		for line := range strings.Lines(string(text)) {
+			if !strings.HasPrefix(line, "frr:") && !strings.HasPrefix(line, "frrvty:") {
+				kept.WriteString(strings.TrimSuffix(line, "\n") + "\n")
+			}
+		}
+		if err := d.cover(path, kept.String()+entries); err != nil {
+			return err
+		}
+	}
+	for _, a := range d.aircraft {
+		if a.spec.Router != "" {
+			continue
+		}
+		own := filepath.Join(a.config.Dir, "frr")
+		err := errors.Join(
+			os.Mkdir(own, 0o700),
+			os.WriteFile(filepath.Join(own, "vtysh.conf"), nil, 0o600),
+			os.WriteFile(filepath.Join(own, "zebra.conf"), zebraConfig(a), 0o600),
+			os.WriteFile(filepath.Join(own, "ospfd.conf"), ospfdConfig(a), 0o600),
+		)
+		if err != nil {
+			return err
+		}
+		a.view.Covers = append(a.view.Covers, [2]string{"/etc/frr", own})
+		// The last two hold crash logs and restart state, and a version of FRR may lack either.
+		for _, path := range []string{"/run/frr", "/var/tmp/frr", "/var/lib/frr"} {
+			a.view.Covers = append(a.view.Covers, [2]string{path, own})
+		}
+		zebra, ospfd := filepath.Join(frrPrograms, "zebra"), filepath.Join(frrPrograms, "ospfd")
+		d.startForeign(a, "zebra", true, zebra, "--log", "stdout", "-P", "0", "-f", "/etc/frr/zebra.conf")
+		// An ospfd that comes before zebra would not try again for ten seconds.
+		d.startForeign(a, "ospfd", true, shell("until [ -S /run/frr/zebra.vty ]; do sleep 0.05; done; exec "+ospfd+" --log stdout -P 0 -f /etc/frr/ospfd.conf")...)
+	}
+	return nil
+}
+
+// zebraConfig makes packets leave from the aircraft's own address, the only one that is routed everywhere.
+func zebraConfig(a *aircraft) []byte {
+	return fmt.Appendf(nil, "hostname %s\nroute-map SOURCE permit 10\n set src %s\nip protocol ospf route-map SOURCE\n",
+		a.spec.Name, addr.Aircraft(a.config.Index))
+}
+
+// ospfdConfig sets quick timers, since FRR does not hear of a break from DLEP.
+func ospfdConfig(a *aircraft) []byte {
+	config := fmt.Appendf(nil, "hostname %s\n", a.spec.Name)
+	for b := range a.Beams {
+		config = fmt.Appendf(config, "interface %s\n ip ospf network point-to-point\n ip ospf hello-interval 1\n ip ospf dead-interval 3\n ip ospf retransmit-interval 3\n ip ospf cost 10\n", addr.BeamName(b))
+	}
+	config = fmt.Appendf(config, "router ospf\n ospf router-id %s\n timers throttle spf 0 50 1000\n timers throttle lsa all 100\n timers lsa min-arrival 50\n", addr.Aircraft(a.config.Index))
+	networks := []netip.Prefix{netip.PrefixFrom(addr.Aircraft(a.config.Index), 32)}
+	for b := range a.Beams {
+		networks = append(networks, netip.PrefixFrom(addr.Beam(a.config.Index, b), 32))
+	}
+	for _, network := range append(networks, a.spec.Subnets...) {
+		config = fmt.Appendf(config, " network %s area 0\n", network)
+	}
+	return config
+}
+
+// frrRoutes gives the aircraft that zebra has put a route to in an aircraft's
+// kernel, through a beam that is among those pointed.
+func frrRoutes(a *aircraft, pointed []int) map[int]bool {
+	live := map[int]bool{}
+	for _, b := range pointed {
+		live[a.Beams[b].Index] = true
+	}
+	routes, _ := a.Netlink().RouteListFiltered(netlink.FAMILY_V4, &netlink.Route{Protocol: unix.RTPROT_OSPF}, netlink.RT_FILTER_PROTOCOL)
+	reached := map[int]bool{}
+	for _, route := range routes {
+		usable := len(route.MultiPath) > 0 || live[route.LinkIndex]
+		for _, hop := range route.MultiPath {
+			usable = usable && live[hop.LinkIndex]
+		}
+		dst, _ := netip.AddrFromSlice(route.Dst.IP.To4())
+		if i, ok := addr.Owner(dst); ok && dst == addr.Aircraft(i) && usable && route.Src != nil {
+			reached[i] = true
+		}
+	}
+	return reached
+}

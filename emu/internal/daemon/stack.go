@@ -1,0 +1,89 @@
+package daemon
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+
+	"github.com/airbed-net/airbed/emu/scenario"
+	"github.com/airbed-net/airbed/linkshaper"
+	"github.com/airbed-net/airbed/nodes/addr"
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+)
+
+// userRouter is the process of a scenario's `router`.
+const userRouter = "router"
+
+var forever = context.Background()
+
+func shell(command string) []string { return []string{"/bin/sh", "-c", command} }
+
+// startStack starts every aircraft's software, all at once.
+func (d *daemon) startStack() error {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.scenario.Stack == scenario.StackFRR {
+		if err := d.startFRR(); err != nil {
+			return fmt.Errorf("set up FRR: %w", err)
+		}
+	}
+	sdabn := d.scenario.Stack == scenario.StackSDABN
+	for _, a := range d.aircraft {
+		d.startOwn(a, Radio)
+		if a.spec.Router != "" {
+			d.startForeign(a, userRouter, true, shell(a.spec.Router)...)
+		} else if sdabn {
+			d.startOwn(a, Switch)
+			d.startOwn(a, Platform)
+		}
+		if a.spec.Controller != "" {
+			d.startForeign(a, Controller, true, shell(a.spec.Controller)...)
+		} else if sdabn && a.spec.Role == scenario.RoleControl {
+			d.startOwn(a, Controller)
+		}
+	}
+	return nil
+}
+
+func (d *daemon) startPrograms() {
+	for _, a := range d.aircraft {
+		for n, command := range append(append([]string{}, d.scenario.Programs...), a.spec.Programs...) {
+			d.startForeign(a, fmt.Sprint("program", n+1), false, shell(command)...)
+		}
+	}
+}
+
+// lastResort is a route's metric that any other beats. Zebra reads its top byte as the worst distance.
+const lastResort = 255 << 24
+
+// connect stands in for the subnet that a beam's /32 does not have: without a
+// stack, it gives each end of a link a route to the other and no further.
+func (d *daemon) connect(link linkshaper.Link, up bool) error {
+	if d.scenario.Stack != scenario.StackNone {
+		return nil
+	}
+	var errs []error
+	for _, ends := range [][2]linkshaper.End{{link.A, link.B}, {link.B, link.A}} {
+		near, far := ends[0], ends[1]
+		a := d.aircraft[near.Aircraft]
+		index, via := a.Beams[near.Beam].Index, addr.Beam(far.Aircraft, far.Beam).AsSlice()
+		neighbour := &netlink.Neigh{LinkIndex: index, IP: via, HardwareAddr: addr.BeamMAC(far.Aircraft, far.Beam), State: netlink.NUD_PERMANENT}
+		setNeighbour, setRoute := a.Netlink().NeighSet, a.Netlink().RouteReplace
+		if !up {
+			setNeighbour, setRoute = a.Netlink().NeighDel, a.Netlink().RouteDel
+		}
+		errs = append(errs, setNeighbour(neighbour))
+		for _, pair := range [][2][]byte{
+			{via, addr.Beam(near.Aircraft, near.Beam).AsSlice()},
+			{addr.Aircraft(far.Aircraft).AsSlice(), addr.Aircraft(near.Aircraft).AsSlice()},
+		} {
+			errs = append(errs, setRoute(&netlink.Route{
+				Dst: &net.IPNet{IP: pair[0], Mask: net.CIDRMask(32, 32)}, Src: pair[1], Gw: via, LinkIndex: index,
+				Flags: unix.RTNH_F_ONLINK, Priority: lastResort, MTU: addr.IPMTU, Protocol: unix.RTPROT_KERNEL,
+			}))
+		}
+	}
+	return errors.Join(errs...)
+}

@@ -1,0 +1,156 @@
+package daemon
+
+import (
+	"bytes"
+	"context"
+	"encoding/gob"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/airbed-net/airbed/emu/internal/rundir"
+	"github.com/airbed-net/airbed/emu/internal/sandbox"
+	"github.com/airbed-net/airbed/emu/scenario"
+	"github.com/airbed-net/airbed/linkshaper"
+	"github.com/airbed-net/airbed/nodes"
+	"github.com/airbed-net/airbed/nodes/addr"
+	"github.com/airbed-net/airbed/sdcs"
+	"golang.org/x/sys/unix"
+)
+
+// The implementations that a user can ask for.
+var (
+	Shapers    = []string{"netem", "relay"}
+	Dataplanes = []string{"mpls", "ebpf", "user"}
+)
+
+func probeAll() map[string]string {
+	obstacles := map[string]string{}
+	note := func(name string, err error) {
+		if obstacles[name] = ""; err != nil {
+			obstacles[name] = err.Error()
+		}
+	}
+	for _, name := range Shapers {
+		note(name, linkshaper.Probe(name))
+	}
+	for _, name := range Dataplanes {
+		_, err := sdcs.ChooseDataplane(name)
+		note(name, err)
+	}
+	return obstacles
+}
+
+// start takes the testbed from nothing to ready.
+func (d *daemon) start(ctx context.Context) (err error) {
+	d.dir = rundir.Dir(d.Dir)
+	if err := gob.NewDecoder(bytes.NewReader(d.World)).Decode(&d.world); err != nil {
+		return fmt.Errorf("decode the scenario: %w", err)
+	}
+	d.World, d.scenario, d.names = nil, d.world.Scenario, d.world.Names()
+	// The runtime gives children the low limit that this process began with, unless it is set again.
+	var files unix.Rlimit
+	if unix.Getrlimit(unix.RLIMIT_NOFILE, &files) == nil {
+		_ = unix.Setrlimit(unix.RLIMIT_NOFILE, &files)
+	}
+	if err := d.checkHost(); err != nil {
+		return err
+	}
+	if d.folder, err = makeFolder(d.Out, d.dir, d.scenario); err != nil {
+		return err
+	}
+	if err := d.writeHosts(); err != nil {
+		return err
+	}
+	if len(d.names) >= 50 {
+		d.progress("building %d aircraft", len(d.names))
+	}
+	spec := nodes.Spec{Aircraft: len(d.names), Beams: slices.Max(d.world.Beams), BeamsOf: d.world.Beams, Omni: d.scenario.Omni != nil}
+	if d.plant, err = nodes.Build(ctx, spec); err != nil {
+		return err
+	}
+	options := linkshaper.Options{Buffer: int(d.scenario.Radio.Buffer), Slot: d.scenario.Radio.Slot, Seed: d.scenario.Seed}
+	if d.scenario.Omni != nil {
+		options.OmniRate = uint64(d.scenario.Omni.Rate)
+	}
+	if d.shaper, err = linkshaper.Open(d.Shaper, d.plant, options); err != nil {
+		return err
+	}
+	for _, step := range []func() error{d.startCapture, d.openFlows, d.board, d.setClock, d.startStack} {
+		if err := step(); err != nil {
+			return err
+		}
+	}
+	if err := d.awaitReady(ctx); err != nil {
+		return err
+	}
+	if err := d.listen(); err != nil {
+		return err
+	}
+	d.readyIn = time.Since(d.Began)
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.event("ready", "ready_s", seconds(d.readyIn), "shaper", d.shaper.Name(), "dataplane", d.dataplane)
+	d.startPrograms()
+	if d.Paused {
+		return nil
+	}
+	return d.play()
+}
+
+// checkHost finds what is missing before anything is built.
+func (d *daemon) checkHost() (err error) {
+	probe, err := nodes.NewNamespace()
+	if err != nil {
+		return unsupported{err}
+	}
+	probe.Close()
+	if d.Shaper != "auto" {
+		if err := linkshaper.Probe(d.Shaper); err != nil {
+			return unsupported{fmt.Errorf("the %s shaper does not work here: %w", d.Shaper, err)}
+		}
+	}
+	switch d.dataplane = "none"; d.scenario.Stack {
+	case scenario.StackSDABN:
+		if d.dataplane, err = sdcs.ChooseDataplane(d.Dataplane); err != nil {
+			return unsupported{err}
+		}
+	case scenario.StackFRR:
+		return checkFRR()
+	}
+	return nil
+}
+
+// writeHosts makes aircraft's names resolve, for every process of the testbed and no other.
+func (d *daemon) writeHosts() error {
+	var hosts strings.Builder
+	for i, name := range d.names {
+		fmt.Fprintf(&hosts, "%s\t%s\n", addr.Aircraft(i), name)
+	}
+	for i, name := range d.names {
+		for b := range d.world.Beams[i] {
+			fmt.Fprintf(&hosts, "%s\t%s.%s\n", addr.Beam(i, b), addr.BeamName(b), name)
+		}
+		if d.scenario.Omni != nil {
+			fmt.Fprintf(&hosts, "%s\t%s.%s\n", addr.Omni(i), addr.OmniName, name)
+		}
+	}
+	hosts.WriteString("127.0.0.1\tlocalhost\n::1\tlocalhost\n")
+	return d.cover("/etc/hosts", hosts.String())
+}
+
+// cover shows text in place of a file of the host's.
+func (d *daemon) cover(path, text string) error {
+	source := d.dir.Path(filepath.Base(path))
+	if err := os.WriteFile(source, []byte(text), 0o644); err != nil {
+		return err
+	}
+	// Programs that drop root must still read it, whatever the umask.
+	if err := os.Chmod(source, 0o644); err != nil {
+		return err
+	}
+	return sandbox.Cover(path, source)
+}

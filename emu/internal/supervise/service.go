@@ -1,0 +1,87 @@
+package supervise
+
+import (
+	"context"
+	"sync"
+	"syscall"
+	"time"
+)
+
+const (
+	firstPause = 10 * time.Millisecond
+	longPause  = 5 * time.Second
+	// A process that lived this long is not in a loop of crashes.
+	healthyLife = time.Second
+	// Grace is how long a process has between SIGTERM and SIGKILL.
+	Grace = 2 * time.Second
+)
+
+// A Service is a program that is kept running.
+type Service struct {
+	// Launch starts one life of the program.
+	Launch func() (*Process, error)
+	// Ended hears of each death but the one that was asked for, or of a failure
+	// to launch, and says whether to start the program again.
+	Ended func(status int, err error) (again bool)
+
+	mu     sync.Mutex
+	health Health
+}
+
+// Health is how a service is doing.
+type Health struct {
+	PID      int // 0 while it is not running
+	Restarts int
+	Status   int // of its last exit
+	Finished bool
+}
+
+// Health says how the service is doing.
+func (s *Service) Health() Health {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.health
+}
+
+func (s *Service) update(change func(*Health)) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	change(&s.health)
+}
+
+// Run keeps the program running until ctx ends, and then ends it.
+func (s *Service) Run(ctx context.Context) {
+	defer s.update(func(h *Health) { h.PID, h.Finished = 0, true })
+	for pause := firstPause; ctx.Err() == nil; pause = min(2*pause, longPause) {
+		born := time.Now()
+		status, err := s.live(ctx)
+		s.update(func(h *Health) { h.PID, h.Status = 0, status })
+		if ctx.Err() != nil || !s.Ended(status, err) {
+			return
+		}
+		if time.Since(born) > healthyLife {
+			pause = firstPause
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(pause):
+		}
+		s.update(func(h *Health) { h.Restarts++ })
+	}
+}
+
+func (s *Service) live(ctx context.Context) (int, error) {
+	process, err := s.Launch()
+	if err != nil {
+		return -1, err
+	}
+	s.update(func(h *Health) { h.PID = process.HostPID })
+	select {
+	case <-process.Done():
+	case <-ctx.Done():
+		process.Signal(syscall.SIGTERM)
+		defer time.AfterFunc(Grace, func() { process.Signal(syscall.SIGKILL) }).Stop()
+	}
+	return process.Wait(), nil
+}

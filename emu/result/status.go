@@ -1,0 +1,72 @@
+package result
+
+import "net/netip"
+
+// The states of the clock.
+const (
+	Playing = "playing"
+	Paused  = "paused"
+	Ended   = "ended"
+)
+
+// Status is a live testbed at one moment.
+type Status struct {
+	Name      string     `json:"name"`
+	PID       int        `json:"pid"` // of the daemon
+	Out       string     `json:"out"`
+	Shaper    string     `json:"shaper"`
+	Dataplane string     `json:"dataplane"`
+	Stack     string     `json:"stack"`
+	T         float64    `json:"t"`
+	State     string     `json:"state"`
+	Replay    Replay     `json:"replay"`
+	Converged bool       `json:"converged"` // the on-board software agrees with the links below
+	Aircraft  []Aircraft `json:"aircraft"`
+	Links     []Link     `json:"links"`
+	Flows     []Flow     `json:"flows"`
+	Capture   Capture    `json:"capture"`
+}
+
+// An Aircraft is one aircraft's state.
+type Aircraft struct {
+	Name      string     `json:"name"`
+	Role      string     `json:"role,omitempty"`
+	Address   netip.Addr `json:"address"`
+	Label     uint32     `json:"label"`
+	Present   bool       `json:"present"`
+	Lat       float64    `json:"lat"`
+	Lon       float64    `json:"lon"`
+	Alt       float64    `json:"alt_m"`
+	Heading   float64    `json:"heading"`
+	Beams     []Beam     `json:"beams"`
+	Processes []Process  `json:"processes"`
+}
+
+// A Beam is an interface and where it points.
+type Beam struct {
+	Name    string     `json:"name"`
+	Address netip.Addr `json:"address"`
+	Peer    string     `json:"peer,omitempty"`
+}
+
+// A Process is a supervised program on an aircraft.
+type Process struct {
+	Name     string `json:"name"`
+	State    string `json:"state"` // running, restarting or exited
+	PID      int    `json:"pid"`
+	Restarts int    `json:"restarts"`
+}
+
+// A Link is two beams that point at each other.
+type Link struct {
+	A          string  `json:"a"`
+	B          string  `json:"b"`
+	ABeam      string  `json:"a_beam"`
+	BBeam      string  `json:"b_beam"`
+	Distance   float64 `json:"distance_m"`
+	Delay      float64 `json:"delay_us"`
+	Rate       uint64  `json:"rate_bps"`
+	Loss       float64 `json:"loss"`
+	Down       bool    `json:"down,omitempty"`       // by an override
+	Overridden bool    `json:"overridden,omitempty"` // some of this is a user's, not the model's
+}
