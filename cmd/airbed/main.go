@@ -12,6 +12,8 @@ import (
 	"syscall"
 
 	"github.com/spf13/cobra"
+
+	"github.com/airbed-net/airbed/emu"
 )
 
 // Exit statuses besides 0.
@@ -106,6 +108,9 @@ func execute(ctx context.Context, root *cobra.Command) int {
 		return 0
 	}
 	exit := &exitError{exitFailed, err}
+	if errors.Is(err, emu.ErrBadInput) {
+		exit.status = exitBadInput
+	}
 	if !began {
 		exit = &exitError{exitBadInput, fmt.Errorf("%s\nSee '%s --help'", strings.TrimSpace(err.Error()), command.CommandPath())}
 	}

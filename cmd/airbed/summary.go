@@ -1,0 +1,70 @@
+package main
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+
+	"github.com/spf13/cobra"
+
+	"github.com/airbed-net/airbed/emu/result"
+)
+
+func printSummary(c *cobra.Command, s *result.Summary, asJSON bool) error {
+	defer func() {
+		for _, warning := range s.Warnings {
+			progress(c, "warning: %s", warning)
+		}
+	}()
+	if asJSON {
+		return printJSON(c, s)
+	}
+	keptUp := "kept up"
+	if !s.Replay.KeptUp {
+		keptUp = "DID NOT KEEP UP"
+	}
+	rows := [][]string{
+		{"testbed", fmt.Sprintf("%d aircraft, stack %s, shaper %s, data plane %s, ready in %.1f s", s.Aircraft, s.Stack, s.Shaper, s.Dataplane, s.Ready)},
+		{"replay", fmt.Sprintf("%g s in %d steps, %s (%.1f ms late at p99)", s.Replay.Reached, s.Replay.Steps, keptUp, s.Replay.LateP99)},
+		{"capture", fmt.Sprintf("%d packets, %d missed", s.Capture.Packets, s.Capture.Missed)},
+		{"files", shortPath(s.Out)},
+	}
+	if err := printTable(c, rows); err != nil {
+		return err
+	}
+	return printFlows(c, s.Flows, true)
+}
+
+// printFlows shows loss only for a run that has ended, since packets in flight are not losses.
+func printFlows(c *cobra.Command, flows []result.Flow, ended bool) error {
+	if len(flows) == 0 {
+		return nil
+	}
+	rows := [][]string{{}, {"FLOW", "FROM", "TO", "SENT", "RECEIVED", "DELAY P50", "DELAY P99"}}
+	if ended {
+		rows[1] = append(rows[1], "LOST")
+	}
+	for _, f := range flows {
+		row := []string{f.Name, f.From, f.To, fmt.Sprint(f.Sent), fmt.Sprint(f.Received), "-", "-"}
+		if f.Delay != nil {
+			row[5], row[6] = fmt.Sprintf("%.2f ms", f.Delay.P50), fmt.Sprintf("%.2f ms", f.Delay.P99)
+		}
+		if ended {
+			row = append(row, percent(float64(f.Sent-f.Received)/float64(max(f.Sent, 1))))
+		}
+		rows = append(rows, row)
+	}
+	return printTable(c, rows)
+}
+
+// percent never rounds a small share to nothing.
+func percent(share float64) string { return fmt.Sprintf("%.3g%%", 100*share) }
+
+// shortPath gives a path under the working folder from there.
+func shortPath(path string) string {
+	here, _ := os.Getwd()
+	if short, err := filepath.Rel(here, path); err == nil && filepath.IsLocal(short) {
+		return short
+	}
+	return path
+}
