@@ -179,62 +179,6 @@ func (s *Shaper) openAir() error {
 // Name is "netem" or "relay".
 func (s *Shaper) Name() string { return s.name }
 
-// Stats count frames since Open. A frame counts once for each hop, and on the
-// omnidirectional channel once for each aircraft in range. Frames between an
-// aircraft and its modem, and those sent on a beam that is not pointed, do not count.
-type Stats struct {
-	Carried      uint64 `json:"carried"`
-	Lost         uint64 `json:"lost"`          // by the model: to a loss draw, or in flight when a link broke
-	QueueDropped uint64 `json:"queue_dropped"` // by the model: at a full buffer, or queued when a link broke
-	HostDropped  uint64 `json:"host_dropped"`  // against the model, because the host did not keep up
-
-	// How long after their time the relay sent frames. The kernel does not say this of netem.
-	LateP50 time.Duration `json:"late_p50_ns"`
-	LateP99 time.Duration `json:"late_p99_ns"`
-	LateMax time.Duration `json:"late_max_ns"`
-
-	// Backlog is how long the frames now queued or in flight may take to finish
-	// their hop if no others come. It is 0 only when there are none.
-	Backlog time.Duration `json:"backlog_ns"`
-}
-
-// Stats reads every aircraft's queues, so it is too slow to call at each step.
-func (s *Shaper) Stats() (Stats, error) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.err != nil {
-		return Stats{}, s.err
-	}
-	var stats Stats
-	for _, q := range s.queues {
-		dropped, backlog, err := q.Load()
-		if err != nil {
-			return Stats{}, fmt.Errorf("read an aircraft's queues: %w", err)
-		}
-		stats.QueueDropped += dropped
-		stats.Backlog = max(stats.Backlog, backlog)
-	}
-	if stats.Backlog > 0 {
-		stats.Backlog += s.longestDelay() + s.options.Slot
-	}
-	for _, c := range s.running {
-		load, err := c.Load()
-		if err != nil {
-			return Stats{}, fmt.Errorf("read the air's counters: %w", err)
-		}
-		stats.Carried += load.Carried
-		stats.Lost += load.Lost
-		stats.QueueDropped += load.Overflowed
-		stats.HostDropped += load.HostDropped
-		stats.Backlog += load.Backlog
-	}
-	if s.relay != nil {
-		late := s.relay.Lateness()
-		stats.LateP50, stats.LateP99, stats.LateMax = late.Quantile(0.5), late.Quantile(0.99), late.Quantile(1)
-	}
-	return stats, nil
-}
-
 // Close stops the relay and lets go of the plant, whose own Close removes the rest.
 func (s *Shaper) Close() error {
 	s.mu.Lock()

@@ -169,17 +169,6 @@ func differs(applied, wanted Channel) bool {
 		certain && applied.Loss != wanted.Loss
 }
 
-func (s *Shaper) longestDelay() (longest time.Duration) {
-	for _, beams := range s.beams {
-		for _, b := range beams {
-			if b.pointed {
-				longest = max(longest, b.channel.Delay)
-			}
-		}
-	}
-	return longest
-}
-
 // ApplyOmni makes these the only pairs in range on the omnidirectional channel. Each pair is given once.
 func (s *Shaper) ApplyOmni(pairs []Hearing) error {
 	s.mu.Lock()

@@ -112,24 +112,27 @@ func BenchmarkShaperDelay(b *testing.B) {
 	})
 }
 
-// BenchmarkShaperRate keeps a link's buffer full, and compares what arrives with its rate.
+// BenchmarkShaperRate lets a full buffer drain, and compares what arrives with its rate.
 func BenchmarkShaperRate(b *testing.B) {
 	const size = 1500
 	for _, rate := range []uint64{1e5, 1e7, 1e8, 5e8} {
 		b.Run(fmt.Sprint(rate), func(b *testing.B) {
 			for _, name := range shaperNames {
 				b.Run(name, func(b *testing.B) {
-					frames := int(rate / 8 / size / 2)
-					r := newRig(b, name, pairSpec, linkshaper.Options{Buffer: (frames + 1) * size})
-					r.join(0, 1, linkshaper.Channel{Rate: rate, Delay: time.Millisecond})
+					frames := int(rate/8/size/2) + 10
+					r := newRig(b, name, pairSpec, linkshaper.Options{Buffer: frames * size})
 					from, to := r.beam(0), r.beam(1)
-					var took time.Duration
-					for b.Loop() {
+					var took, want time.Duration
+					for before := 0; b.Loop(); {
+						r.join(0, 1, linkshaper.Channel{Rate: 1e5, Loss: 1}) // holds the frames while they are written
 						from.send(frames, sample{size: size})
-						got := to.await(int(from.number))[int(from.number)-frames:]
-						took += got[frames-1].arrived - got[0].arrived
+						r.join(0, 1, linkshaper.Channel{Rate: rate, Delay: time.Millisecond})
+						got := to.await(int(r.settle(int(from.number)).Carried))[before:]
+						before += len(got)
+						took += got[len(got)-1].arrived - got[0].arrived
+						want += sendTime((len(got)-1)*size, rate)
 					}
-					b.ReportMetric(100*sendTime(b.N*(frames-1)*size, rate).Seconds()/took.Seconds(), "%rate")
+					b.ReportMetric(100*want.Seconds()/took.Seconds(), "%rate")
 				})
 			}
 		})

@@ -118,6 +118,7 @@ type sample struct {
 
 	number        uint32
 	from          byte
+	tagged        bool          // for a VLAN
 	sent, arrived time.Duration // since 1970; arrived is the kernel's stamp
 }
 
@@ -199,6 +200,7 @@ func (r *rig) tap(in *nodes.Namespace, device int, mac net.HardwareAddr, id int)
 		}
 	}
 	r.must(unix.SetsockoptInt(t.fd, unix.SOL_SOCKET, unix.SO_TIMESTAMPNS_NEW, 1))
+	r.must(unix.SetsockoptInt(t.fd, unix.SOL_PACKET, unix.PACKET_AUXDATA, 1))
 	all := binary.NativeEndian.Uint16([]byte{0, unix.ETH_P_ALL})
 	r.must(unix.Bind(t.fd, &unix.SockaddrLinklayer{Protocol: all, Ifindex: device}))
 	file := os.NewFile(uintptr(t.fd), "tap")
@@ -213,7 +215,7 @@ func (t *tap) collect() {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	var frame [2048]byte
-	var control [64]byte
+	var control [128]byte
 	for {
 		n, _, _, from, err := unix.Recvmsg(t.fd, frame[:], control[:], 0)
 		if err != nil {
@@ -225,6 +227,8 @@ func (t *tap) collect() {
 		}
 		stamp := control[unix.CmsgLen(0):]
 		s.arrived = time.Duration(binary.NativeEndian.Uint64(stamp))*time.Second + time.Duration(binary.NativeEndian.Uint64(stamp[8:]))
+		status := binary.NativeEndian.Uint32(control[unix.CmsgSpace(16)+unix.CmsgLen(0):])
+		s.tagged = status&unix.TP_STATUS_VLAN_VALID != 0 || binary.BigEndian.Uint16(frame[12:]) == unix.ETH_P_8021Q
 		if from.(*unix.SockaddrLinklayer).Pkttype == unix.PACKET_OUTGOING {
 			t.out = append(t.out, s)
 		} else {

@@ -20,6 +20,7 @@ import (
 	"github.com/airbed-net/airbed/nodes/addr"
 	"github.com/airbed-net/airbed/nodes/nodetest"
 	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
 )
 
 // A busy host can only make frames late. So these tests hold each frame to a
@@ -146,7 +147,6 @@ func changeUnderFlow(r *rig) {
 		}
 		got := b.await(sent)[sent-changes*each:]
 		if !slices.IsSortedFunc(got, func(x, y sample) int { return cmp.Compare(x.number, y.number) }) {
-			r.Log("reordered")
 			return errors.New("frames were reordered")
 		}
 		return nil
@@ -253,18 +253,26 @@ func (r *rig) connect(from, to *nodes.Namespace, address netip.Addr) (near, far 
 }
 
 func TestConformanceTapsInTheAirSeeBothEnds(t *testing.T) {
-	onBothShapers(t, 2, linkshaper.Options{}, func(r *rig) {
-		a, b, near, far := r.beam(0), r.beam(1), r.modem(0), r.modem(1)
-		r.join(0, 1, linkshaper.Channel{Rate: 1e9, Delay: 10 * time.Millisecond, Loss: 0.5})
-		a.send(100, sample{})
-		carried := int(r.settle(100).Carried)
-		b.await(carried)
-		near.await(100)
-		_, out := far.seen()
-		if len(out) != carried || slices.ContainsFunc(out, func(s sample) bool { return s.delay() < 10*time.Millisecond }) {
-			r.Errorf("%d frames were carried, and the far tap saw %+v", carried, out)
-		}
-	})
+	onBothShapers(t, 2, linkshaper.Options{}, tapsSeeBothEnds)
+}
+
+func TestConformanceTapsInTheAirSeeBothEndsInSlots(t *testing.T) {
+	onBothShapers(t, 2, linkshaper.Options{Slot: time.Millisecond}, tapsSeeBothEnds)
+}
+
+func tapsSeeBothEnds(r *rig) {
+	a, b, near, far := r.beam(0), r.beam(1), r.modem(0), r.modem(1)
+	r.join(0, 1, linkshaper.Channel{Rate: 1e9, Delay: 10 * time.Millisecond, Loss: 0.5})
+	a.send(100, sample{})
+	stats := r.settle(100)
+	r.wantLoss(int(stats.Lost), 100, 0.5)
+	carried := 100 - int(stats.Lost)
+	b.await(carried)
+	near.await(100)
+	_, out := far.seen()
+	if len(out) != carried || slices.ContainsFunc(out, func(s sample) bool { return s.delay() < 10*time.Millisecond }) {
+		r.Errorf("%d frames were carried, and the far tap saw %+v", carried, out)
+	}
 }
 
 func TestConformancePrioritiesAreStrict(t *testing.T) {
@@ -355,6 +363,20 @@ func TestConformanceFullSizeFrames(t *testing.T) {
 			if got := taps[1].await(1)[0]; got.size != addr.BeamMTU+14 {
 				r.Errorf("the frame arrived with %d bytes", got.size)
 			}
+		}
+	})
+}
+
+func TestConformanceVLANTagsCross(t *testing.T) {
+	onBothShapers(t, 2, linkshaper.Options{}, func(r *rig) {
+		a, b, far := r.beam(0), r.beam(1), r.modem(1)
+		r.join(0, 1, fastChannel)
+		plain := sample{}.encode(a.mac)
+		_, err := unix.Write(a.fd, slices.Concat(plain[:12], []byte{0x81, 0, 0, 7}, plain[12:]))
+		r.must(err)
+		b.await(1)
+		if _, out := far.seen(); len(out) != 1 || !out[0].tagged {
+			r.Errorf("the frame left the air as %+v", out)
 		}
 	})
 }

@@ -173,8 +173,10 @@ func (n *Netem) Load() (air.Load, error) {
 		}
 	}
 	unsent, unsentErr := n.conn.Unsent()
-	load.HostDropped = unsent
-	load.Carried -= min(load.Carried, modem.Sent+unsent)
+	for device := range n.receivers {
+		load.HostDropped += unsent[device]
+	}
+	load.Carried -= min(load.Carried, modem.Sent+load.HostDropped)
 	load.Lost -= min(load.Lost, modem.Dropped)
 	return load, errors.Join(err, unsentErr)
 }

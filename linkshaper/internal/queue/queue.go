@@ -8,7 +8,9 @@
 package queue
 
 import (
+	"errors"
 	"math/bits"
+	"slices"
 	"sync"
 	"time"
 
@@ -155,22 +157,23 @@ func (q *Queues) Empty(index int) {
 // Flush makes the changes.
 func (q *Queues) Flush() error { return q.conn.Flush() }
 
-// Load gives the frames dropped so far, and the time that the fullest beam needs to send what it holds.
-func (q *Queues) Load() (dropped uint64, backlog time.Duration, err error) {
+// Load counts the frames dropped so far. Its backlog is the time that the fullest beam needs to send what it holds.
+func (q *Queues) Load() (load air.Load, err error) {
 	qdiscs, err := q.conn.Qdiscs()
+	unsent, unsentErr := q.conn.Unsent()
 	for _, qdisc := range qdiscs {
-		for _, b := range q.beams {
-			if qdisc.Device != b.device || qdisc.Handle != root {
-				continue
-			}
-			dropped += qdisc.Dropped
-			if qdisc.Backlog > 0 && b.rate > 0 {
-				// The first frame may still be waiting for the one before it.
-				backlog = max(backlog, air.SendTime(qdisc.Backlog+air.MaxFrame, b.rate))
-			}
+		i := slices.IndexFunc(q.beams, func(b beam) bool { return b.device == qdisc.Device })
+		if i < 0 || qdisc.Handle != root {
+			continue
+		}
+		load.Overflowed += qdisc.Dropped
+		load.HostDropped += unsent[qdisc.Device]
+		if rate := q.beams[i].rate; qdisc.Backlog > 0 && rate > 0 {
+			// The first frame may still be waiting for the one before it.
+			load.Backlog = max(load.Backlog, air.SendTime(qdisc.Backlog+air.MaxFrame, rate))
 		}
 	}
-	return dropped, backlog, err
+	return load, errors.Join(err, unsentErr)
 }
 
 // Close lets go of the aircraft. The queues last as long as its beams.

@@ -124,19 +124,19 @@ func (r *Relay) setAlarm(at time.Duration) {
 	}
 }
 
-// hurry asks the scheduler to run this thread as soon as it wakes: by a short
-// time slice (Linux 6.12), and by the best nice value if we may. A refusal
-// only shows in the lateness. It returns a function that undoes this.
+// hurry asks the scheduler to run this thread as soon as it wakes, and returns
+// a function that undoes this. A refusal only shows in the lateness.
 func hurry() (undo func()) {
 	was, err := unix.SchedGetAttr(0, 0)
 	if err != nil || was.Policy != unix.SCHED_NORMAL {
 		return func() {}
 	}
-	want := *was
-	want.Runtime, want.Nice = uint64(100*time.Microsecond), -20
-	if unix.SchedSetAttr(0, &want, 0) != nil {
-		want.Nice = was.Nice
-		unix.SchedSetAttr(0, &want, 0)
+	// On a single processor, a real-time thread that spins in Go's runtime would shut out the one it waits for.
+	if runtime.NumCPU() == 1 || unix.SchedSetAttr(0, &unix.SchedAttr{Policy: unix.SCHED_FIFO, Priority: 1}, 0) != nil {
+		// Anyone may ask for a short time slice, which since Linux 6.12 goes first.
+		short := *was
+		short.Runtime = uint64(100 * time.Microsecond)
+		unix.SchedSetAttr(0, &short, 0)
 	}
 	return func() { unix.SchedSetAttr(0, was, 0) }
 }
