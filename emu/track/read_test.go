@@ -275,6 +275,7 @@ func TestRefusals(t *testing.T) {
 		"XML element is longer":                        "<gpx>" + strings.Repeat("x", record.MaxLine+1),
 		"f:1: nested more than 64":                     strings.Repeat("[", 1e5),
 		"f:2: nested more than 64":                     "<kml>\n" + strings.Repeat("<a>", 1e5),
+		"more than 10000 columns":                      strings.Repeat("a,", record.MaxColumns+1),
 		"layers deep":                                  gzipped(t, gzipped(t, gzipped(t, gzipped(t, gzipped(t, good))))),
 		"f: unpacks to more than 200 times":            zipped(t, "a", bomb),
 		"unpacks to more than 200 times":               gzipped(t, bomb),

@@ -75,6 +75,9 @@ var roles = [roleCount]struct {
 	roleLock:    {"lock", value.Text, "fixtype"},
 }
 
+// maxHeader is the length beyond which a header is prose.
+const maxHeader = 200
+
 const icaoHeaders = "icao24 icao hex hexident hexid icaoaddress modes"
 
 // A sense is one thing that a header can mean.
@@ -212,7 +215,7 @@ func newLayout(headers []string, hints record.Hints) *layout {
 	l := &layout{}
 	keys := map[string]bool{}
 	for i, header := range headers {
-		if len(header) > 200 {
+		if len(header) > maxHeader {
 			continue
 		}
 		key, found := understand(header)

@@ -114,6 +114,9 @@ func (t *table) findHeader(rows *lines) (headers []string, delimiter byte, err e
 		seen++
 		for _, d := range []byte(",;\t| ") {
 			cells, _ := split(strings.TrimPrefix(rows.text, "#"), d, nil)
+			if len(cells) > record.MaxColumns && d != ' ' {
+				return nil, 0, t.Empty("line %d has more than %d columns, the limit; is this a track file?", t.Line, record.MaxColumns)
+			}
 			if len(cells) < 2 || len(cells) > record.MaxColumns {
 				continue
 			}

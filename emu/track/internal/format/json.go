@@ -242,6 +242,7 @@ func (o *object) add(key, cell string) { o.keys, o.cells = append(o.keys, key), 
 func (o *object) flatten(prefix string, v gjson.Result) {
 	v.ForEach(func(k, member gjson.Result) bool {
 		switch key := prefix + k.Str; {
+		case len(key) > maxHeader:
 		case member.IsObject():
 			o.flatten(key+".", member)
 		case member.IsArray() && strings.EqualFold(k.Str, "coordinates") && member.Get("1").Type == gjson.Number: // a GeoJSON point

@@ -2,8 +2,8 @@ package record
 
 import "fmt"
 
-// The limits on input. A day of OpenSky's whole world at ten seconds is about
-// 50 million fixes in 9 GiB.
+// The limits on input. A day of 3,000 aircraft reporting every ten seconds is
+// 26 million fixes, or 5 GiB of OpenSky's CSV.
 const (
 	MaxBytes    = 64 << 30 // of one file, packed or unpacked
 	MaxFixes    = 100_000_000
@@ -14,7 +14,7 @@ const (
 	MaxColumns  = 10_000
 	MaxDepth    = 64 // of JSON and XML
 	MaxArchives = 4  // one inside another
-	// A file may unpack to MaxRatio times its size, plus RatioGrace. Real tracks reach about 30 times.
+	// A file may unpack to MaxRatio times its size, plus RatioGrace.
 	MaxRatio   = 200
 	RatioGrace = 32 << 20
 )
