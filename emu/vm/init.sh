@@ -46,4 +46,4 @@ for tool in modprobe lsmod rmmod; do
 done
 echo /$bin/modprobe >proc/sys/kernel/modprobe
 # A chroot would not do: the kernel refuses user namespaces inside one.
-exec switch_root /root /$bin/airbed "$@"
+exec switch_root /root /$bin/airbed "${agent:?set by the kernel command line}"

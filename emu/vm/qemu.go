@@ -55,7 +55,7 @@ func (b board) arguments(o Options, kernel stock.Kernel, shares []string, kvm bo
 		"-smp", strconv.Itoa(o.CPUs), "-m", strconv.Itoa(o.MemoryMiB),
 		"-kernel", kernel.Image(), "-initrd", "/proc/self/fd/4",
 		// The timer check fails on a busy host. Mitigations guard nothing where all runs as one user.
-		"-append", "console=" + b.console + " quiet panic=-1 no_timer_check mitigations=off cryptomgr.notests -- " + AgentArgument,
+		"-append", "console=" + b.console + " quiet panic=-1 no_timer_check mitigations=off cryptomgr.notests agent=" + AgentArgument,
 		"-serial", "stdio",
 		"-device", "virtio-rng-pci",
 		"-device", "virtio-serial-pci",
