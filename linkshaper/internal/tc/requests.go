@@ -37,7 +37,7 @@ type Place struct {
 const (
 	createOrChange = unix.NLM_F_CREATE | unix.NLM_F_REPLACE
 	netemLatency64 = 10
-	netemSeed      = 14 // ignored before Linux 6.7
+	netemSeed      = 14 // older kernels ignore it
 )
 
 func (c *Conn) object(action string, message uint16, at Place, info uint32, kind string, options func()) {
