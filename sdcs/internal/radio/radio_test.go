@@ -170,8 +170,8 @@ func TestStandardRouterGetsStandardMetrics(t *testing.T) {
 		_, err := router.Write([]byte{oneByte})
 		dleptest.Must(t, err)
 	}
-	if agreed, ok := dlep.Find[dlep.Extensions](router.Expect(dlep.SessionInitResponse)); ok {
-		t.Errorf("agreed on %v, which the router does not have", agreed)
+	if item, ok := dlep.Find[dlep.Unknown](router.Expect(dlep.SessionInitResponse)); ok {
+		t.Errorf("sent item %d of an extension that the router does not have", item.Kind)
 	}
 	bench.has(router.Expect(dlep.DestinationUp), b, dlep.Address{Add: true, Addr: addr.Beam(1, 2)},
 		metric(dlep.MaxRateTx, 1e9), metric(dlep.RateTx, 1e7), metric(dlep.RateRx, 1e7), metric(dlep.Latency, 2000),

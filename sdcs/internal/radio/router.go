@@ -42,9 +42,7 @@ func (r *router) welcome() {
 		dlep.Status{Code: dlep.Success},
 		r.modem.peerType(),
 		dlep.HeartbeatInterval(session.HeartbeatFor(config)),
-	}
-	if len(agreed) > 0 {
-		items = append(items, agreed)
+		session.ExtensionsFor(config),
 	}
 	if agreed.Has(dlep.BeamDetail) {
 		var count dlep.DestinationCount
