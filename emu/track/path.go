@@ -15,6 +15,9 @@ const (
 	// time, but enough to smooth GPS noise and no more than a turn takes.
 	minReach, maxReach = 2.0, 15.0
 
+	// A move in fewer seconds than this is a change of place, not a flight.
+	instant = 1e-6
+
 	// Below this speed in m/s nothing flies on wings, so the path says nothing of bank or pitch.
 	flyingSpeed = 10.0
 	// Below this speed in m/s the direction of motion is noise.
@@ -128,7 +131,7 @@ func (p *path) move(pose *geo.Pose, leg int, t float64) {
 	if t+step > end {
 		step = -step
 	}
-	if step != 0 {
+	if math.Abs(step) >= instant {
 		pose.Velocity = p.position(leg, t+step).ECEF().Sub(here).Scale(1 / step)
 	}
 
@@ -139,7 +142,7 @@ func (p *path) move(pose *geo.Pose, leg int, t float64) {
 	mean := ahead.Sub(behind).Scale(1 / (until - since))
 	e, n := mean.Dot(east), mean.Dot(north)
 	speed := math.Sqrt(e*e + n*n)
-	if !(speed >= movingSpeed) {
+	if until-since < instant || speed < movingSpeed {
 		pose.Heading = p.restingHeading(leg)
 		return
 	}

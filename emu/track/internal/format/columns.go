@@ -221,6 +221,9 @@ func newLayout(headers []string, hints record.Hints) *layout {
 		key, found := understand(header)
 		keys[key] = true
 		for _, s := range found {
+			if strings.HasPrefix(header, outerMark) {
+				s.rank += 1000
+			}
 			l.columns[s.role] = append(l.columns[s.role], column{index: i, header: header, key: key, rank: s.rank, unit: s.unit})
 		}
 	}
@@ -259,6 +262,9 @@ func (l *layout) recognise(keys map[string]bool) {
 	switch {
 	case keys["icao24"] && keys["baroaltitude"]:
 		l.format = "opensky"
+	case keys["hex"] && (keys["seenpos"] || keys["seen"]):
+		l.format = "readsb" // whose t is the aircraft's type
+		l.columns[roleTime] = slices.DeleteFunc(l.columns[roleTime], func(c column) bool { return c.key == "t" })
 	case keys["icao24"] && keys["groundspeed"]: // the traffic library
 		assume(roleAlt, "altitude", "ft")
 		assume(roleAlt, "geoaltitude", "ft")

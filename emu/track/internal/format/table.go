@@ -285,6 +285,10 @@ func (t *table) finish() error {
 	if t.layout != nil && t.format != "" {
 		t.Format = t.format + "-" + t.Format
 	}
+	if t.layout != nil && t.format == "dji" && t.Clock.Ambiguous != "" && t.Clock.Order == value.EitherFirst {
+		t.Warn("%q was read month first, as DJI log viewers write it; --dates dmy says otherwise", t.Clock.Ambiguous)
+		t.Clock.Order = value.MonthFirst
+	}
 	if u := t.unitless; u.high*10 > u.count {
 		return errors.New(u.example + " has no unit, and looks more like feet than metres; say which with --unit alt=ft or --unit alt=m")
 	} else if u.count > 0 {
