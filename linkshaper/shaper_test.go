@@ -403,36 +403,48 @@ func TestConformanceTCP(t *testing.T) {
 }
 
 func TestConformanceTDMA(t *testing.T) {
-	const slot, count, rate = 40 * time.Millisecond, 60, 4e6
-	onBothShapers(t, 2, linkshaper.Options{Slot: slot}, func(r *rig) {
-		a, b := r.beam(0), r.beam(1)
-		r.join(0, 1, linkshaper.Channel{Rate: rate, Delay: time.Millisecond})
-		nodetest.Eventually(r.TB, func() error {
-			for range count {
-				a.send(1, sample{size: 1000})
-				b.send(1, sample{size: 1000})
-			}
-			sent := int(a.number)
-			both := slices.Concat(a.await(sent)[sent-count:], b.await(sent)[sent-count:])
-			slices.SortFunc(both, func(x, y sample) int { return cmp.Compare(x.arrived, y.arrived) })
-			took := both[len(both)-1].arrived - firstSent(both)
-			if want := 2*count*sendTime(1000, rate) - slot; took < want {
-				r.Fatalf("both ways took %v, want at least %v on one channel", took, want)
-			}
-			// A slot holds 20 frames. In full duplex the directions would change at almost every frame.
-			turns := 0
-			for i := 1; i < len(both); i++ {
-				if both[i].from != both[i-1].from {
-					turns++
+	for _, name := range shaperNames {
+		t.Run(name, func(t *testing.T) {
+			// Slots show only when they are longer than the host's stalls.
+			var err error
+			for slot := 40 * time.Millisecond; slot < 20*time.Second; slot *= 4 {
+				if err = takeTurns(newRig(t, name, pairSpec, linkshaper.Options{Slot: slot}), slot); err == nil {
+					return
 				}
 			}
-			if turns < 4 || turns > 8 || took > 2*count*sendTime(1000, rate)+3*slot {
-				return fmt.Errorf("the ends took %d turns in %v", turns, took)
-			}
-			return nil
+			t.Error(err)
 		})
-		r.settle(2 * int(a.number))
-	})
+	}
+}
+
+// takeTurns fills three slots each way with 20 frames a slot.
+func takeTurns(r *rig, slot time.Duration) error {
+	const count = 60
+	rate := uint64(20 * 8000 * time.Second / slot)
+	a, b := r.beam(0), r.beam(1)
+	r.join(0, 1, linkshaper.Channel{Rate: rate, Delay: time.Millisecond})
+	for range count {
+		a.send(1, sample{size: 1000})
+		b.send(1, sample{size: 1000})
+	}
+	both := slices.Concat(a.await(count), b.await(count))
+	r.settle(2 * count)
+	slices.SortFunc(both, func(x, y sample) int { return cmp.Compare(x.arrived, y.arrived) })
+	took := both[len(both)-1].arrived - firstSent(both)
+	if took < 6*slot {
+		r.Fatalf("both ways took %v, want at least six slots of %v", took, slot)
+	}
+	// In full duplex the direction would change at almost every frame.
+	turns := 0
+	for i := 1; i < len(both); i++ {
+		if both[i].from != both[i-1].from {
+			turns++
+		}
+	}
+	if turns < 4 || turns > 8 || took > 9*slot {
+		return fmt.Errorf("the ends took %d turns in %v with slots of %v", turns, took, slot)
+	}
+	return nil
 }
 
 func TestConformanceOmni(t *testing.T) {
