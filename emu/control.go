@@ -9,12 +9,19 @@ import (
 	"github.com/airbed-net/airbed/emu/internal/api"
 	"github.com/airbed-net/airbed/emu/internal/daemon"
 	"github.com/airbed-net/airbed/emu/result"
+	"github.com/airbed-net/airbed/sdcs/onboard"
 )
 
 // Status describes the testbed now.
 func (t *Testbed) Status(ctx context.Context) (*result.Status, error) {
 	reply, _, err := t.call(ctx, api.Request{Op: api.OpStatus})
 	return reply.Status, err
+}
+
+// Routes lists how an aircraft forwards: its switch's routes, labels and flows, or without a switch its kernel's routes.
+func (t *Testbed) Routes(ctx context.Context, aircraft string) ([]onboard.Entry, error) {
+	reply, _, err := t.call(ctx, api.Request{Op: api.OpRoutes, Aircraft: aircraft})
+	return reply.Routes, err
 }
 
 // An Override replaces the parts of a link that are not nil, as in Override{Loss: new(0.01)}.

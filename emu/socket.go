@@ -24,9 +24,14 @@ func (t *Testbed) ListenPacket(ctx context.Context, aircraft, address string) (n
 	return openSocket(ctx, t, api.Request{Aircraft: aircraft, Network: "udp", Address: address, Listen: true}, net.FilePacketConn)
 }
 
-func openSocket[Socket any](ctx context.Context, t *Testbed, request api.Request, adopt func(*os.File) (Socket, error)) (none Socket, err error) {
+func openSocket[Socket any](ctx context.Context, t *Testbed, request api.Request, adopt func(*os.File) (Socket, error)) (Socket, error) {
 	request.Op = api.OpSocket
 	_, files, err := t.call(ctx, request)
+	return adoptSocket(files, err, adopt)
+}
+
+// adoptSocket takes the answer to an OpSocket.
+func adoptSocket[Socket any](files []*os.File, err error, adopt func(*os.File) (Socket, error)) (none Socket, _ error) {
 	if err != nil {
 		return none, err
 	}

@@ -10,8 +10,11 @@ import (
 	"fmt"
 	"io/fs"
 	"runtime"
+	"slices"
+	"time"
 
 	"github.com/airbed-net/airbed/nodes/addr"
+	"github.com/vishvananda/netlink"
 	"golang.org/x/sync/errgroup"
 )
 
@@ -44,7 +47,7 @@ type Port struct {
 }
 
 // Build makes a plant. After an error nothing of it is left.
-func Build(ctx context.Context, spec Spec) (_ *Plant, err error) {
+func Build(ctx context.Context, spec Spec) (built *Plant, err error) {
 	if spec.Aircraft > addr.MaxAircraft || spec.Beams > addr.MaxBeams {
 		return nil, fmt.Errorf("%d aircraft with %d beams each is past the limit of %d with %d",
 			spec.Aircraft, spec.Beams, addr.MaxAircraft, addr.MaxBeams)
@@ -53,6 +56,7 @@ func Build(ctx context.Context, spec Spec) (_ *Plant, err error) {
 	defer func() {
 		if err != nil {
 			p.Close()
+			built = nil
 		}
 	}()
 	if p.Air, err = newHost("0"); err != nil {
@@ -71,7 +75,30 @@ func Build(ctx context.Context, spec Spec) (_ *Plant, err error) {
 			return nil
 		})
 	}
-	return p, group.Wait()
+	if err := group.Wait(); err != nil {
+		return p, err
+	}
+	for i, a := range p.Aircraft {
+		if err := a.awaitCarrier(); err != nil {
+			return p, fmt.Errorf("build aircraft %d: %w", i+1, err)
+		}
+	}
+	return p, nil
+}
+
+// awaitCarrier waits for the kernel to notice that the far ends are up. Until
+// then, the end of a pair that was raised first drops all that it is given.
+func (a *Aircraft) awaitCarrier() error {
+	waiting := func(link netlink.Link) bool { return link.Type() == "veth" && link.Attrs().OperState != netlink.OperUp }
+	for deadline := time.Now().Add(time.Minute); time.Now().Before(deadline); time.Sleep(time.Millisecond) {
+		links, err := a.netlink.LinkList()
+		if err == nil && !slices.ContainsFunc(links, waiting) {
+			return nil
+		} else if err != nil && !errors.Is(err, netlink.ErrDumpInterrupted) {
+			return err
+		}
+	}
+	return errors.New("its beams did not come up")
 }
 
 // Close lets go of every namespace.

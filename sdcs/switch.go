@@ -16,5 +16,8 @@ func RunSwitch(ctx context.Context, config onboard.Config, reporter *onboard.Rep
 	if err != nil {
 		return fmt.Errorf("open the %s data plane: %w", config.Dataplane, err)
 	}
+	if err := switchd.ShowTable(ctx, config.TableSocket(), plane); err != nil {
+		return errors.Join(err, plane.Close())
+	}
 	return errors.Join(switchd.Run(ctx, config, reporter, plane), plane.Close())
 }

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/airbed-net/airbed/emu/result"
+	"github.com/airbed-net/airbed/sdcs/onboard"
 	"golang.org/x/net/bpf"
 )
 
@@ -59,8 +60,12 @@ const (
 	OpExec       Op = "exec"     // comes with three streams; takes Signals; answers with Exit
 	OpSocket     Op = "socket"   // answers with a socket on the aircraft
 	OpCapture    Op = "capture"  // comes with a file; answers at the start, and again after the client's half-close
+	OpRoutes     Op = "routes"
 	OpController Op = "controller"
 )
+
+// ICMP is the Network of a raw socket for echoes.
+const ICMP = "ip4:icmp"
 
 // A Request uses the fields that its Op needs.
 type Request struct {
@@ -76,6 +81,7 @@ type Request struct {
 
 	Network, Address string
 	Listen           bool
+	Peers            []string // whose Indices are wanted
 
 	Interface string
 	Filter    []bpf.RawInstruction
@@ -99,6 +105,8 @@ type Reply struct {
 	Error    string `json:",omitempty"`
 	BadInput bool   `json:",omitempty"`
 
+	Indices []int `json:",omitempty"`
+	Routes  []onboard.Entry
 	Status  *result.Status  `json:",omitempty"`
 	Exit    int             `json:",omitempty"`
 	Capture *result.Capture `json:",omitempty"`

@@ -180,6 +180,15 @@ func (d *daemon) launch(a *aircraft, p *process, in *nodes.Namespace, cmd *exec.
 	}
 	defer far.Close()
 	cmd.Env, cmd.ExtraFiles = append(cmd.Env, d.environment(a)...), []*os.File{far}
+	if p.name == Radio && a.config.EDLEP {
+		transmitter, err := a.Transmitter()
+		if err != nil {
+			near.Close()
+			return nil, err
+		}
+		defer transmitter.Close()
+		cmd.ExtraFiles = append(cmd.ExtraFiles, transmitter)
+	}
 	started, err := supervise.Start(d.host, in, cmd)
 	if err != nil {
 		near.Close()

@@ -98,6 +98,7 @@ func (d *daemon) live(ctx context.Context) (err error) {
 	}
 	// The relay and the clock must never wait for the runtime to give them a thread.
 	runtime.GOMAXPROCS(runtime.NumCPU() + 2)
+	sandbox.Hasten()
 	ctx, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
 	d.closing = ctx

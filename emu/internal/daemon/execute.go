@@ -65,19 +65,20 @@ func (d *daemon) openSocket(ctx context.Context, request api.Request) (*os.File,
 	if err != nil {
 		return nil, err
 	}
-	network := strings.TrimSuffix(request.Network, "4") + "4"
-	if network != "tcp4" && network != "udp4" {
-		return nil, badInput("the network is %q; use tcp or udp", request.Network)
-	}
-	// With a literal address, net opens the socket on this thread, and so in the namespace.
-	address, err := d.literal(request.Address)
-	if err != nil {
-		return nil, err
+	network, address := api.ICMP, "0.0.0.0"
+	if request.Network != api.ICMP {
+		if network = strings.TrimSuffix(request.Network, "4") + "4"; network != "tcp4" && network != "udp4" {
+			return nil, badInput("the network is %q; use tcp or udp", request.Network)
+		}
+		// With a literal address, net opens the socket on this thread, and so in the namespace.
+		if address, err = d.literal(request.Address); err != nil {
+			return nil, err
+		}
 	}
 	var socket any
 	err = d.aircraft[i].Do(func() (err error) {
 		switch {
-		case !request.Listen:
+		case !request.Listen && network != api.ICMP:
 			socket, err = new(net.Dialer).DialContext(ctx, network, address)
 		case network == "tcp4":
 			var config net.ListenConfig

@@ -107,7 +107,17 @@ func (d *daemon) serve(conn *wire.Conn) {
 func (d *daemon) answer(ctx context.Context, request api.Request, reply *api.Reply) (socket *os.File, err error) {
 	switch request.Op {
 	case api.OpSocket:
+		for _, name := range request.Peers {
+			i, err := d.find(name)
+			if err != nil {
+				return nil, err
+			}
+			reply.Indices = append(reply.Indices, i)
+		}
 		return d.openSocket(ctx, request)
+	case api.OpRoutes:
+		reply.Routes, err = d.routes(ctx, request.Aircraft)
+		return nil, err
 	case api.OpWait:
 		return nil, d.awaitEnd(ctx)
 	case api.OpConverge:

@@ -28,7 +28,7 @@ func Start(host *sandbox.Host, in *nodes.Namespace, cmd *exec.Cmd) (*Process, er
 	if cmd.SysProcAttr == nil {
 		cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 	}
-	if err := in.Start(cmd); err != nil {
+	if err := in.Do(func() error { return sandbox.Unhastened(cmd.Start) }); err != nil {
 		return nil, err
 	}
 	p := &Process{cmd: cmd, done: make(chan struct{})}

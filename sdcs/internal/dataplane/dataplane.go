@@ -53,5 +53,7 @@ type Change struct {
 // A Plane is one aircraft's forwarding tables. Only the switch holds one.
 type Plane interface {
 	Apply(Change) error
+	// Entries lists what is programmed: routes, then labels, then policies.
+	Entries() []onboard.Entry
 	Close() error
 }

@@ -39,6 +39,7 @@ func TestMain(m *testing.M) {
 type noPlane struct{}
 
 func (noPlane) Apply(dataplane.Change) error { return nil }
+func (noPlane) Entries() []onboard.Entry     { return nil }
 func (noPlane) Close() error                 { return nil }
 
 func play(role string) (err error) {

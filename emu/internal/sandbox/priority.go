@@ -1,0 +1,43 @@
+package sandbox
+
+import (
+	"os"
+	"strconv"
+
+	"golang.org/x/sys/unix"
+)
+
+// urgent is the niceness of what must be on time, about nine times the usual share of a processor.
+const urgent = -10
+
+var (
+	usual    int // the niceness that the user gave the testbed
+	hastened bool
+)
+
+// Hasten favours the testbed over the host's other work, and the calling
+// process, which keeps the links' time, over the rest of the testbed. It does
+// nothing without root, or for a user who asked for a nicer testbed.
+func Hasten() {
+	inverted, err := unix.Getpriority(unix.PRIO_PROCESS, 0)
+	if usual = 20 - inverted; err != nil || usual > 0 || unix.Setpriority(unix.PRIO_PROCESS, 0, min(usual, urgent)) != nil {
+		return
+	}
+	hastened = true
+	_ = os.WriteFile("/proc/self/autogroup", []byte(strconv.Itoa(urgent)), 0) // where the kernel groups by session
+	threads, _ := os.ReadDir("/proc/self/task")
+	for _, thread := range threads {
+		id, _ := strconv.Atoi(thread.Name())
+		_ = unix.Setpriority(unix.PRIO_PROCESS, id, min(usual, urgent))
+	}
+}
+
+// Unhastened runs f, which starts a process, so that the process does not inherit the favour.
+// The caller's goroutine must be locked to its thread.
+func Unhastened(f func() error) error {
+	if hastened {
+		_ = unix.Setpriority(unix.PRIO_PROCESS, 0, usual)
+		defer func() { _ = unix.Setpriority(unix.PRIO_PROCESS, 0, min(usual, urgent)) }()
+	}
+	return f()
+}

@@ -1,0 +1,25 @@
+package onboard
+
+import (
+	"net/netip"
+	"path/filepath"
+)
+
+// TableSocket is where the switch writes its forwarding entries, as one JSON array, to whoever connects.
+func (c Config) TableSocket() string { return filepath.Join(c.Dir, "table.sock") }
+
+// An Entry is one line of an aircraft's forwarding tables. It has one of Prefix, Label and Flow.
+type Entry struct {
+	Prefix netip.Prefix `json:"prefix,omitzero"`
+	Label  uint32       `json:"label,omitempty"`
+	Flow   Match        `json:"flow,omitzero"`
+	Via    []Hop        `json:"via"` // none for the aircraft's own label
+}
+
+// A Hop is a way out of an aircraft.
+type Hop struct {
+	Interface string     `json:"interface"`
+	Neighbour netip.Addr `json:"neighbour,omitzero"`
+	Labels    []uint32   `json:"labels,omitempty"` // that the packet leaves with, in place of the one that matched
+	Weight    uint32     `json:"weight,omitempty"`
+}
