@@ -199,3 +199,28 @@ func TestConformanceLabelledPacketsQueueByPriority(t *testing.T) {
 		}
 	})
 }
+
+// A sender can be preempted between finding its route and using it. A cork holds it there.
+func TestConformanceHalfSentPacketSurvivesAReplacedRoute(t *testing.T) {
+	conform(t, func(r *rig) {
+		r.chain()
+		f := r.flow(a, d, 0)
+		r.setOption(f.out, unix.IPPROTO_UDP, unix.UDP_CORK, 1)
+		_, err := f.out.Write([]byte("held"))
+		r.must(err)
+		r.apply(a, routeTo(d, hop(a, c, node(d))))
+		// The kernel frees the old route after a grace period. Closing a packet socket waits for one.
+		r.must(r.plant.Air.Do(func() error {
+			for range 10 {
+				fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_CLOEXEC, 0)
+				if err != nil {
+					return err
+				}
+				unix.Close(fd)
+			}
+			return nil
+		}))
+		r.setOption(f.out, unix.IPPROTO_UDP, unix.UDP_CORK, 0)
+		r.must(readOne(f.in))
+	})
+}

@@ -97,7 +97,10 @@ func lookup(set *nftables.Set, into uint32) *expr.Lookup {
 	return &expr.Lookup{SourceRegister: register, DestRegister: into, IsDestRegSet: set.IsMap, SetName: set.Name, SetID: set.ID}
 }
 
-var anyBeam = strings.TrimSuffix(addr.BeamName(0), "0")
+var (
+	anyBeam = strings.TrimSuffix(addr.BeamName(0), "0")
+	setMark = &expr.Meta{Key: expr.MetaKeyMARK, SourceRegister: true, Register: register}
+)
 
 // addMatchers leads the packets that enter the backbone here to their policy's chain.
 func (r *ruleset) addMatchers() error {
@@ -134,6 +137,11 @@ func (r *ruleset) addMatchers() error {
 	sent := r.chain(nftables.Chain{Table: r.ip, Name: "sent",
 		Type: nftables.ChainTypeRoute, Hooknum: nftables.ChainHookOutput, Priority: nftables.ChainPriorityMangle})
 	r.rule(sent, named(expr.MetaKeyOIFNAME, anyBeam), verdict(expr.VerdictGoto, policies.Name))
+	// A packet that was being built while its route was replaced is left with
+	// the kernel's black hole for a device. A new mark finds it the new route.
+	r.rule(sent, named(expr.MetaKeyOIFNAME, "blackhole_dev\x00"), []expr.Any{
+		&expr.Immediate{Register: register, Data: binary.NativeEndian.AppendUint32(nil, firstLane-1)}, setMark,
+	}, verdict(expr.VerdictGoto, policies.Name))
 	received := r.chain(nftables.Chain{Table: r.ip, Name: "received",
 		Type: nftables.ChainTypeFilter, Hooknum: nftables.ChainHookPrerouting, Priority: nftables.ChainPriorityMangle})
 	for _, transit := range []string{anyBeam, "lo\x00", addr.OmniName + "\x00"} {
@@ -195,7 +203,7 @@ func (r *ruleset) setPolicy(m onboard.Match, turns []uint32) error {
 	r.rule(chain, []expr.Any{
 		&expr.Numgen{Register: register, Type: unix.NFT_NG_INCREMENTAL, Modulus: uint32(len(turns))},
 		lookup(marks, register),
-		&expr.Meta{Key: expr.MetaKeyMARK, SourceRegister: true, Register: register},
+		setMark,
 	})
 	set, key := r.matcherOf(m)
 	err := r.conn.SetAddElements(set, []nftables.SetElement{{Key: key, VerdictData: &expr.Verdict{Kind: expr.VerdictGoto, Chain: chain.Name}}})
