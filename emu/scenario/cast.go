@@ -1,6 +1,7 @@
 package scenario
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"strings"
@@ -230,12 +231,27 @@ func (w *World) firstWith(all []candidate, wanted int) time.Duration {
 		}
 	}
 	slices.Sort(times)
+
+	// A sweep, so that a day's tracks are not each asked about every time.
+	var coming, begun, lingering []*candidate
+	for i := range all {
+		if c := &all[i]; c.present(c.start-1) || c.present(c.end+1) {
+			lingering = append(lingering, c)
+		} else {
+			coming = append(coming, c)
+		}
+	}
+	slices.SortFunc(coming, func(a, b *candidate) int { return cmp.Compare(a.start, b.start) })
 	var best time.Duration
 	most := -1
 	for _, t := range slices.Compact(times) {
+		for ; len(coming) > 0 && coming[0].start < t.Seconds()+1; coming = coming[1:] {
+			begun = append(begun, coming[0])
+		}
+		begun = slices.DeleteFunc(begun, func(c *candidate) bool { return c.end < t.Seconds()-1 })
 		count := 0
-		for i := range all {
-			if all[i].present(t.Seconds()) {
+		for _, c := range slices.Concat(begun, lingering) {
+			if c.present(t.Seconds()) {
 				count++
 			}
 		}

@@ -76,7 +76,7 @@ func checkName(name string) error {
 	case name == "" || len(name) > maxNameLength:
 		return fmt.Errorf("a name takes from 1 to %d characters", maxNameLength)
 	case strings.Trim(name, nameCharacters) != "" || name[0] == '-':
-		return fmt.Errorf("%q cannot be a host name; use letters, digits, - and _, and begin with a letter or digit", name)
+		return fmt.Errorf("%q cannot be a host name; use A-Z, a-z, 0-9, - and _, and begin with a letter or digit", name)
 	case strings.Trim(name, digits) == "":
 		return fmt.Errorf("programs would take %s for an address; begin it with a letter, like n%[1]s", name)
 	case strings.EqualFold(name, "localhost"):

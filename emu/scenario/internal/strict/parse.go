@@ -36,7 +36,7 @@ func isNull(n *yaml.Node) bool { return n.Kind == yaml.ScalarNode && n.Tag == "!
 
 // syntaxError puts the parser's complaint in our form, with its likeliest remedy.
 func syntaxError(source string, data []byte, err error) error {
-	place, cause := Place{source, 1, 1}, strings.TrimPrefix(err.Error(), "yaml: ")
+	place, cause := Place{Source: source, Line: 1}, strings.TrimPrefix(err.Error(), "yaml: ")
 	if parts := regexp.MustCompile(`^line (\d+): (.*)`).FindStringSubmatch(cause); parts != nil {
 		place.Line, _ = strconv.Atoi(parts[1])
 		cause = parts[2]
@@ -53,6 +53,9 @@ func syntaxError(source string, data []byte, err error) error {
 				return blame(Place{source, i + 1, len(lines[i]) - len(rest) + 1}, "", errors.New("YAML forbids tabs in indentation; use spaces"))
 			}
 		}
+	}
+	if strings.HasPrefix(lines[min(place.Line, len(lines))-1], "```") {
+		remedy = "remove the ``` lines that came with it from a web page or chat"
 	}
 	if strings.Contains(cause, "anchor") {
 		place, remedy = Place{Source: source}, "define it above with &, or quote text that begins with *"

@@ -21,6 +21,9 @@ func (p Place) String() string {
 	if p.Line == 0 {
 		return p.Source
 	}
+	if p.Column == 0 {
+		return fmt.Sprintf("%s:%d", p.Source, p.Line)
+	}
 	return fmt.Sprintf("%s:%d:%d", p.Source, p.Line, p.Column)
 }
 
