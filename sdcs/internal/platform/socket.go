@@ -7,6 +7,7 @@ import (
 	"os"
 	"slices"
 	"syscall"
+	"unsafe"
 
 	"github.com/airbed-net/airbed/nodes/addr"
 	"golang.org/x/sys/unix"
@@ -78,10 +79,22 @@ func (s *socket) join(fd, aircraft, beam int) error {
 	return unix.SetsockoptIPMreqn(fd, unix.IPPROTO_IP, unix.IP_ADD_MEMBERSHIP, &unix.IPMreqn{Multiaddr: allSPFRouters, Ifindex: index})
 }
 
+// transfer is sendmsg or recvmsg. Neither blocks, so the runtime is not told:
+// that would wake its monitor thread, in hundreds of processes for each flood.
+func transfer(call, fd uintptr, peer *unix.RawSockaddrInet4, packet, control []byte) (n, controlLen int, ok bool) {
+	data := unix.Iovec{Base: &packet[0]}
+	data.SetLen(len(packet))
+	message := unix.Msghdr{Name: (*byte)(unsafe.Pointer(peer)), Namelen: unix.SizeofSockaddrInet4, Iov: &data, Iovlen: 1, Control: &control[0]}
+	message.SetControllen(len(control))
+	length, _, errno := unix.RawSyscall(call, fd, uintptr(unsafe.Pointer(&message)), 0)
+	return int(length), int(message.Controllen), errno == 0
+}
+
 // send never waits. A packet that the beam has no room for is lost like any other, and OSPF sends it again.
 func (s *socket) send(beam int, packet []byte) {
 	_ = s.raw.Control(func(fd uintptr) {
-		_ = unix.Sendmsg(int(fd), packet, s.sources[beam], &unix.SockaddrInet4{Addr: allSPFRouters}, 0)
+		to := unix.RawSockaddrInet4{Family: unix.AF_INET, Addr: allSPFRouters}
+		transfer(unix.SYS_SENDMSG, fd, &to, packet, s.sources[beam])
 	})
 }
 
@@ -91,8 +104,8 @@ func (s *socket) drain(receive func(beam int, packet []byte)) (empty bool) {
 	empty = true
 	_ = s.raw.Control(func(fd uintptr) {
 		for range limit {
-			n, controlLen, _, _, err := unix.Recvmsg(int(fd), s.packet, s.control, 0)
-			if err != nil {
+			n, controlLen, ok := transfer(unix.SYS_RECVMSG, fd, new(unix.RawSockaddrInet4), s.packet, s.control)
+			if !ok {
 				return
 			}
 			if n == 0 || controlLen < len(s.control) {
