@@ -45,10 +45,7 @@ func (w *World) cast(tracks []*track.Track) error {
 		return s.errorf("keep", "cannot keep %d aircraft, as there are only %d; ask for fewer", s.Keep, len(all))
 	}
 	if s.From == nil {
-		s.From = new(time.Duration(0))
-		if s.Keep > 0 && len(tracks) > 0 {
-			*s.From = w.firstWith(all, s.Keep)
-		}
+		s.From = new(w.defaultFrom(all))
 	}
 	if end := lastEnd(all); len(tracks) > 0 && end > 0 && s.From.Seconds() >= end {
 		return s.errorf("from", "%v is not before the end of the tracks, which last %v; it counts from their first fix", *s.From, seconds(end))
@@ -216,8 +213,26 @@ func (w *World) fillDuration(all []candidate) {
 	}
 }
 
-// firstWith gives the time at which so many aircraft are first in the air, or else the most are.
-func (w *World) firstWith(all []candidate, wanted int) time.Duration {
+func (w *World) defaultFrom(all []candidate) time.Duration {
+	switch s := w.Scenario; {
+	case len(s.Tracks) == 0:
+	case s.Keep > 0:
+		from, count := firstWith(all, s.Keep)
+		if count < s.Keep {
+			w.notef("%d aircraft are never in the air at once; the window starts at %v, when the most are, %d", s.Keep, from, count)
+		}
+		return from
+	case !w.OpenEnded:
+		if from, count := firstWith(all, 2); count >= 2 && from > s.Duration/2 {
+			w.notef("the window starts at %v, when two aircraft are first in the air; --from chooses another start", from)
+			return from
+		}
+	}
+	return 0
+}
+
+// firstWith gives the time at which so many aircraft are first in the air, or else the most are, and how many that is.
+func firstWith(all []candidate, wanted int) (time.Duration, int) {
 	// The count rises only where a track begins or comes back from a silence.
 	const looks = 1000
 	var times []time.Duration
@@ -256,14 +271,13 @@ func (w *World) firstWith(all []candidate, wanted int) time.Duration {
 			}
 		}
 		if count >= wanted {
-			return t
+			return t, count
 		}
 		if count > most {
 			best, most = t, count
 		}
 	}
-	w.notef("%d aircraft are never in the air at once; the window starts at %v, when the most are, %d", wanted, best, most)
-	return best
+	return best, most
 }
 
 // choose keeps the aircraft that stay a connected group for the most of the window.

@@ -42,6 +42,7 @@ func loadWithTracks(t *testing.T, text string) *Scenario {
 func TestChoosingAircraftAndWindow(t *testing.T) {
 	for text, want := range map[string]string{
 		"":                       "0s 5m0s [C0 C1 C2 C3 LONE X0 X1 X2 X3 X4]",
+		"duration: 5s":           "10s 5s [LONE X0 X1 X2 X3 X4]",
 		"from: 100s":             "1m40s 3m20s [C0 C1 C2 C3 LONE]",
 		"keep: 5\nduration: 30s": "10s 30s [X0 X1 X2 X3 X4]",
 		"keep: 4\nfrom: 30s":     "30s 2m50s [C0 C1 C2 C3]",

@@ -61,7 +61,7 @@ type Scenario struct {
 	// If given, only these links exist, at any distance, and positions are optional.
 	Links []Link `yaml:"links,omitempty" most:"64000"`
 	// UDP traffic that the testbed sends and measures.
-	Flows []Flow `yaml:"flows,omitempty" most:"10000"`
+	Flows []Flow `yaml:"flows,omitempty" most:"4000"`
 	// Adds up to so many light flows between distant aircraft.
 	AutoFlows int `yaml:"auto_flows,omitempty" min:"0" max:"100"`
 	// What happens at set times.

@@ -12,7 +12,8 @@ import (
 )
 
 const (
-	maxNameLength  = 63 // of a host name's label
+	maxFlows       = 4000 // each takes a port
+	maxNameLength  = 63   // of a host name's label
 	digits         = "0123456789"
 	nameCharacters = digits + "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ-_"
 )
@@ -201,6 +202,9 @@ func (s *Scenario) checkLinks() error {
 }
 
 func (s *Scenario) checkFlows() error {
+	if len(s.Flows)+s.AutoFlows > maxFlows {
+		return s.errorf("auto_flows", "with those listed there would be over %d flows; ask for fewer", maxFlows)
+	}
 	named := map[string]int{}
 	for i, f := range s.Flows {
 		path := strict.Item("flows", i)
