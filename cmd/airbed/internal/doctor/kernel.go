@@ -92,7 +92,9 @@ func (h Host) features(choices []feature) (checks []Check) {
 		case err == nil:
 			checks = append(checks, Check{f.name, lacking, "not tried, for want of namespaces", ""})
 		default:
-			checks = append(checks, Check{f.name, lacking, oneLine(err), h.featureFix(f)})
+			// What follows a semicolon is general advice, and the fix is more exact.
+			cause, _, _ := strings.Cut(oneLine(err), "; ")
+			checks = append(checks, Check{f.name, lacking, cause, h.featureFix(f)})
 		}
 	}
 	return checks

@@ -8,12 +8,12 @@ import (
 	"strings"
 )
 
-// What an aircraft with six beams takes of the host, rounded up.
+// What an aircraft with six beams takes of the host under the sdabn stack, rounded up.
 const (
-	neighboursEach = 14
-	filesEach      = 32
-	threadsEach    = 24
-	bytesEach      = 24 << 20
+	neighboursEach = 20
+	filesEach      = 18
+	threadsEach    = 28
+	bytesEach      = 16 << 20
 )
 
 // A limit is one of the host's resources.
