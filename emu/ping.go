@@ -29,10 +29,10 @@ func (t *Testbed) Ping(ctx context.Context, timeout time.Duration, from string, 
 	id, began := rand.IntN(1<<16), time.Now()
 	unsent := make(chan struct{}, len(to))
 	go func() {
-		for k, index := range reply.Indices {
+		for k, address := range reply.Addresses {
 			sent := binary.BigEndian.AppendUint64(nil, uint64(time.Since(began)))
 			echo, _ := (&icmp.Message{Type: ipv4.ICMPTypeEcho, Body: &icmp.Echo{ID: id, Seq: k, Data: sent}}).Marshal(nil)
-			if _, err := conn.WriteTo(echo, &net.IPAddr{IP: addr.Aircraft(index).AsSlice()}); err != nil {
+			if _, err := conn.WriteTo(echo, &net.IPAddr{IP: address.AsSlice()}); err != nil {
 				if unsent <- struct{}{}; len(unsent) == len(to) {
 					conn.Close()
 				}

@@ -38,6 +38,8 @@ type Aircraft struct {
 	*Namespace
 	Beams []Port
 	Omni  *Port // nil without an omnidirectional channel
+
+	hosts []*Namespace
 }
 
 // A Port is a veth pair, by its interface index at each end.
@@ -106,6 +108,9 @@ func (p *Plant) Close() {
 	for _, a := range p.Aircraft {
 		if a != nil {
 			a.Close()
+			for _, host := range a.hosts {
+				host.Close()
+			}
 		}
 	}
 	if p.Air != nil {

@@ -119,13 +119,16 @@ func raise(pairs [][2]vethEnd, side int) error {
 // addVeth makes a pair from inside near's namespace. netlink.LinkAdd cannot choose the peer's index.
 func addVeth(near, far vethEnd) error {
 	attributes := func(end vethEnd) []*nl.RtAttr {
-		return []*nl.RtAttr{
+		list := []*nl.RtAttr{
 			nl.NewRtAttr(unix.IFLA_IFNAME, nl.ZeroTerminated(end.name)),
-			nl.NewRtAttr(unix.IFLA_ADDRESS, end.mac),
 			nl.NewRtAttr(unix.IFLA_MTU, nl.Uint32Attr(addr.BeamMTU)),
 			nl.NewRtAttr(unix.IFLA_NUM_TX_QUEUES, nl.Uint32Attr(1)),
 			nl.NewRtAttr(unix.IFLA_NUM_RX_QUEUES, nl.Uint32Attr(1)),
 		}
+		if end.mac != nil {
+			list = append(list, nl.NewRtAttr(unix.IFLA_ADDRESS, end.mac))
+		}
+		return list
 	}
 	request := nl.NewNetlinkRequest(unix.RTM_NEWLINK, unix.NLM_F_CREATE|unix.NLM_F_EXCL|unix.NLM_F_ACK)
 	header := nl.NewIfInfomsg(unix.AF_UNSPEC)

@@ -65,9 +65,13 @@ func clockLine(s *result.Status) string {
 	return line
 }
 
+// aircraftNames gives the aircraft by index, and then the hosts behind them.
 func aircraftNames(s *result.Status) (names []string) {
 	for _, a := range s.Aircraft {
 		names = append(names, a.Name)
+	}
+	for _, a := range s.Aircraft {
+		names = append(names, a.Hosts...)
 	}
 	return names
 }

@@ -39,6 +39,7 @@ type Aircraft struct {
 	Alt       float64    `json:"alt_m"`
 	Heading   float64    `json:"heading"`
 	Beams     []Beam     `json:"beams"`
+	Hosts     []string   `json:"hosts,omitempty"` // behind a gateway
 	Processes []Process  `json:"processes"`
 }
 

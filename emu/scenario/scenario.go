@@ -174,6 +174,8 @@ type Aircraft struct {
 
 	// IPv4 networks that it is the gateway to.
 	Subnets []netip.Prefix `yaml:"subnets,omitempty" most:"64"`
+	// The names of machines in its first subnet, each a namespace of its own.
+	Hosts []string `yaml:"hosts,omitempty,flow" most:"250"`
 	// Shell commands started once the testbed is ready.
 	Programs []string `yaml:"programs,omitempty" most:"64"`
 	// A shell command that runs in place of the controller.

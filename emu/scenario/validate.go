@@ -269,7 +269,11 @@ func (s *Scenario) mentions() (all []mention) {
 		pair(strict.Item("links", i)+".between", l.Between)
 	}
 	for i, f := range s.Flows {
-		all = append(all, mention{f.From, strict.Item("flows", i) + ".from"}, mention{f.To, strict.Item("flows", i) + ".to"})
+		for _, end := range []mention{{f.From, strict.Item("flows", i) + ".from"}, {f.To, strict.Item("flows", i) + ".to"}} {
+			if !s.isHost(end.name) {
+				all = append(all, end)
+			}
+		}
 	}
 	for i, e := range s.Events {
 		if pair(strict.Item("events", i)+".link", e.Link); e.Node != "" {
@@ -286,7 +290,7 @@ func (s *Scenario) checkMentions(names []string) error {
 			return s.errorf(m.path, "unknown aircraft %.80q; %s", m.name, strict.Suggest(m.name, names, "the aircraft are"))
 		}
 	}
-	return nil
+	return s.checkHosts(names)
 }
 
 func indexOf(names []string) map[string]int {

@@ -2,6 +2,7 @@
 package api
 
 import (
+	"net/netip"
 	"time"
 
 	"github.com/airbed-net/airbed/emu/result"
@@ -81,7 +82,7 @@ type Request struct {
 
 	Network, Address string
 	Listen           bool
-	Peers            []string // whose Indices are wanted
+	Peers            []string // whose Addresses are wanted
 
 	Interface string
 	Filter    []bpf.RawInstruction
@@ -105,10 +106,10 @@ type Reply struct {
 	Error    string `json:",omitempty"`
 	BadInput bool   `json:",omitempty"`
 
-	Indices []int `json:",omitempty"`
-	Routes  []onboard.Entry
-	Status  *result.Status  `json:",omitempty"`
-	Exit    int             `json:",omitempty"`
-	Capture *result.Capture `json:",omitempty"`
-	Socket  string          `json:",omitempty"` // the controller's
+	Addresses []netip.Addr `json:",omitempty"`
+	Routes    []onboard.Entry
+	Status    *result.Status  `json:",omitempty"`
+	Exit      int             `json:",omitempty"`
+	Capture   *result.Capture `json:",omitempty"`
+	Socket    string          `json:",omitempty"` // the controller's
 }

@@ -23,7 +23,7 @@ const (
 func (d *daemon) source(i int) capture.Source {
 	source := capture.Source{Header: capture.Header{Aircraft: d.names[i], Index: i, Flows: []capture.FlowName{}}}
 	for k, f := range d.scenario.Flows {
-		if f.From == d.names[i] || f.To == d.names[i] {
+		if d.places[f.From].aircraft == i || d.places[f.To].aircraft == i {
 			source.Header.Flows = append(source.Header.Flows, capture.FlowName{Name: f.Name, Port: flowPort(k)})
 		}
 	}

@@ -35,6 +35,7 @@ type daemon struct {
 	folder   *folder
 
 	plant     *nodes.Plant
+	places    map[string]place
 	shaper    *linkshaper.Shaper
 	dataplane string
 	recorder  *capture.Recorder // nil if nothing is captured

@@ -14,17 +14,18 @@ import (
 	"github.com/airbed-net/airbed/emu/internal/sandbox"
 	"github.com/airbed-net/airbed/emu/internal/supervise"
 	"github.com/airbed-net/airbed/emu/internal/wire"
-	"github.com/airbed-net/airbed/nodes/addr"
 )
 
 // execute runs a client's command on an aircraft, and gives its exit status.
 func (d *daemon) execute(request api.Request, streams []*os.File, signals <-chan api.Signal, hangUp <-chan struct{}) (int, error) {
-	i, err := d.find(request.Aircraft)
+	on, err := d.locate(request.Aircraft)
 	if err != nil {
 		return 0, err
 	}
-	a := d.aircraft[i]
-	cmd := sandbox.Program(a.view, request.Argv)
+	a := d.aircraft[on.aircraft]
+	view := a.view
+	view.Hostname = request.Aircraft
+	cmd := sandbox.Program(view, request.Argv)
 	cmd.Env, cmd.Dir = append(request.Env, d.environment(a)...), request.Dir
 	cmd.Stdin, cmd.Stdout, cmd.Stderr = streams[0], streams[1], streams[2]
 	cmd.SysProcAttr.Setctty = request.Terminal
@@ -33,7 +34,7 @@ func (d *daemon) execute(request api.Request, streams []*os.File, signals <-chan
 	} else {
 		dir.Close()
 	}
-	process, err := supervise.Start(d.host, a.Namespace, cmd)
+	process, err := supervise.Start(d.host, on.Namespace, cmd)
 	// A pipe must close when the command closes it.
 	wire.CloseAll(streams)
 	if err != nil {
@@ -61,7 +62,7 @@ func (d *daemon) execute(request api.Request, streams []*os.File, signals <-chan
 
 // openSocket dials or listens on an aircraft, for a client to take over.
 func (d *daemon) openSocket(ctx context.Context, request api.Request) (*os.File, error) {
-	i, err := d.find(request.Aircraft)
+	on, err := d.locate(request.Aircraft)
 	if err != nil {
 		return nil, err
 	}
@@ -76,7 +77,7 @@ func (d *daemon) openSocket(ctx context.Context, request api.Request) (*os.File,
 		}
 	}
 	var socket any
-	err = d.aircraft[i].Do(func() (err error) {
+	err = on.Do(func() (err error) {
 		switch {
 		case !request.Listen && network != api.ICMP:
 			socket, err = new(net.Dialer).DialContext(ctx, network, address)
@@ -112,11 +113,11 @@ func (d *daemon) literal(address string) (string, error) {
 	if host == "localhost" {
 		host = "127.0.0.1"
 	} else if _, err := netip.ParseAddr(host); err != nil && host != "" {
-		i, err := d.find(host)
+		named, err := d.locate(host)
 		if err != nil {
 			return "", err
 		}
-		host = addr.Aircraft(i).String()
+		host = named.address.String()
 	}
 	return net.JoinHostPort(host, port), nil
 }

@@ -9,16 +9,15 @@ import (
 	"github.com/airbed-net/airbed/emu/internal/traffic"
 	"github.com/airbed-net/airbed/emu/result"
 	"github.com/airbed-net/airbed/emu/scenario"
-	"github.com/airbed-net/airbed/nodes/addr"
 )
 
 // A flow is one of the scenario's.
 type flow struct {
 	*traffic.Flow
-	spec scenario.Flow
-	from int
-	port uint16
-	stop time.Duration
+	spec     scenario.Flow
+	from, to place
+	port     uint16
+	stop     time.Duration
 
 	requested, settled bool // of the controller; guarded by the daemon's mu
 }
@@ -27,16 +26,15 @@ func flowPort(index int) uint16 { return uint16(traffic.FirstPort + index) }
 
 func (d *daemon) openFlows() error {
 	for k, spec := range d.scenario.Flows {
-		from, _ := d.world.Index(spec.From)
-		to, _ := d.world.Index(spec.To)
-		f := &flow{spec: spec, from: from, port: flowPort(k), stop: spec.Stop}
+		from, to := d.places[spec.From], d.places[spec.To]
+		f := &flow{spec: spec, from: from, to: to, port: flowPort(k), stop: spec.Stop}
 		if f.stop == 0 {
 			f.stop = max(never, d.scenario.Duration)
 		}
 		var err error
 		f.Flow, err = traffic.Open(traffic.Spec{
-			From: d.plant.Aircraft[from].Namespace, Src: netip.AddrPortFrom(addr.Aircraft(from), f.port),
-			To: d.plant.Aircraft[to].Namespace, Dst: netip.AddrPortFrom(addr.Aircraft(to), f.port),
+			From: from.Namespace, Src: netip.AddrPortFrom(from.address, f.port),
+			To: to.Namespace, Dst: netip.AddrPortFrom(to.address, f.port),
 			Rate: uint64(spec.Rate), Size: spec.Size, Priority: spec.Priority,
 		})
 		if err != nil {

@@ -12,6 +12,7 @@ import (
 	"github.com/airbed-net/airbed/nodes/addr"
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
+	"github.com/airbed-net/airbed/emu/internal/sandbox"
 )
 
 const frrPrograms = "/usr/lib/frr"
@@ -52,6 +53,10 @@ func (d *daemon) startFRR() error {
 			return err
 		}
 	}
+	covered, err := d.frrFolders()
+	if err != nil {
+		return err
+	}
 	for _, a := range d.aircraft {
 		if a.spec.Router != "" {
 			continue
@@ -66,9 +71,7 @@ func (d *daemon) startFRR() error {
 		if err != nil {
 			return err
 		}
-		a.view.Covers = append(a.view.Covers, [2]string{"/etc/frr", own})
-		// The last two hold crash logs and restart state, and a version of FRR may lack either.
-		for _, path := range []string{"/run/frr", "/var/tmp/frr", "/var/lib/frr"} {
+		for _, path := range covered {
 			a.view.Covers = append(a.view.Covers, [2]string{path, own})
 		}
 		zebra, ospfd := filepath.Join(frrPrograms, "zebra"), filepath.Join(frrPrograms, "ospfd")
@@ -77,6 +80,19 @@ func (d *daemon) startFRR() error {
 		d.startForeign(a, "ospfd", true, shell("until [ -S /run/frr/zebra.vty ]; do sleep 0.05; done; exec "+ospfd+" --log stdout -P 0 -f /etc/frr/ospfd.conf")...)
 	}
 	return nil
+}
+
+// frrFolders gives the folders that FRR reads and writes, so that it touches none of the host's.
+func (d *daemon) frrFolders() ([]string, error) {
+	folders := []string{"/etc/frr", "/run/frr"}
+	if _, err := os.Stat("/var/lib/frr"); err == nil {
+		folders = append(folders, "/var/lib/frr")
+	}
+	// The package leaves these two for FRR's service or FRR itself to make.
+	if err := errors.Join(sandbox.Shadow("/run", "frr", d.dir.Path("run")), sandbox.Shadow("/var/tmp", "frr", d.dir.Path("tmp"))); err != nil {
+		return nil, err
+	}
+	return append(folders, "/var/tmp/frr"), nil
 }
 
 // zebraConfig makes packets leave from the aircraft's own address, the only one that is routed everywhere.

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"net"
 	"time"
 
 	"github.com/airbed-net/airbed/controllerstub/northbound"
@@ -18,62 +19,68 @@ import (
 const retryEvery = 250 * time.Millisecond
 
 func (d *daemon) placeFlows(ctx context.Context) {
-	for ctx.Err() == nil {
+	for ctx.Err() == nil && len(d.world.Controllers()) > 0 {
 		changed := d.changed.watch()
 		var retry <-chan time.Time
-		if d.requestFlows(ctx) != "" {
+		if _, unheard := d.requestFlows(ctx); unheard {
 			retry = time.After(retryEvery)
 		}
 		select {
 		case <-ctx.Done():
 		case <-retry:
 		case <-changed:
-			time.Sleep(time.Millisecond) // statuses come in crowds
+			time.Sleep(time.Duration(len(d.aircraft)) * 200 * time.Microsecond) // statuses come in crowds
 		}
 	}
 }
 
 // requestFlows makes one round of requests, in the scenario's order since
-// placing is greedy. It names a flow that should be placed and is not yet.
-func (d *daemon) requestFlows(ctx context.Context) (waiting string) {
+// placing is greedy. It names a flow that should be placed and is not yet,
+// and tells whether any is still to be asked for.
+func (d *daemon) requestFlows(ctx context.Context) (waiting string, unheard bool) {
 	var expected *expectation
 	for _, f := range d.flows {
 		d.mu.Lock()
 		wanted, idle := d.current(f), f.settled && d.current(f) == f.requested
-		if idle || !wanted && !f.requested {
+		if idle || !wanted && !f.requested || f.from.aircraft == f.to.aircraft {
 			d.mu.Unlock()
 			continue
 		}
 		if expected == nil {
 			expected = d.expect()
 		}
-		controller, serves := d.controllerOf(expected, f.from)
+		controller, serves := d.controllerOf(expected, f.from.aircraft)
 		d.mu.Unlock()
 		if controller == nil {
+			unheard = true
 			continue
 		}
-		settled, err := f.request(ctx, northbound.NewClient(controller.config.NorthboundSocket()), wanted)
+		settled, err := d.request(ctx, f, northbound.NewClient(controller.config.NorthboundSocket()), wanted)
 		d.mu.Lock()
 		if err == nil {
 			f.requested = wanted
 		}
 		f.settled = settled
 		d.mu.Unlock()
-		if wanted && !settled && serves && waiting == "" {
+		if unheard = unheard || !settled; wanted && !settled && serves && waiting == "" {
 			waiting = fmt.Sprintf("flow %s has no path installed", f.spec.Name)
 		}
 	}
-	return waiting
+	return waiting, unheard
 }
 
 // request is settled once there is no more to ask: the flow is with its ingress, or gone, or refused.
-func (f *flow) request(ctx context.Context, controller *northbound.Client, wanted bool) (settled bool, err error) {
+func (d *daemon) request(ctx context.Context, f *flow, controller *northbound.Client, wanted bool) (settled bool, err error) {
 	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
 	defer cancel()
 	var status northbound.FlowStatus
 	if wanted {
+		to := f.spec.To
+		if to != d.names[f.to.aircraft] {
+			to = f.to.address.String() // a host's
+		}
 		status, err = controller.Add(ctx, northbound.Flow{
-			Name: f.spec.Name, From: f.spec.From, To: f.spec.To, Rate: uint64(f.spec.Rate),
+			Name: f.spec.Name, From: d.names[f.from.aircraft], To: to, Rate: uint64(f.spec.Rate),
 			Priority: f.spec.Priority, Reliability: f.spec.Reliability, Protocol: unix.IPPROTO_UDP, Port: f.port,
 		})
 	} else {
@@ -95,11 +102,12 @@ func (d *daemon) controllerOf(e *expectation, ingress int) (_ *aircraft, serves 
 		if p == nil {
 			continue
 		}
-		if _, running := p.reported(); !running && !p.foreign {
+		// A user's controller need not report, nor have a northbound interface at all.
+		_, reports := p.reported()
+		if !reports && !(p.foreign && listens(d.aircraft[c].config.NorthboundSocket())) {
 			continue
 		}
 		if ingress < 0 || e.controls(c, ingress) {
-			_, reports := p.reported()
 			return d.aircraft[c], reports
 		}
 		if fallback == nil {
@@ -107,4 +115,12 @@ func (d *daemon) controllerOf(e *expectation, ingress int) (_ *aircraft, serves 
 		}
 	}
 	return fallback, false
+}
+
+func listens(socket string) bool {
+	conn, err := net.DialTimeout("unix", socket, time.Second)
+	if err == nil {
+		conn.Close()
+	}
+	return err == nil
 }

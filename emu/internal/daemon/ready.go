@@ -155,7 +155,7 @@ func (d *daemon) converge(ctx context.Context, check func(count int, example str
 		d.mu.Unlock()
 		recheck := 100 * time.Millisecond // FRR reports nothing
 		if count == 0 {
-			if example = d.requestFlows(ctx); example == "" {
+			if example, _ = d.requestFlows(ctx); example == "" {
 				return ctx.Err()
 			}
 			recheck = 5 * time.Millisecond

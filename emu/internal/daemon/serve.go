@@ -108,11 +108,11 @@ func (d *daemon) answer(ctx context.Context, request api.Request, reply *api.Rep
 	switch request.Op {
 	case api.OpSocket:
 		for _, name := range request.Peers {
-			i, err := d.find(name)
+			peer, err := d.locate(name)
 			if err != nil {
 				return nil, err
 			}
-			reply.Indices = append(reply.Indices, i)
+			reply.Addresses = append(reply.Addresses, peer.address)
 		}
 		return d.openSocket(ctx, request)
 	case api.OpRoutes:

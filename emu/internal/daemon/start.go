@@ -79,7 +79,7 @@ func (d *daemon) start(ctx context.Context) (err error) {
 	if d.shaper, err = linkshaper.Open(d.Shaper, d.plant, options); err != nil {
 		return err
 	}
-	for _, step := range []func() error{d.startCapture, d.openFlows, d.board, d.setClock, d.startStack} {
+	for _, step := range []func() error{d.wireGateways, d.startCapture, d.openFlows, d.board, d.setClock, d.startStack} {
 		if err := step(); err != nil {
 			return err
 		}
@@ -137,6 +137,9 @@ func (d *daemon) writeHosts() error {
 		if d.scenario.Omni != nil {
 			fmt.Fprintf(&hosts, "%s\t%s.%s\n", addr.Omni(i), addr.OmniName, name)
 		}
+	}
+	for _, host := range d.world.Hosts() {
+		fmt.Fprintf(&hosts, "%s\t%s\n", host.Address.Addr(), host.Name)
 	}
 	hosts.WriteString("127.0.0.1\tlocalhost\n::1\tlocalhost\n")
 	return d.cover("/etc/hosts", hosts.String())

@@ -42,7 +42,7 @@ func (d *daemon) aircraftStatus(i int) result.Aircraft {
 	a, pose := d.aircraft[i], d.links.model.Aircraft[i]
 	s := result.Aircraft{
 		Name: a.spec.Name, Role: a.spec.Role, Address: addr.Aircraft(i), Label: addr.NodeLabel(i),
-		Present: pose.Present, Lat: pose.Lat, Lon: pose.Lon, Alt: pose.Alt, Heading: pose.Heading,
+		Hosts: a.spec.Hosts, Present: pose.Present, Lat: pose.Lat, Lon: pose.Lon, Alt: pose.Alt, Heading: pose.Heading,
 	}
 	for b := range a.Beams {
 		s.Beams = append(s.Beams, result.Beam{Name: addr.BeamName(b), Address: addr.Beam(i, b)})

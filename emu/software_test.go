@@ -1,0 +1,98 @@
+package emu_test
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/airbed-net/airbed/emu"
+	"github.com/airbed-net/airbed/emu/emutest"
+	"github.com/airbed-net/airbed/emu/scenario"
+	"github.com/airbed-net/airbed/nodes"
+	"github.com/airbed-net/airbed/nodes/nodetest"
+)
+
+func awaitLog(t *testing.T, out, name, want string) {
+	t.Helper()
+	nodetest.Eventually(t, func() error {
+		if log, err := os.ReadFile(filepath.Join(out, "logs", name+".log")); !strings.Contains(string(log), want) {
+			return fmt.Errorf("%s holds %q (%v), want %q", name, log, err, want)
+		}
+		return nil
+	})
+}
+
+func TestWithoutAStackOnlyNeighboursAreReached(t *testing.T) {
+	testbed := emutest.StartYAML(t, line+"stack: none", emu.Options{})
+	awaitPing(t, testbed, "a", "b")
+	if trips, err := testbed.Ping(t.Context(), time.Minute, "a", "c"); err != nil || len(trips) > 0 {
+		t.Errorf("a reaches c with no routing: %v, %v", trips, err)
+	}
+	output(t, testbed, "a", "ip route add 10.0.0.3 via 10.1.0.2 dev beam0 onlink src 10.0.0.1")
+	output(t, testbed, "c", "ip route add 10.0.0.1 via 10.2.0.2 dev beam0 onlink src 10.0.0.3")
+	awaitPing(t, testbed, "a", "c")
+}
+
+func TestFRRRoutesAPingAcrossAHandover(t *testing.T) {
+	needTool(t, "/usr/lib/frr/ospfd")
+	t.Parallel()
+	testbed := emutest.StartYAML(t, parting+"stack: frr", emu.Options{Paused: true, Out: t.TempDir()})
+	ping := func() string { return output(t, testbed, "a", "ping -c 1 -w 60 c") }
+	if direct := ping(); !strings.Contains(direct, "ttl=64") {
+		t.Errorf("before the handover:\n%s", direct)
+	}
+	if neighbours := output(t, testbed, "b", "vtysh -c 'show ip ospf neighbor'"); strings.Count(neighbours, "Full") != 2 {
+		t.Errorf("vtysh on b:\n%s", neighbours)
+	}
+	check(t, testbed.Seek(t.Context(), 7*time.Second))
+	check(t, testbed.Converge(t.Context()))
+	if relayed := ping(); !strings.Contains(relayed, "ttl=63") {
+		t.Errorf("after the handover:\n%s", relayed)
+	}
+}
+
+func TestUsersProgramsRunWithLogsAndEndPolitely(t *testing.T) {
+	out := t.TempDir()
+	testbed := emutest.StartYAML(t, `
+programs: ['echo "I am $(uname -n), $AIRBED_AIRCRAFT"']
+aircraft:
+  - {name: a, role: control, controller: 'echo my controller; exec sleep 1000'}
+  - {name: b, programs: ['trap "echo goodbye; exit" TERM; echo waiting; sleep 1000 & wait']}
+  - {name: c, router: 'echo my router; exec sleep 1000'}
+links: [{between: [a, b]}, {between: [b, c]}]
+events: [{at: 150ms, node: a, run: ping -c 1 b}]`, emu.Options{Out: out})
+	for name, want := range map[string]string{
+		"a.program1": "I am a, a", "c.program1": "I am c, c", "b.program2": "waiting",
+		"a.controller": "my controller", "c.router": "my router", "a.event1": "1 received",
+	} {
+		awaitLog(t, out, name, want)
+	}
+	for _, p := range status(t, testbed).Aircraft[2].Processes {
+		if p.Name == "switch" {
+			t.Error("our DLEP router runs beside the user's")
+		}
+	}
+	stop(t, testbed)
+	awaitLog(t, out, "b.program2", "goodbye")
+}
+
+func TestAProcessThatKeepsDyingFailsTheStartWithItsLastWords(t *testing.T) {
+	nodetest.Plant(t, nodes.Spec{})
+	s, err := scenario.Parse("x", []byte(`
+aircraft: [{name: a, role: control}, {name: b, router: 'echo no such option >&2; exit 3'}, {name: c}]
+links: [{between: [a, b]}, {between: [a, c], delay: 2s}]`))
+	check(t, err)
+	world, err := scenario.Resolve(t.Context(), s)
+	check(t, err)
+	_, err = emu.Start(t.Context(), world, emu.Options{Name: "dying", Out: t.TempDir()})
+	if err == nil || !strings.Contains(err.Error(), "the router on b keeps ending, with status 3") || !strings.Contains(err.Error(), "no such option") {
+		t.Errorf("Start: %v", err)
+	}
+	if _, err := emu.Down(t.Context(), "dying"); !errors.Is(err, emu.ErrNotRunning) {
+		t.Errorf("the failed start left a testbed: %v", err)
+	}
+}
