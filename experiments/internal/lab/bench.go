@@ -106,7 +106,16 @@ func (b *Bench) Folder() (string, error) {
 
 // Run replays a scenario to its end, without captures.
 func (b *Bench) Run(ctx context.Context, s *scenario.Scenario) (*result.Summary, error) {
-	testbed, err := b.Start(ctx, s, emu.Options{})
+	world, err := scenario.Resolve(ctx, s)
+	if err != nil {
+		return nil, err
+	}
+	return b.Replay(ctx, world)
+}
+
+// Replay is Run for a scenario that is already resolved.
+func (b *Bench) Replay(ctx context.Context, world *scenario.World) (*result.Summary, error) {
+	testbed, err := b.launch(ctx, world, emu.Options{})
 	if err != nil {
 		return nil, err
 	}
@@ -122,6 +131,10 @@ func (b *Bench) Start(ctx context.Context, s *scenario.Scenario, options emu.Opt
 	if err != nil {
 		return nil, err
 	}
+	return b.launch(ctx, world, options)
+}
+
+func (b *Bench) launch(ctx context.Context, world *scenario.World, options emu.Options) (*emu.Testbed, error) {
 	options.Name = "trial-" + strings.ToLower(rand.Text()[:10])
 	options.Shaper, options.Dataplane = cmp.Or(options.Shaper, b.setup.Shaper), cmp.Or(options.Dataplane, b.setup.Dataplane)
 	testbed, err := emu.Start(ctx, world, options)

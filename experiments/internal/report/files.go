@@ -1,0 +1,74 @@
+package report
+
+import (
+	"bufio"
+	"encoding/csv"
+	"errors"
+	"io"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+)
+
+// Write puts results.csv, samples.csv and report.html in a folder.
+func (r *Results) Write(folder string) error {
+	return errors.Join(
+		replace(filepath.Join(folder, "results.csv"), r.writeResults),
+		replace(filepath.Join(folder, "samples.csv"), r.writeSamples),
+		replace(filepath.Join(folder, "report.html"), r.writePage))
+}
+
+// replace never leaves half a file under the name.
+func replace(path string, write func(io.Writer) error) error {
+	file, err := os.Create(path + ".part")
+	if err != nil {
+		return err
+	}
+	defer os.Remove(file.Name())
+	buffer := bufio.NewWriter(file)
+	if err := errors.Join(write(buffer), buffer.Flush(), file.Close()); err != nil {
+		return err
+	}
+	return os.Rename(file.Name(), path)
+}
+
+func (r *Results) writeResults(w io.Writer) error {
+	rows := [][]string{{"figure", "scheme", "x", "metric", "mean", "ci95", "runs", "method"}}
+	for _, row := range r.Rows {
+		interval := ""
+		if row.CI95 != nil {
+			interval = digits(*row.CI95, 6)
+		}
+		rows = append(rows, []string{row.Figure, row.Scheme, row.X, row.Metric, digits(row.Mean, 9), interval, strconv.Itoa(row.Runs), string(row.Method)})
+	}
+	return writeCSV(w, rows)
+}
+
+func (r *Results) writeSamples(w io.Writer) error {
+	rows := [][]string{{"trial", "figure", "scheme", "x", "metric", "value", "method", "flagged"}}
+	for _, record := range r.records {
+		for _, s := range record.Samples {
+			rows = append(rows, []string{record.Trial, s.Figure, s.Scheme, s.X, s.Metric, digits(s.Value, 12), string(s.Method), strconv.FormatBool(!record.Sound())})
+		}
+	}
+	return writeCSV(w, rows)
+}
+
+// writeCSV puts an apostrophe before any text that a spreadsheet would run as a formula.
+func writeCSV(w io.Writer, rows [][]string) error {
+	for _, row := range rows {
+		for i, cell := range row {
+			if _, numeric := number(cell); !numeric && strings.IndexAny(strings.TrimLeft(cell, " \n"), "=+-@\t\r") == 0 {
+				row[i] = "'" + cell
+			}
+		}
+	}
+	return csv.NewWriter(w).WriteAll(rows)
+}
+
+// digits rounds to so many significant digits, and writes an exponent only for tiny or huge values.
+func digits(value float64, count int) string {
+	rounded, _ := strconv.ParseFloat(strconv.FormatFloat(value, 'g', count, 64), 64)
+	return strconv.FormatFloat(rounded+0, 'g', 15, 64)
+}

@@ -1,0 +1,148 @@
+// Package report turns an experiment's trials into means with intervals, as CSV files and a page.
+package report
+
+import (
+	"cmp"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+
+	"gonum.org/v1/gonum/mathext"
+
+	"github.com/airbed-net/airbed/experiments/internal/lab"
+	"github.com/airbed-net/airbed/experiments/internal/runner"
+)
+
+// Results is an experiment as far as it has run.
+type Results struct {
+	*lab.Experiment
+	Rows            []Row
+	Averaged        int // trials behind the rows
+	Waiting         int // trials not yet run
+	Flagged, Failed []Problem
+	KeepFlagged     bool
+	RanOn           []string
+
+	records []runner.Record
+}
+
+// A Problem is a trial, and what was wrong with it.
+type Problem struct{ Trial, Reason string }
+
+// A Row is a point's mean over trials.
+type Row struct {
+	lab.Point
+	Mean    float64
+	CI95    *float64 // half the interval's width; nil for a single run
+	Runs    int
+	Flagged int // trials that gave this point while the host distorted them
+}
+
+// Gather averages the trials' samples. Flagged trials count only with keepFlagged.
+func Gather(e *lab.Experiment, records map[string]runner.Record, keepFlagged bool) *Results {
+	r := &Results{Experiment: e, KeepFlagged: keepFlagged}
+	values, flagged := map[lab.Point][]float64{}, map[lab.Point]int{}
+	var points []lab.Point
+	for _, trial := range e.Trials {
+		record, tried := records[trial.ID]
+		if !tried {
+			r.Waiting++
+			continue
+		}
+		r.records = append(r.records, record)
+		if record.Error != "" {
+			r.Failed = append(r.Failed, Problem{trial.ID, record.Error})
+			continue
+		}
+		if !record.Sound() {
+			r.Flagged = append(r.Flagged, Problem{trial.ID, strings.Join(record.Flags, "; ")})
+		}
+		counts := record.Sound() || keepFlagged
+		if counts {
+			r.Averaged++
+		}
+		r.RanOn = append(r.RanOn, record.Ran...)
+		own := map[lab.Point][]float64{}
+		for _, sample := range record.Samples {
+			own[sample.Point] = append(own[sample.Point], sample.Value)
+			points = append(points, sample.Point)
+		}
+		for point, samples := range own {
+			if counts {
+				values[point] = append(values[point], mean(samples))
+			}
+			if !record.Sound() {
+				flagged[point]++
+			}
+		}
+	}
+	slices.Sort(r.RanOn)
+	r.RanOn = slices.Compact(r.RanOn)
+	for point, runs := range values {
+		r.Rows = append(r.Rows, Row{point, mean(runs), interval(runs), len(runs), flagged[point]})
+	}
+	slices.SortFunc(r.Rows, rowOrder(e, points))
+	return r
+}
+
+// rowOrder follows the definition, and the order in which trials gave schemes and texts for x.
+func rowOrder(e *lab.Experiment, points []lab.Point) func(a, b Row) int {
+	rank := map[[3]string]int{}
+	note := func(key ...string) {
+		if _, known := rank[[3]string(key)]; !known {
+			rank[[3]string(key)] = len(rank)
+		}
+	}
+	for _, f := range e.Figures {
+		for _, m := range f.Metrics {
+			note("metric", f.ID, m.Name)
+		}
+	}
+	words := map[string]bool{} // figures with an x that is no number
+	for _, p := range points {
+		note("scheme", p.Figure, p.Scheme)
+		note("x", p.Figure, p.X)
+		if _, ok := number(p.X); !ok {
+			words[p.Figure] = true
+		}
+	}
+	place := func(r Row) []float64 {
+		x, _ := number(r.X)
+		if words[r.Figure] {
+			x = 0
+		}
+		of := func(kind, value string) float64 { return float64(rank[[3]string{kind, r.Figure, value}]) }
+		return []float64{of("metric", r.Metric), of("scheme", r.Scheme), x, of("x", r.X)}
+	}
+	return func(a, b Row) int { return cmp.Or(slices.Compare(place(a), place(b)), cmp.Compare(b.Method, a.Method)) }
+}
+
+func number(text string) (float64, bool) {
+	value, err := strconv.ParseFloat(text, 64)
+	return value, err == nil && !math.IsNaN(value) && !math.IsInf(value, 0)
+}
+
+// mean sums differences from the first value, so that equal values give exactly that value.
+func mean(values []float64) float64 {
+	sum := 0.0
+	for _, v := range values {
+		sum += v - values[0]
+	}
+	return values[0] + sum/float64(len(values))
+}
+
+// interval is half the width of the 95% Student-t interval of the mean.
+func interval(values []float64) *float64 {
+	if len(values) < 2 {
+		return nil
+	}
+	centre, squares := mean(values), 0.0
+	for _, v := range values {
+		squares += (v - centre) * (v - centre)
+	}
+	freedom := float64(len(values) - 1)
+	// Both tails of Student's t together are the incomplete beta function at freedom/(freedom+t²).
+	t := math.Sqrt(freedom * (1/mathext.InvRegIncBeta(freedom/2, 0.5, 0.05) - 1))
+	return new(t * math.Sqrt(squares/freedom/float64(len(values))))
+}

@@ -1,0 +1,152 @@
+// Package runner runs an experiment's trials, and keeps their outcomes in a folder.
+package runner
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"runtime"
+	"slices"
+	"time"
+
+	"github.com/airbed-net/airbed/emu"
+	"github.com/airbed-net/airbed/experiments/internal/lab"
+)
+
+const (
+	attempts = 3
+	// hostShare of the processors is filled with trials. The rest absorbs their start-ups.
+	hostShare = 0.75
+	// stagger keeps testbeds from starting all at once, which is their busiest time.
+	stagger = 300 * time.Millisecond
+	// Trials that end well more often than this share a line of progress.
+	progressEvery = time.Second
+)
+
+// A Runner fills a folder.
+type Runner struct {
+	Experiment *lab.Experiment
+	Setup      lab.Setup
+	Folder     *Folder
+	Jobs       int // the most trials at once; 0 leaves it to their cores
+	Progress   func(string)
+}
+
+// Run runs those of the trials that have no sound outcome yet. One that fails or is
+// flagged is tried again after the others, with fewer beside it. The error is for an early end.
+func (r *Runner) Run(ctx context.Context, trials []lab.Trial) error {
+	left := r.unsound(trials)
+	if done := len(trials) - len(left); done > 0 {
+		r.Progress(fmt.Sprintf("%s already holds %d of %d trials", r.Folder.Path, done, len(trials)))
+	}
+	cores := hostShare * float64(runtime.GOMAXPROCS(0))
+	for attempt := 1; len(left) > 0 && attempt <= attempts; attempt++ {
+		if attempt > 1 {
+			r.Progress(fmt.Sprintf("attempt %d of %d at the %d that were flagged or failed", attempt, attempts, len(left)))
+		}
+		if err := r.round(ctx, left, cores/float64(min(attempt, 2))); err != nil {
+			return err
+		}
+		before := len(left)
+		if left = r.unsound(left); attempt > 1 && len(left) == before {
+			break // trying again does not help on this host
+		}
+	}
+	return nil
+}
+
+func (r *Runner) unsound(trials []lab.Trial) []lab.Trial {
+	return slices.DeleteFunc(slices.Clone(trials), func(t lab.Trial) bool {
+		record, tried := r.Folder.Records[t.ID]
+		return tried && record.Sound()
+	})
+}
+
+// An ending is an attempt that is over.
+type ending struct {
+	Record
+	cores float64
+	err   error
+}
+
+// round makes one attempt at each trial, with as many at once as fit so many cores.
+func (r *Runner) round(ctx context.Context, trials []lab.Trial, cores float64) error {
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	weight := func(t lab.Trial) float64 { return min(cmp.Or(t.Cores, cores), cores) }
+	meter := meter{say: r.Progress, total: len(trials), began: time.Now()}
+	endings := make(chan ending)
+	running, busy := 0, 0.0
+	var settled <-chan time.Time
+	for running > 0 || len(trials) > 0 && ctx.Err() == nil {
+		if len(trials) > 0 && ctx.Err() == nil && (running == 0 || settled == nil && running != r.Jobs && busy+weight(trials[0]) <= cores+1e-9) {
+			trial := trials[0]
+			trials, running, busy = trials[1:], running+1, busy+weight(trial)
+			settled = time.After(stagger)
+			go func() { endings <- r.attempt(ctx, trial, weight(trial)) }()
+			continue
+		}
+		select {
+		case <-settled:
+			settled = nil
+		case end := <-endings:
+			running, busy = running-1, busy-end.cores
+			switch {
+			case ctx.Err() != nil: // it may have been cut short
+			case errors.Is(end.err, emu.ErrUnsupported) || errors.Is(end.err, emu.ErrBadInput):
+				cancel(fmt.Errorf("trial %s: %w", end.Trial, end.err))
+			default:
+				if err := r.Folder.add(end.Record); err != nil {
+					cancel(err)
+				}
+				meter.tell(end.Record)
+			}
+		}
+	}
+	return context.Cause(ctx)
+}
+
+func (r *Runner) attempt(ctx context.Context, trial lab.Trial, cores float64) ending {
+	began := time.Now()
+	outcome, err := trial.Attempt(ctx, r.Setup)
+	for _, sample := range outcome.Samples {
+		if err == nil && !r.Experiment.Plots(sample.Point) {
+			err = fmt.Errorf("no figure %s has the metric %s", sample.Figure, sample.Metric)
+		}
+	}
+	record := Record{Trial: trial.ID, Seconds: time.Since(began).Round(time.Millisecond).Seconds(), Outcome: outcome}
+	if err != nil {
+		record.Error, record.Samples = cmp.Or(err.Error(), "failed"), nil
+	}
+	return ending{record, cores, err}
+}
+
+// A meter tells how far a round has come.
+type meter struct {
+	say         func(string)
+	done, total int
+	began, told time.Time
+	slow        int // trials that took time, which alone tell how long the rest will take
+}
+
+func (m *meter) tell(r Record) {
+	m.done++
+	if r.Seconds >= progressEvery.Seconds() {
+		m.slow++
+	}
+	line := fmt.Sprintf("[%d/%d] %s", m.done, m.total, r.Trial)
+	switch {
+	case r.Error != "":
+		line += ": FAILED: " + r.Error
+	case len(r.Flags) > 0:
+		line += ": FLAGGED: " + r.Flags[0]
+	case m.done < m.total && r.Seconds < progressEvery.Seconds() && time.Since(m.told) < progressEvery:
+		return
+	case m.done < m.total && m.slow >= 5:
+		left := time.Since(m.began) / time.Duration(m.slow) * time.Duration(m.total-m.done)
+		line += fmt.Sprintf(", about %v left", left.Round(time.Second))
+	}
+	m.told = time.Now()
+	m.say(line)
+}
