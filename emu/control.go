@@ -18,6 +18,12 @@ func (t *Testbed) Status(ctx context.Context) (*result.Status, error) {
 	return reply.Status, err
 }
 
+// Air counts the frames of all links so far. It reads every aircraft's queues, so it is slower than Status.
+func (t *Testbed) Air(ctx context.Context) (result.Air, error) {
+	reply, _, err := t.call(ctx, api.Request{Op: api.OpAir})
+	return reply.Air, err
+}
+
 // Routes lists how an aircraft forwards: its switch's routes, labels and flows, or without a switch its kernel's routes.
 func (t *Testbed) Routes(ctx context.Context, aircraft string) ([]onboard.Entry, error) {
 	reply, _, err := t.call(ctx, api.Request{Op: api.OpRoutes, Aircraft: aircraft})

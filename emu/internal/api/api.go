@@ -61,6 +61,7 @@ const (
 	OpExec       Op = "exec"     // comes with three streams; takes Signals; answers with Exit
 	OpSocket     Op = "socket"   // answers with a socket on the aircraft
 	OpCapture    Op = "capture"  // comes with a file; answers at the start, and again after the client's half-close
+	OpAir        Op = "air"
 	OpRoutes     Op = "routes"
 	OpController Op = "controller"
 )
@@ -103,8 +104,9 @@ type Signal struct{ Number int }
 
 // A Reply answers a Request.
 type Reply struct {
-	Error    string `json:",omitempty"`
-	BadInput bool   `json:",omitempty"`
+	Air      result.Air `json:",omitzero"`
+	Error    string     `json:",omitempty"`
+	BadInput bool       `json:",omitempty"`
 
 	Addresses []netip.Addr `json:",omitempty"`
 	Routes    []onboard.Entry

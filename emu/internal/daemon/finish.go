@@ -9,6 +9,7 @@ import (
 	"github.com/airbed-net/airbed/emu/internal/api"
 	"github.com/airbed-net/airbed/emu/internal/supervise"
 	"github.com/airbed-net/airbed/emu/result"
+	"github.com/airbed-net/airbed/linkshaper"
 )
 
 // usersLimit is how long users' programs and live captures get to finish.
@@ -64,10 +65,7 @@ func (d *daemon) finish(failure error) error {
 	}
 	air, err := d.shaper.Stats()
 	warn(err != nil, "the air's counters could not be read: %v", err)
-	s.Air = result.Air{
-		Carried: air.Carried, Lost: air.Lost, QueueDropped: air.QueueDropped, HostDropped: air.HostDropped,
-		LateP50: milliseconds(air.LateP50), LateP99: milliseconds(air.LateP99),
-	}
+	s.Air = airResult(air)
 	warn(air.HostDropped > 0, "the host dropped %d frames that the links would have carried", air.HostDropped)
 	warn(air.LateP99 > relayLateLimit, "the host delivered 1%% of frames over %v late, which adds to the delays", air.LateP99.Round(100*time.Microsecond))
 	if d.recorder != nil {
@@ -93,4 +91,11 @@ func (d *daemon) finish(failure error) error {
 	err = d.folder.writeSummary(s)
 	d.tell(api.Notice{Summary: s})
 	return err
+}
+
+func airResult(air linkshaper.Stats) result.Air {
+	return result.Air{
+		Carried: air.Carried, Lost: air.Lost, QueueDropped: air.QueueDropped, HostDropped: air.HostDropped,
+		LateP50: milliseconds(air.LateP50), LateP99: milliseconds(air.LateP99),
+	}
 }
