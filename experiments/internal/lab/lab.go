@@ -48,6 +48,9 @@ type Trial struct {
 	// Spec is whatever else determines the outcome, as JSON encodes it. A folder
 	// is resumed only if all figures, IDs and specs are the same.
 	Spec any
+	// Pair names the trial's random draws, such as by its seed. Schemes that met
+	// the same draws are also compared pair by pair, in differences.csv.
+	Pair string
 	// Cores is how many processors the trial keeps busy, such as 0.2. Trials run
 	// side by side while they fit the host. With 0 it runs alone.
 	Cores float64

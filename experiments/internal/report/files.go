@@ -11,10 +11,11 @@ import (
 	"strings"
 )
 
-// Write puts results.csv, samples.csv and report.html in a folder.
+// Write puts results.csv, differences.csv, samples.csv and report.html in a folder.
 func (r *Results) Write(folder string) error {
 	return errors.Join(
 		replace(filepath.Join(folder, "results.csv"), r.writeResults),
+		replace(filepath.Join(folder, "differences.csv"), r.writeDifferences),
 		replace(filepath.Join(folder, "samples.csv"), r.writeSamples),
 		replace(filepath.Join(folder, "report.html"), r.writePage))
 }
@@ -36,13 +37,26 @@ func replace(path string, write func(io.Writer) error) error {
 func (r *Results) writeResults(w io.Writer) error {
 	rows := [][]string{{"figure", "scheme", "x", "metric", "mean", "ci95", "runs", "method"}}
 	for _, row := range r.Rows {
-		interval := ""
-		if row.CI95 != nil {
-			interval = digits(*row.CI95, 6)
-		}
-		rows = append(rows, []string{row.Figure, row.Scheme, row.X, row.Metric, digits(row.Mean, 9), interval, strconv.Itoa(row.Runs), string(row.Method)})
+		rows = append(rows, append([]string{row.Figure, row.Scheme}, row.cells()...))
 	}
 	return writeCSV(w, rows)
+}
+
+func (r *Results) writeDifferences(w io.Writer) error {
+	rows := [][]string{{"figure", "scheme", "minus", "x", "metric", "mean", "ci95", "pairs", "method"}}
+	for _, d := range r.Differences {
+		rows = append(rows, append([]string{d.Figure, d.Scheme, d.Minus}, d.cells()...))
+	}
+	return writeCSV(w, rows)
+}
+
+// cells gives the columns from x on.
+func (r Row) cells() []string {
+	interval := ""
+	if r.CI95 != nil {
+		interval = digits(*r.CI95, 6)
+	}
+	return []string{r.X, r.Metric, digits(r.Mean, 9), interval, strconv.Itoa(r.Runs), string(r.Method)}
 }
 
 func (r *Results) writeSamples(w io.Writer) error {

@@ -18,6 +18,7 @@ import (
 type Results struct {
 	*lab.Experiment
 	Rows            []Row
+	Differences     []Difference
 	Averaged        int // trials behind the rows
 	Waiting         int // trials not yet run
 	Flagged, Failed []Problem
@@ -44,6 +45,7 @@ func Gather(e *lab.Experiment, records map[string]runner.Record, keepFlagged boo
 	r := &Results{Experiment: e, KeepFlagged: keepFlagged}
 	values, flagged := map[lab.Point][]float64{}, map[lab.Point]int{}
 	var points []lab.Point
+	paired := pairs{}
 	for _, trial := range e.Trials {
 		record, tried := records[trial.ID]
 		if !tried {
@@ -71,6 +73,7 @@ func Gather(e *lab.Experiment, records map[string]runner.Record, keepFlagged boo
 		for point, samples := range own {
 			if counts {
 				values[point] = append(values[point], mean(samples))
+				paired.add(point, trial.Pair, mean(samples))
 			}
 			if !record.Sound() {
 				flagged[point]++
@@ -83,6 +86,7 @@ func Gather(e *lab.Experiment, records map[string]runner.Record, keepFlagged boo
 		r.Rows = append(r.Rows, Row{point, mean(runs), interval(runs), len(runs), flagged[point]})
 	}
 	slices.SortFunc(r.Rows, rowOrder(e, points))
+	r.Differences = paired.differences(r.Rows)
 	return r
 }
 

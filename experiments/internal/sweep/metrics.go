@@ -14,7 +14,7 @@ import (
 // A flow is one that was sent, and how it fared.
 type flow struct {
 	result.Flow
-	rate scenario.Rate
+	spec scenario.Flow
 }
 
 // A metric measures some flows together. It is NaN where they give it no value.
@@ -29,9 +29,7 @@ var metrics = []metric{
 	{"delay_mean_ms", "mean delay (ms)", func(flows []flow) float64 {
 		return sum(flows, func(f flow) float64 { return received(f) * delay(f).Mean }) / sum(flows, received)
 	}},
-	{"throughput_mbps", "throughput (Mbit/s)", func(flows []flow) float64 {
-		return sum(flows, func(f flow) float64 { return float64(f.rate) / 1e6 * received(f) / max(sent(f), 1) })
-	}},
+	{"throughput_mbps", "throughput (Mbit/s)", func(flows []flow) float64 { return sum(flows, throughput) }},
 	{"loss_pct", "packets lost (%)", func(flows []flow) float64 {
 		return 100 * (sum(flows, sent) - sum(flows, received)) / sum(flows, sent)
 	}},
@@ -50,6 +48,16 @@ var metrics = []metric{
 
 func sent(f flow) float64     { return float64(f.Sent) }
 func received(f flow) float64 { return float64(f.Received) }
+
+// throughput counts the longest delay as part of the flow's time, or a full
+// queue that drains after the end would make a link look faster than it is.
+func throughput(f flow) float64 {
+	if f.Received == 0 {
+		return 0
+	}
+	bits := float64(8 * f.spec.Size)
+	return received(f) * bits / 1e6 / (sent(f)*bits/float64(f.spec.Rate) + delay(f).Max/1e3)
+}
 
 func delay(f flow) result.Delay {
 	if f.Delay == nil {

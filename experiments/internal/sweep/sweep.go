@@ -49,7 +49,7 @@ func Load(ctx context.Context, path string, quick bool) (*lab.Experiment, error)
 	for _, seed := range d.seeds {
 		for _, v := range variants {
 			e.Trials = append(e.Trials, lab.Trial{
-				ID: fmt.Sprintf("%s seed %d", v, seed), Spec: v.digest, Cores: d.cores, Tolerance: d.tolerance,
+				ID: fmt.Sprintf("%s seed %d", v, seed), Spec: v.digest, Pair: fmt.Sprint(seed), Cores: d.cores, Tolerance: d.tolerance,
 				Run: func(ctx context.Context, b *lab.Bench) error { return v.run(ctx, b, seed) },
 			})
 		}
@@ -156,7 +156,7 @@ func (v *variant) run(ctx context.Context, b *lab.Bench, seed uint64) error {
 		var flows []flow
 		for i, f := range summary.Flows {
 			if c.flow == "" || c.flow == f.Name {
-				flows = append(flows, flow{f, world.Scenario.Flows[i].Rate})
+				flows = append(flows, flow{f, world.Scenario.Flows[i]})
 			}
 		}
 		if len(flows) > 0 {
