@@ -74,6 +74,8 @@ func runOnBoard(role string) error {
 		return sdcs.RunSwitch(ctx, config, reporter)
 	case daemon.Platform:
 		return sdcs.RunPlatform(ctx, config, reporter)
+	case daemon.Witness:
+		return sdcs.RunWitness(ctx, config, emulator, reporter)
 	case daemon.Controller:
 		return controllerstub.Run(ctx, config, reporter)
 	}

@@ -202,7 +202,7 @@ func (w *World) fillDuration(all []candidate) {
 		return
 	}
 	s.Duration = parkedDuration
-	if slices.ContainsFunc(all, func(c candidate) bool { return c.Racetrack != nil }) {
+	if slices.ContainsFunc(all, func(c candidate) bool { return c.roams() }) {
 		s.Duration = orbitingDuration
 	}
 	for _, f := range s.Flows {

@@ -162,7 +162,6 @@ func TestMistakesHavePlaceCauseAndRemedy(t *testing.T) {
 		pair + "links: [{between: [alpha]}]": "two different aircraft",
 
 		aircraft("{name: c}"):                                                      "s.yaml:4:5: aircraft[2]: c has no position",
-		aircraft("{name: c, misbehave: {drop: 5%}}"):                               "misbehave is not available",
 		aircraft("{name: c, at: {lat: 1, lon: 1}}"):                                "s.yaml:4:19: aircraft[2].at: alt is missing",
 		aircraft("{name: c, at: {lat: 147, lon: 1, alt: 1}}"):                      "s.yaml:4:25: aircraft[2].at.lat: 147 is outside -90..90; are lat and lon swapped?",
 		aircraft("{name: Alpha, " + spot + "}"):                                    "aircraft[0] is already called alpha",

@@ -24,6 +24,8 @@ func motionOf(a *Aircraft, flown *track.Track, epoch float64) motion {
 		return func(float64) (geo.Pose, bool) { return pose, true }
 	case a.Racetrack != nil:
 		return a.Racetrack.at
+	case a.Wander != nil:
+		return a.Wander.motion(a.Name)
 	case len(a.Waypoints) > 0:
 		return alongWaypoints(a)
 	}

@@ -72,6 +72,7 @@ func (s *Scenario) fillSettings() {
 	fill(&s.Scheduler, defaultOf("scheduler"))
 	fill(&s.Update, defaultOf("update"))
 	fill(&s.Paths, defaultPaths)
+	s.Radio.fillPreset()
 	fill(&s.Radio.Beams, defaultBeams)
 	fill(&s.Radio.Beamwidth, defaultBeamwidth)
 	fill(&s.Radio.Steering, defaultOf("steering"))
@@ -185,9 +186,10 @@ func (w *World) noteIdleKeys() {
 	} else {
 		note(s.Paths != defaultPaths && s.Scheduler != "mrp-ts", "paths", "the scheduler is "+s.Scheduler)
 	}
+	s.noteIdleTDRKeys(note)
 	if len(s.Links) > 0 {
 		const why = "the links are listed"
-		note(s.Radio.Range != defaultRange && s.Omni == nil, "radio.range", why)
+		note(s.Radio.Range != defaultRange && s.Radio.Preset == "" && s.Omni == nil, "radio.range", why)
 		note(s.Radio.Beamwidth != defaultBeamwidth, "radio.beamwidth", why)
 		note(s.Radio.Steering != SteeringFree, "radio.steering", why)
 		note(s.Radio.Power != 0, "radio.power", why)

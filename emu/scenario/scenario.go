@@ -15,6 +15,7 @@ import (
 
 	"github.com/airbed-net/airbed/emu/scenario/internal/strict"
 	"github.com/airbed-net/airbed/emu/track"
+	"github.com/airbed-net/airbed/sdcs/onboard"
 )
 
 // A Scenario is the aircraft, their radios, their traffic and what befalls them.
@@ -73,7 +74,7 @@ type Scenario struct {
 	places strict.Places // where each value was stated
 }
 
-// Values of Stack, Control, Steering and Role.
+// Values of Stack, Control, Steering, Role and Preset.
 const (
 	StackSDABN = "sdabn"
 	StackFRR   = "frr"
@@ -87,6 +88,8 @@ const (
 
 	RoleControl = "control"
 	RoleGateway = "gateway"
+
+	PresetDrone = "drone"
 )
 
 // choices holds the values of every key tagged oneof. Where such a key has a fixed default, it is the first.
@@ -106,11 +109,15 @@ var choices = map[string]strict.Choice{
 	"control":  {Available: []string{ControlBeams, ControlOmni}},
 	"steering": {Available: []string{SteeringFree, SteeringSector}},
 	"role":     {Available: []string{RoleControl, RoleGateway}},
+	"lie":      {Available: []string{onboard.Slander, onboard.Praise}},
+	"preset":   {Available: []string{PresetDrone}},
 	"turn":     {Available: []string{"right", "left"}},
 }
 
 // A Radio is an aircraft's set of directional beams.
 type Radio struct {
+	// Other defaults. With drone they are a range of 600m, a rate of 20Mbit and a buffer of 64KiB.
+	Preset string `yaml:"preset,omitempty" oneof:"preset"`
 	// How many neighbours an aircraft can link to at once. The default is 6.
 	Beams int `yaml:"beams,omitempty" min:"1" max:"64"`
 	// In degrees; it sets the antenna's gain. The default is 60.
@@ -155,13 +162,17 @@ type Capture struct {
 	MaxSize Size `yaml:"max_size,omitempty" min:"4kB"`
 }
 
-// An Aircraft is placed by one of At, Waypoints, Racetrack and Track. With none,
+// An Aircraft is placed by one of At, Waypoints, Racetrack, Wander and Track. With none,
 // it flies the track of its own name, or has no position if links are listed.
 type Aircraft struct {
 	// Its host name: letters, digits, - and _.
 	Name string `yaml:"name" required:"true"`
 	// A control aircraft carries a controller, and a gateway leads to subnets.
 	Role string `yaml:"role,omitempty" oneof:"role"`
+	// Under tdr, the cluster that it belongs to. A control aircraft in none is the collaborative controller.
+	Cluster string `yaml:"cluster,omitempty"`
+	// What it does wrong. No controller is told.
+	Misbehave *Misbehaviour `yaml:"misbehave,omitempty,flow"`
 
 	// Where it is parked.
 	At *Spot `yaml:"at,omitempty,flow"`
@@ -169,6 +180,8 @@ type Aircraft struct {
 	Waypoints []Waypoint `yaml:"waypoints,omitempty" most:"100000"`
 	// An orbit of two straight legs and two half circles.
 	Racetrack *Racetrack `yaml:"racetrack,omitempty,flow"`
+	// Random straight legs within a square.
+	Wander *Wander `yaml:"wander,omitempty,flow"`
 	// The id or name of the track that it flies.
 	Track string `yaml:"track,omitempty"`
 
@@ -234,6 +247,32 @@ type Racetrack struct {
 	Turn string `yaml:"turn,omitempty" oneof:"turn"`
 }
 
+// Wander is level flight in straight legs of random direction, speed and duration.
+type Wander struct {
+	// The square's centre, in degrees north, WGS-84.
+	Lat float64 `yaml:"lat" required:"true" min:"-90" max:"90"`
+	// Its degrees east.
+	Lon float64 `yaml:"lon" required:"true" min:"-180" max:"180"`
+	// Metres.
+	Alt float64 `yaml:"alt" required:"true" min:"-500" max:"40000000"`
+	// Of the square, whose edges turn the aircraft back.
+	Side Distance `yaml:"side" required:"true" min:"1m" max:"2000km"`
+	// Each leg's speed is drawn evenly from 0 to this.
+	Speed Speed `yaml:"speed" required:"true" min:"0.01m/s" max:"10000m/s"`
+	// The mean duration of a leg. The default is 10s.
+	Epoch time.Duration `yaml:"epoch,omitempty" min:"1s" max:"24h"`
+	// With the aircraft's name, it decides the start and the legs.
+	Seed uint64 `yaml:"seed,omitempty"`
+}
+
+// Misbehaviour is what an aircraft does wrong.
+type Misbehaviour struct {
+	// The share of other aircraft's data that it drops and should pass on.
+	Drop Loss `yaml:"drop,omitempty"`
+	// Under tdr, its reports make its neighbours look worse than they are (slander) or better (praise).
+	Lie string `yaml:"lie,omitempty" oneof:"lie"`
+}
+
 // A Link is one that a scenario lists, the same in both directions.
 type Link struct {
 	// The names of its two aircraft.
@@ -262,6 +301,8 @@ type Flow struct {
 	Priority int `yaml:"priority,omitempty" min:"0" max:"7"`
 	// The least chance of delivery, from 0 to 1, that its paths must offer.
 	Reliability float64 `yaml:"reliability,omitempty" min:"0" max:"1"`
+	// For the scheduler. Under tdr: reliability, the default, delay, or the weights of delay and reliability, such as 3:2.
+	Class string `yaml:"class,omitempty"`
 	// When it begins.
 	Start time.Duration `yaml:"start,omitempty" min:"0s" max:"8760h"`
 	// When it ends. Left out, it lasts as long as the testbed.

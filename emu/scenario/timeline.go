@@ -93,7 +93,7 @@ func (w *World) timeline(step time.Duration) *Timeline {
 		tl.stillAt = max(tl.stillAt, s.Events[n-1].At)
 	}
 	tl.stillAt += settling + step
-	if w.OpenEnded && slices.ContainsFunc(s.Aircraft, func(a Aircraft) bool { return a.Racetrack != nil }) {
+	if w.OpenEnded && slices.ContainsFunc(s.Aircraft, func(a Aircraft) bool { return a.roams() }) {
 		tl.stillAt = math.MaxInt64
 	}
 	tl.rewind()
@@ -142,7 +142,7 @@ func (tl *Timeline) move(t time.Duration) {
 	}
 	for i, motion := range tl.motions {
 		a := linkshaper.Aircraft{Present: true}
-		if held := t > s.Duration && !(w.OpenEnded && s.Aircraft[i].Racetrack != nil); motion != nil && held {
+		if held := t > s.Duration && !(w.OpenEnded && s.Aircraft[i].roams()); motion != nil && held {
 			a.Pose, a.Present = motion((*s.From + s.Duration).Seconds())
 			a.Velocity = geo.Vector{}
 		} else if motion != nil {

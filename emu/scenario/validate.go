@@ -24,7 +24,7 @@ func (s *Scenario) Validate() error {
 	if err := strict.Check(s, s.places, choices); err != nil {
 		return err
 	}
-	for _, check := range []func() error{s.checkSettings, s.checkAircraft, s.checkLinks, s.checkFlows, s.checkEvents} {
+	for _, check := range []func() error{s.checkSettings, s.checkAircraft, s.checkLinks, s.checkFlows, s.checkTDR, s.checkEvents} {
 		if err := check(); err != nil {
 			return err
 		}
@@ -130,9 +130,9 @@ func (s *Scenario) checkAircraft() error {
 
 // placements gives the keys that say where the aircraft is.
 func (a *Aircraft) placements() (keys []string) {
-	for i, given := range []bool{a.At != nil, len(a.Waypoints) > 0, a.Racetrack != nil, a.Track != ""} {
+	for i, given := range []bool{a.At != nil, len(a.Waypoints) > 0, a.Racetrack != nil, a.Wander != nil, a.Track != ""} {
 		if given {
-			keys = append(keys, []string{"at", "waypoints", "racetrack", "track"}[i])
+			keys = append(keys, []string{"at", "waypoints", "racetrack", "wander", "track"}[i])
 		}
 	}
 	return keys

@@ -27,6 +27,11 @@ type Config struct {
 	Dataplane string `json:"dataplane"`
 	// Drop makes the aircraft misbehave: it silently drops this share, from 0 to 1, of the data that it should pass on.
 	Drop float64 `json:"drop,omitempty"`
+	// Lie makes it falsify what it reports of its neighbours: Slander or Praise.
+	Lie string `json:"lie,omitempty"`
+
+	Range    float64 `json:"range_m,omitempty"`  // of a beam; 0 where links do not depend on distance
+	Clusters []int   `json:"clusters,omitempty"` // of every aircraft, by index, or empty; 0 is none
 
 	EDLEP       bool `json:"edlep,omitempty"`        // OSPF and PCEP pass between switch and radio inside the DLEP session
 	OmniControl bool `json:"omni_control,omitempty"` // PCEP runs between addr.Omni addresses, over the omnidirectional channel

@@ -24,6 +24,7 @@ const (
 	Switch     = "switch"
 	Platform   = "platform"
 	Controller = "controller"
+	Witness    = "witness"
 )
 
 // An aircraft is the software side of one namespace.
@@ -89,6 +90,7 @@ func (d *daemon) board() error {
 			MaxRate: uint64(maxRate), Dataplane: d.dataplane, EDLEP: s.EDLEP, OmniControl: s.Control == scenario.ControlOmni,
 			Controllers: controllers, Scheduler: s.Scheduler, Paths: s.Paths, Preempt: s.Preempt, Subnets: spec.Subnets,
 		}
+		d.configureTDR(a)
 		a.radio.init(len(a.Beams))
 		if err := os.Mkdir(a.config.Dir, 0o700); err != nil {
 			return err
@@ -197,6 +199,8 @@ func (d *daemon) launch(a *aircraft, p *process, in *nodes.Namespace, cmd *exec.
 	go d.hear(a, p, p.newLife(), near)
 	if p.name == Radio {
 		go a.radio.feed(near, started.Done())
+	} else if p.name == Witness {
+		go d.feedFixes(a, near, started.Done())
 	}
 	return started, nil
 }

@@ -81,7 +81,7 @@ func (d *daemon) request(ctx context.Context, f *flow, controller *northbound.Cl
 		}
 		status, err = controller.Add(ctx, northbound.Flow{
 			Name: f.spec.Name, From: d.names[f.from.aircraft], To: to, Rate: uint64(f.spec.Rate),
-			Priority: f.spec.Priority, Reliability: f.spec.Reliability, Protocol: unix.IPPROTO_UDP, Port: f.port,
+			Priority: f.spec.Priority, Reliability: f.spec.Reliability, Class: f.spec.Class, Protocol: unix.IPPROTO_UDP, Port: f.port,
 		})
 	} else {
 		err = controller.Remove(ctx, f.spec.Name)
@@ -97,7 +97,7 @@ func (d *daemon) request(ctx context.Context, f *flow, controller *northbound.Cl
 // and tells whether that one should be able to reach the aircraft.
 func (d *daemon) controllerOf(e *expectation, ingress int) (_ *aircraft, serves bool) {
 	var fallback *aircraft
-	for _, c := range d.world.Controllers() {
+	for _, c := range d.preferredBy(ingress) {
 		p := d.aircraft[c].process(Controller)
 		if p == nil {
 			continue

@@ -37,6 +37,9 @@ func (d *daemon) startStack() error {
 		} else if sdabn {
 			d.startOwn(a, Switch)
 			d.startOwn(a, Platform)
+			if a.config.Witnessed() {
+				d.startOwn(a, Witness)
+			}
 		}
 		if a.spec.Controller != "" {
 			d.startForeign(a, Controller, true, shell(a.spec.Controller)...)

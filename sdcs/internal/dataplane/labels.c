@@ -30,6 +30,7 @@
 #define FRAGMENT_OFFSET 0x1fff
 #define OSPF 89
 #define PCEP_PORT 4189
+#define TDR_PORT 4191
 #define FOR_THIS_HOST 0 // PACKET_HOST
 #define FRAGMENT_SLOTS 64
 
@@ -155,6 +156,8 @@ static __always_inline int misbehaves(const struct packet *p)
 		return 0;
 	if (p->ip.protocol == IPPROTO_TCP &&
 	    (p->ports[0] == bpf_htons(PCEP_PORT) || p->ports[1] == bpf_htons(PCEP_PORT)))
+		return 0;
+	if (p->ip.protocol == IPPROTO_UDP && p->ports[1] == bpf_htons(TDR_PORT))
 		return 0;
 	return bpf_get_prandom_u32() % DROP_SCALE < drop_below;
 }

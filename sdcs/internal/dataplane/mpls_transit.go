@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/airbed-net/airbed/nodes/addr"
+	"github.com/airbed-net/airbed/sdcs/tdrwire"
 	"github.com/google/nftables"
 	"github.com/google/nftables/expr"
 	"golang.org/x/sys/unix"
@@ -101,6 +102,8 @@ func (r *ruleset) addMisbehaviour(labelled *nftables.Chain) error {
 			r.rule(chain, test, is(stackBytes(ip+ipProtocol, 1), unix.IPPROTO_TCP),
 				is(stackBytes(ip+ipHeader+port, 2), pcepPort>>8, pcepPort&0xff), accept)
 		}
+		r.rule(chain, test, is(stackBytes(ip+ipProtocol, 1), unix.IPPROTO_UDP),
+			is(stackBytes(ip+ipHeader+dstPort, 2), tdrwire.Port>>8, tdrwire.Port&0xff), accept)
 		r.rule(chain, test, gamble)
 		r.rule(chain, test, accept)
 		return r.conn.Flush()

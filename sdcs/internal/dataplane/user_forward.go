@@ -7,6 +7,7 @@ import (
 
 	"github.com/airbed-net/airbed/nodes/addr"
 	"github.com/airbed-net/airbed/sdcs/onboard"
+	"github.com/airbed-net/airbed/sdcs/tdrwire"
 	"golang.org/x/sys/unix"
 )
 
@@ -157,7 +158,8 @@ func (fw *forwarder) equalHop(via []NextHop, h header) *NextHop {
 }
 
 func (fw *forwarder) misbehaves(h header) bool {
-	control := h.protocol == ospfProtocol || h.protocol == unix.IPPROTO_TCP && (h.srcPort == pcepPort || h.dstPort == pcepPort)
+	control := h.protocol == ospfProtocol || h.protocol == unix.IPPROTO_TCP && (h.srcPort == pcepPort || h.dstPort == pcepPort) ||
+		h.protocol == unix.IPPROTO_UDP && h.dstPort == tdrwire.Port
 	return fw.dropBelow > 0 && !control && rand.Uint32N(dropScale) < fw.dropBelow
 }
 

@@ -284,8 +284,6 @@ func (d *decoder) field(t reflect.Type, key string) (Field, error) {
 	}
 	remedy := Suggest(key, d.keys(t), "the keys here are")
 	switch {
-	case fold(key) == "misbehave": // the name is reserved
-		return Field{}, errors.New("misbehave is not available in this version; remove it, or give the aircraft's links a loss")
 	case key != "" && key[0] >= '0' && key[0] <= '9':
 		remedy = "a comma ends a value, so write decimals with a point"
 	case strings.Contains(key, ":"):
