@@ -16,8 +16,12 @@ import (
 // ShareTag names a writable folder to QEMU.
 func ShareTag(index int) string { return fmt.Sprint("share", index) }
 
-// Other modules load on demand. Nothing asks for these: their settings and route types just do not exist without them.
-var preloaded = []string{"mpls_router", "mpls_iptunnel"}
+// Other modules load on demand, but these are loaded at boot. Nothing asks for the MPLS ones, and
+// when many processes ask for one module at once, busybox answers the others before it is ready.
+var preloaded = []string{
+	"mpls_router", "mpls_iptunnel", "veth", "sch_htb", "sch_netem", "sch_ingress",
+	"cls_u32", "cls_bpf", "act_mirred", "nf_tables", "nft_numgen",
+}
 
 // The limits that all namespaces share, raised so that they never cap a testbed.
 var limits = map[string]string{
@@ -41,9 +45,8 @@ func prepare(job *Job) error {
 			return fmt.Errorf("mount %s: %w", dir, err)
 		}
 	}
-	if out, err := exec.Command(Bin+"/modprobe", append([]string{"-a"}, preloaded...)...).CombinedOutput(); err != nil {
-		return fmt.Errorf("load %s: %w: %s", strings.Join(preloaded, " and "), err, out)
-	}
+	// A module may be built in. One that is really missing shows when its feature is probed.
+	_ = exec.Command(Bin+"/modprobe", append([]string{"-qa"}, preloaded...)...).Run()
 	for name, value := range limits {
 		if err := os.WriteFile("/proc/sys/"+name, []byte(value), 0); err != nil {
 			return err
