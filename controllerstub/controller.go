@@ -15,12 +15,16 @@ import (
 
 	"github.com/airbed-net/airbed/controllerstub/internal/api"
 	"github.com/airbed-net/airbed/controllerstub/internal/pce"
+	"github.com/airbed-net/airbed/controllerstub/internal/tdr"
 	"github.com/airbed-net/airbed/controllerstub/schedule"
 	"github.com/airbed-net/airbed/sdcs/onboard"
 )
 
 // Run is the controller with the built-in scheduler that cfg names. It serves until ctx ends.
 func Run(ctx context.Context, cfg onboard.Config, report *onboard.Reporter) error {
+	if cfg.Witnessed() {
+		return serve(ctx, cfg, tdr.New(cfg), report)
+	}
 	scheduler, err := schedule.New(cfg.Scheduler, schedule.Options{Paths: cfg.Paths, Preempt: cfg.Preempt})
 	if err != nil {
 		return err
@@ -48,5 +52,8 @@ func serve(ctx context.Context, cfg onboard.Config, scheduler schedule.Scheduler
 	parts, ctx := errgroup.WithContext(ctx)
 	parts.Go(func() error { return controller.Run(ctx) })
 	parts.Go(func() error { return api.Serve(ctx, cfg.NorthboundSocket(), controller) })
+	if planner, ok := scheduler.(*tdr.Planner); ok {
+		parts.Go(func() error { return planner.Serve(ctx, controller, report) })
+	}
 	return parts.Wait()
 }

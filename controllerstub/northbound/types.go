@@ -4,6 +4,7 @@ package northbound
 
 import (
 	"net/netip"
+	"strings"
 	"time"
 )
 
@@ -22,6 +23,13 @@ type Flow struct {
 
 	Class string `json:"class,omitempty"` // passed on to the scheduler, for those that tell kinds of traffic apart
 }
+
+// FoundPrefix begins the name of a flow that a controller made by itself, under
+// tdr or mintroute, for traffic that matched none.
+const FoundPrefix = "auto:"
+
+// Found tells whether a flow's name begins with FoundPrefix.
+func Found(name string) bool { return strings.HasPrefix(name, FoundPrefix) }
 
 // State is how far a flow has come. The packets of a flow that is not placed follow the routes.
 type State string

@@ -99,8 +99,7 @@ var choices = map[string]strict.Choice{
 		Reserved:  []string{"caor-sd", "caor", "aodv"},
 	},
 	"scheduler": {
-		Available: []string{"mrp-ts", "rfr", "ecmp", "rfc4829"},
-		Reserved:  []string{"tdr", "mintroute"},
+		Available: []string{"mrp-ts", "rfr", "ecmp", "rfc4829", onboard.TDR, onboard.MintRoute},
 	},
 	"update": {
 		Available: []string{"sr"},

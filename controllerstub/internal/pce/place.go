@@ -102,12 +102,15 @@ func (c *Controller) place(f *flow, urgent bool) {
 	// The victims are left out of both, or a flow would preempt again those that came back to its links.
 	relief := c.overload(f, old.Paths, victims) - c.overload(f, fresh.Paths, victims)
 	move := urgent
+	judge, judges := c.scheduler.(judge)
 	switch {
 	case len(old.Paths) == 0:
 		move = true
 	case err != nil:
 	case fresh.near(old, shareTolerance):
 		move = relief > 1.0/weightTotal
+	case !urgent && judges:
+		move = judge.Better(c.view.network, f.booked.Flow, fresh.Paths[0].Nodes, old.Paths[0].Nodes)
 	case !urgent:
 		move = fresh.Routed || relief > worthMoving || c.view.condition(fresh.Paths).changed > f.reviewed ||
 			meanHops(fresh.Paths) < meanHops(old.Paths)-worthHops ||

@@ -95,6 +95,7 @@ func (c *Controller) add(d demand) error {
 	if f := c.find(d.Ingress, d.Name); f != nil && f.Flow == d.Flow {
 		return nil
 	}
+	c.makeWay(d)
 	for _, f := range c.flows {
 		if f.Name == d.Name {
 			return nameTaken(d.Name)

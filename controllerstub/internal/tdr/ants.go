@@ -1,0 +1,120 @@
+package tdr
+
+import (
+	"math"
+	"math/rand/v2"
+	"slices"
+)
+
+// Table 3, and when the search is taken to have converged.
+const (
+	phi            = 0.2
+	evaporation    = 0.1
+	firstPheromone = 0.1
+	generationSize = 100 // M
+
+	patience       = 5 // generations without a better path
+	maxGenerations = 30
+
+	// lean multiplies an ant's liking for a neighbour for each hop that it is nearer the destination.
+	// With 1 this is equation 26 as printed, whose ants lose their way in a large network.
+	lean = 2.0
+)
+
+// A colony is Algorithm 2 for one flow.
+type colony struct {
+	graph
+	from, to  int
+	random    *rand.Rand
+	pheromone [][]float64 // τ, like out
+	liking    [][]float64 // η^φ
+	visited   []int       // by the ant of this number
+	ants      int
+	odds      []float64
+}
+
+// search gives the best path that the ants find, starting from one of the fewest hops, or nil if there is none.
+func search(g graph, from, to int, lean float64, random *rand.Rand) []int {
+	hops := g.hopsTo(to)
+	if hops[from] < 0 {
+		return nil
+	}
+	c := &colony{graph: g, from: from, to: to, random: random, visited: make([]int, len(g.out))}
+	for node, edges := range g.out {
+		liking := make([]float64, len(edges))
+		for i, e := range edges {
+			if hops[e.to] >= 0 {
+				liking[i] = math.Pow(1/e.length, phi) * math.Pow(lean, float64(hops[node]-hops[e.to]))
+			}
+		}
+		c.liking, c.pheromone = append(c.liking, liking), append(c.pheromone, slices.Repeat([]float64{firstPheromone}, len(edges)))
+	}
+	best := []int{from}
+	for at := from; at != to; best = append(best, at) {
+		at = g.out[at][slices.IndexFunc(g.out[at], func(e edge) bool { return hops[e.to] == hops[at]-1 })].to
+	}
+	least := g.cost(best)
+	var path []int
+	for generation, idle := 0, 0; generation < maxGenerations && idle < patience; generation, idle = generation+1, idle+1 {
+		for range generationSize {
+			if path = c.walk(path[:0], least); path[len(path)-1] == to && g.cost(path) < least {
+				best, least, idle = slices.Clone(path), g.cost(path), -1
+			}
+		}
+		c.reinforce(best, least)
+	}
+	return best
+}
+
+// hopsTo is -1 for an aircraft with no way there.
+func (g graph) hopsTo(to int) []int {
+	hops := slices.Repeat([]int{-1}, len(g.out))
+	hops[to] = 0
+	for distance, grew := 0, true; grew; distance++ {
+		grew = false
+		for node, edges := range g.out {
+			if hops[node] < 0 && slices.ContainsFunc(edges, func(e edge) bool { return hops[e.to] == distance }) {
+				hops[node], grew = distance+1, true
+			}
+		}
+	}
+	return hops
+}
+
+// walk sends one ant by equation 26. It takes no link that would make its path cost more than the best, so it may get stuck.
+func (c *colony) walk(path []int, limit float64) []int {
+	c.ants++
+	for at, spent := c.from, 0.0; ; {
+		path, c.visited[at] = append(path, at), c.ants
+		if at == c.to {
+			return path
+		}
+		total := 0.0
+		c.odds = c.odds[:0]
+		for i, e := range c.out[at] {
+			if c.visited[e.to] != c.ants && spent+e.cost < limit {
+				total += c.pheromone[at][i] * c.liking[at][i]
+			}
+			c.odds = append(c.odds, total)
+		}
+		draw := total * c.random.Float64()
+		chosen := slices.IndexFunc(c.odds, func(upTo float64) bool { return upTo > draw })
+		if chosen < 0 {
+			return path
+		}
+		at, spent = c.out[at][chosen].to, spent+c.out[at][chosen].cost
+	}
+}
+
+// reinforce is equation 27.
+func (c *colony) reinforce(best []int, cost float64) {
+	for node, edges := range c.out {
+		place := slices.Index(best[:len(best)-1], node)
+		for i, e := range edges {
+			c.pheromone[node][i] *= 1 - evaporation
+			if place >= 0 && best[place+1] == e.to {
+				c.pheromone[node][i] += evaporation / cost
+			}
+		}
+	}
+}
