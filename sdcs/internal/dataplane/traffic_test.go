@@ -153,7 +153,10 @@ func (t *tap) frames() (seen []string) {
 			return seen
 		}
 		t.must(err)
-		seen = append(seen, t.describe(from.(*unix.SockaddrLinklayer).Ifindex, buffer[:n]))
+		// The socket hears the air's own sends in the moment before it is told to ignore them.
+		if port := from.(*unix.SockaddrLinklayer); port.Pkttype != unix.PACKET_OUTGOING {
+			seen = append(seen, t.describe(port.Ifindex, buffer[:n]))
+		}
 	}
 }
 
