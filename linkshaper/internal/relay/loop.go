@@ -131,11 +131,14 @@ func hurry() (undo func()) {
 	if err != nil || was.Policy != unix.SCHED_NORMAL {
 		return func() {}
 	}
-	// On a single processor, a real-time thread that spins in Go's runtime would shut out the one it waits for.
-	if runtime.NumCPU() == 1 || unix.SchedSetAttr(0, &unix.SchedAttr{Policy: unix.SCHED_FIFO, Priority: 1}, 0) != nil {
-		// Anyone may ask for a short time slice, which since Linux 6.12 goes first.
-		short := *was
-		short.Runtime = uint64(100 * time.Microsecond)
+	// Not real-time priority: such a thread, spinning in Go's runtime, shuts out the
+	// thread that it waits for, and stalls the whole process for up to a second.
+	// Anyone may ask for a short time slice, which since Linux 6.12 goes first.
+	short := *was
+	short.Runtime = uint64(100 * time.Microsecond)
+	favoured := short
+	favoured.Nice = -20
+	if was.Nice > 0 || unix.SchedSetAttr(0, &favoured, 0) != nil {
 		unix.SchedSetAttr(0, &short, 0)
 	}
 	return func() { unix.SchedSetAttr(0, was, 0) }
