@@ -1,22 +1,182 @@
-// Package analysis turns captures into figures.
+// Package analysis turns captures into figures: which way each flow's packets
+// went, how long they took, and where and why the others were lost.
+//
+// The files are read once, as one stream in time order. A packet is known at every
+// hop by the header fields that no router changes. It is forgotten when it
+// arrives, and judged if it has not been seen for a minute, so memory does not
+// grow with the length of a capture.
 package analysis
 
 import (
+	"cmp"
 	"context"
-	"errors"
+	"fmt"
 	"time"
+
+	"github.com/airbed-net/airbed/emu/analysis/internal/capfile"
+	"github.com/airbed-net/airbed/emu/analysis/internal/dissect"
+	"github.com/airbed-net/airbed/emu/analysis/internal/series"
 )
 
 // Options adjust an analysis. The zero value is good.
 type Options struct {
-	// Bucket is the width of a sample. Without it, the width is the least of
-	// 0.1 s, 0.2 s, 0.4 s and so on that covers the captures in MaxBuckets.
+	// Bucket is the least width of a sample. The default is 100 ms.
 	Bucket time.Duration
 	// MaxBuckets bounds every series, by doubling the width. The default is 600.
 	MaxBuckets int
 }
 
 // Analyze reads a run's folder, a folder of captures, or capture files.
+// Unless ctx ends, it fails only for what is wrong with those.
 func Analyze(ctx context.Context, paths []string, options Options) (*Result, error) {
-	return nil, errors.ErrUnsupported
+	if options.Bucket < 0 || options.Bucket > 24*time.Hour || options.MaxBuckets < 0 {
+		return nil, fmt.Errorf("a bucket must be from 0 to 24h wide, and their number positive; got %v and %d", options.Bucket, options.MaxBuckets)
+	}
+	a := newAnalyzer(options)
+	defer a.close()
+	if err := a.open(paths); err != nil {
+		return nil, err
+	}
+	if err := a.run(ctx, nil); err != nil {
+		return nil, err
+	}
+	return a.result(), nil
 }
+
+// Times are Unix nanoseconds.
+const (
+	millisecond = int64(time.Millisecond)
+	second      = int64(time.Second)
+	forever     = 1<<62 + 1<<61
+
+	// horizon is how long a packet may go unseen before it is judged.
+	horizon = 60 * second
+	// memory is how long evidence is kept for that.
+	memory = 2 * horizon
+)
+
+// An analyzer holds all that is known so far. Each part has its own file.
+type analyzer struct {
+	options Options
+	parser  *dissect.Parser
+	quotes  *dissect.Parser // for the packets inside ICMP messages
+	axis    *series.Axis
+	origin  int64
+	now     int64
+	frames  uint64
+	tracer  *tracer // nil unless one packet is sought
+
+	input
+	fleet
+	topology
+	controlPlane
+	flowTable
+	follower
+}
+
+func newAnalyzer(options Options) *analyzer {
+	options.Bucket, options.MaxBuckets = cmp.Or(options.Bucket, 100*time.Millisecond), cmp.Or(options.MaxBuckets, 600)
+	a := &analyzer{options: options, parser: dissect.NewParser(), quotes: dissect.NewParser(), fleet: newFleet(), controlPlane: newControlPlane(), flowTable: newFlowTable(), follower: newFollower()}
+	a.stream = capfile.NewStream(&a.fleet)
+	return a
+}
+
+// run reads every frame, and then judges the packets that are left. after may be nil.
+func (a *analyzer) run(ctx context.Context, after func(*capfile.Frame) error) error {
+	frame := a.stream.Next()
+	if frame != nil {
+		a.now = frame.Time
+	} else {
+		a.now = a.log.played
+	}
+	a.origin = cmp.Or(a.log.played, a.now)
+	a.axis = series.NewAxis(a.origin, a.now, int64(a.options.Bucket), a.options.MaxBuckets)
+	for ; frame != nil; frame = a.stream.Next() {
+		if a.frames%4096 == 0 && ctx.Err() != nil {
+			return ctx.Err()
+		}
+		a.frames++
+		a.advance(frame.Time)
+		if err := a.take(frame); err != nil {
+			return err
+		}
+		if after != nil {
+			if err := after(frame); err != nil {
+				return err
+			}
+		}
+	}
+	for _, n := range a.nodes {
+		a.advance(n.last)
+	}
+	a.addUnaired()
+	for a.oldest != nil {
+		a.judge(a.oldest)
+	}
+	return nil
+}
+
+func (a *analyzer) advance(t int64) {
+	a.now = max(a.now, t)
+	a.axis.Reach(a.now)
+	a.replayLog()
+	for a.oldest != nil && a.now-a.oldest.seen > horizon {
+		a.judge(a.oldest)
+	}
+}
+
+// A sighting is a frame with what its place and its addresses say.
+type sighting struct {
+	*capfile.Frame
+	header *dissect.Packet
+	tap    *tap
+	way    capfile.Direction
+	peer   *node // that sent it, or that it is sent to
+	link   *link // nil outside a testbed
+}
+
+func (a *analyzer) take(frame *capfile.Frame) error {
+	t := a.taps[frame.Interface.Index]
+	if err := t.claim(frame); err != nil {
+		return err
+	}
+	if !dissect.Knows(t.LinkType) {
+		t.unread++
+		return nil
+	}
+	s := sighting{Frame: frame, header: a.parser.Parse(t.LinkType, frame.Data), tap: t}
+	protocol := controlProtocol(s.header)
+	// Each transmission counts once: at its sender, or else at its receiver.
+	counts := true
+	if t.node.aircraft >= 0 && s.header.SrcMAC != nil {
+		if toModem(s.header, protocol) {
+			a.countControl(cmp.Or(protocol, "other"), false, &s)
+			a.hearModem(&s)
+			return nil
+		}
+		if !a.place(&s) {
+			return nil
+		}
+		if counts = s.way == capfile.Outbound || !s.peer.captured && !t.omni; counts {
+			s.link.carry(a.axis, frame)
+		}
+	}
+	switch {
+	case protocol != "":
+		if counts {
+			a.countControl(protocol, protocol != "dlep", &s)
+		}
+		a.hearControl(protocol, &s)
+	case s.header.Cut:
+		a.cutShort++
+		a.unreadable.add(frame.Time, frame.Time, second)
+	default:
+		a.follow(&s)
+	}
+	return nil
+}
+
+// seconds gives a time as the results do.
+func (a *analyzer) seconds(t int64) float64 { return float64((t-a.origin)/1e3) / 1e6 }
+
+func milliseconds[T ~int64](d T) float64 { return float64(d/100) / 1e4 }

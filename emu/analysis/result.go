@@ -66,6 +66,7 @@ type Flow struct {
 	End        float64  `json:"end_s"`
 	Bytes      uint64   `json:"bytes"`          // of the IP packets received
 	Throughput float64  `json:"throughput_bps"` // of those, from Start to End
+	Offered    float64  `json:"offered_bps"`    // of all that were sent
 	Loss       *float64 `json:"loss"`           // Lost / (Received + Lost); nil if no packet's fate is known
 	Delay      *Delay   `json:"delay_ms"`       // one way; nil if no packet was timed at both ends
 	// DelayFrom is "sender" if the packets carry their time of sending, and "air" if the
@@ -124,7 +125,7 @@ type Loss struct {
 	Last    float64 `json:"last_s"`
 }
 
-// An Outage is a spell in which every packet sent was lost.
+// An Outage is a spell in which every packet sent was lost: at least three, over at least 10 ms.
 type Outage struct {
 	Start   float64 `json:"start_s"`
 	End     float64 `json:"end_s"`
@@ -157,7 +158,7 @@ type Link struct {
 	Bytes  uint64 `json:"bytes"` // of Ethernet frames, labels included
 	// Lost counts the flows' packets that were sent on the link and did not arrive.
 	Lost uint64 `json:"lost"`
-	// The rest are nil or 0 unless DLEP gave the link's rate. Utilisation is from 0 to 1.
+	// The rest are nil or 0 unless DLEP gave the link's rate. Utilisation is a share of that rate.
 	Up          float64      `json:"up_s"`
 	Rate        float64      `json:"rate_bps"` // mean while up
 	Utilisation *float64     `json:"utilisation"`
@@ -187,7 +188,7 @@ type ControlSample struct {
 	Throughput float64 `json:"throughput_bps"`
 }
 
-// A Change is a link that came or went, as its modems told it.
+// A Change is a link that came or went, as its modems told it or, if no modem spoke, as events.jsonl does.
 type Change struct {
 	T    float64 `json:"t"`
 	Kind string  `json:"kind"` // link_up or link_down

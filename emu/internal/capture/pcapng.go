@@ -36,8 +36,11 @@ var le = binary.LittleEndian
 type Header struct {
 	Version  int        `json:"airbed"`
 	Aircraft string     `json:"aircraft"`
-	Index    int        `json:"index"` // see package addr
-	Flows    []FlowName `json:"flows"` // that begin or end on this aircraft
+	Index    int        `json:"index"`             // see package addr
+	Flows    []FlowName `json:"flows"`             // that begin or end on this aircraft
+	Buffer   int64      `json:"buffer"`            // bytes in each of a beam's queues
+	Live     bool       `json:"live,omitempty"`    // it began after the testbed did
+	Partial  bool       `json:"partial,omitempty"` // it has a filter, or not every interface
 }
 
 // A FlowName names the flow that uses a UDP port.

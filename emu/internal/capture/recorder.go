@@ -48,6 +48,7 @@ type Recorder struct {
 	streams []*stream
 	ports   map[int]port // by index in the air
 	size    int64
+	latest  int64 // the time of the last frame recorded
 	stopped error
 	closing atomic.Bool
 	done    chan struct{}
@@ -141,14 +142,18 @@ func (r *Recorder) record(f frame) {
 		r.stopped = fmt.Errorf("it reached its cap of %d bytes", r.options.MaxSize)
 		return
 	}
-	s.pending = grown
+	s.pending, r.latest = grown, f.unixNano
 	if s.frames++; len(s.pending) >= flushSize {
 		r.flush(s)
 	}
 }
 
 func (r *Recorder) noteMissed() {
+	// Readers take the last of these times as the end of what the capture saw.
 	now := time.Now().UnixNano()
+	if r.stopped != nil {
+		now = r.latest
+	}
 	for _, s := range r.streams {
 		before := len(s.pending)
 		s.pending = appendMissed(s.pending, now, r.ring.missed)

@@ -21,7 +21,7 @@ const (
 )
 
 func (d *daemon) source(i int) capture.Source {
-	source := capture.Source{Header: capture.Header{Aircraft: d.names[i], Index: i, Flows: []capture.FlowName{}}}
+	source := capture.Source{Header: capture.Header{Aircraft: d.names[i], Index: i, Buffer: int64(d.scenario.Radio.Buffer), Flows: []capture.FlowName{}}}
 	for k, f := range d.scenario.Flows {
 		if d.places[f.From].aircraft == i || d.places[f.To].aircraft == i {
 			source.Header.Flows = append(source.Header.Flows, capture.FlowName{Name: f.Name, Port: flowPort(k)})
@@ -85,6 +85,7 @@ func (d *daemon) captureLive(conn *wire.Conn, request api.Request, to *os.File, 
 		return nil, err
 	}
 	source := d.source(i)
+	source.Header.Live, source.Header.Partial = true, request.Interface != "" || request.Filter != nil
 	if request.Interface != "" {
 		var names []string
 		for _, iface := range source.Interfaces {

@@ -1,0 +1,262 @@
+package analysis
+
+import (
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"net/netip"
+	"slices"
+	"strings"
+
+	"github.com/airbed-net/airbed/emu/analysis/internal/capfile"
+	"github.com/airbed-net/airbed/emu/analysis/internal/dissect"
+	"github.com/airbed-net/airbed/emu/internal/capture"
+	"github.com/airbed-net/airbed/nodes/addr"
+)
+
+// A node is an aircraft, or the place where somebody else's capture was taken.
+type node struct {
+	name     string
+	aircraft int // its index, or -1
+	links    []*link
+
+	captured bool
+	header   capture.Header
+	files    []*capfile.File
+	// first and last are the times between which its capture is known to have run.
+	first, last int64
+	ended       bool // its file says so
+	closed      bool // a merged file has been told so
+	// hearsModem says that its DLEP sessions were seen from their start, and so all its links.
+	hearsModem bool
+}
+
+// A tap is an interface of a capture.
+type tap struct {
+	*capfile.Interface
+	node   *node
+	name   string
+	omni   bool
+	holder **capfile.File // the file that is giving this interface's frames
+	modem  dissect.Modem
+	missed uint64
+	unread uint64 // frames of a link type that we cannot read
+}
+
+// fleet is who was captured, and when they were not.
+type fleet struct {
+	nodes     []*node
+	byIndex   [addr.MaxAircraft]*node
+	byName    map[string]*node
+	byFile    map[*capfile.File]*node
+	gap, omni *node
+	captures  int // nodes that have one
+	taps      []*tap
+	holders   map[string]**capfile.File
+	flowNames map[uint16]string
+	section   *string // the first comment of the section whose headers these are
+	headers   map[string]capture.Header
+
+	misses     []span // by their ends
+	unreadable spans
+	cutShort   uint64 // frames that end before the packet can be told from others
+
+	copyTo *capfile.Writer // hears of interfaces and statistics too, if not nil
+}
+
+const defaultBuffer = 256 << 10
+
+func newFleet() fleet {
+	return fleet{
+		byName: map[string]*node{}, byFile: map[*capfile.File]*node{}, holders: map[string]**capfile.File{}, flowNames: map[uint16]string{},
+		gap: &node{name: Gap, aircraft: -1}, omni: &node{name: "omni", aircraft: -1},
+	}
+}
+
+// aircraftAt gives an aircraft, which goes by its address until its own capture names it.
+func (f *fleet) aircraftAt(index int) *node {
+	if f.byIndex[index] == nil {
+		f.byIndex[index] = &node{name: addr.Aircraft(index).String(), aircraft: index}
+		f.nodes = append(f.nodes, f.byIndex[index])
+	}
+	return f.byIndex[index]
+}
+
+// owner gives the aircraft that has an address, or nil. Outside a testbed, addresses mean nothing.
+func (f *fleet) owner(a netip.Addr) *node {
+	if index, ok := addr.Owner(a); ok && len(f.byName) > 0 {
+		return f.aircraftAt(index)
+	}
+	return nil
+}
+
+// ownerOfMAC gives the aircraft that has a MAC address, or the gap.
+func (f *fleet) ownerOfMAC(mac []byte) *node {
+	if index := int(mac[4])<<8 | int(mac[5]) - 1; mac[0] == 0x02 && mac[1] == 0xab && index >= 0 && index < addr.MaxAircraft {
+		return f.aircraftAt(index)
+	}
+	return f.gap
+}
+
+func isModem(mac []byte) bool { return mac[0] == 0x02 && mac[1] == 0xab && mac[2] == 0x01 }
+
+// toModem tells whether a frame stays between an aircraft and its modem.
+func toModem(p *dissect.Packet, protocol string) bool {
+	return isModem(p.SrcMAC) || isModem(p.DstMAC) || protocol == "dlep" && p.Dst.IsMulticast()
+}
+
+func (f *fleet) readHeaders(comments []string) {
+	if len(comments) > 0 && f.section == &comments[0] {
+		return
+	}
+	f.section, f.headers = nil, map[string]capture.Header{}
+	for _, comment := range comments {
+		f.section = &comments[0]
+		// mergecap joins the comments of its inputs.
+		for line := range strings.Lines(comment) {
+			var h capture.Header
+			if json.Unmarshal([]byte(line), &h) == nil && h.Version > 0 && h.Index >= 0 && h.Index < addr.MaxAircraft {
+				f.headers[h.Aircraft] = h
+				for _, flow := range h.Flows {
+					f.flowNames[flow.Port] = flow.Name
+				}
+			}
+		}
+	}
+}
+
+// Interface finds whose an interface is.
+func (f *fleet) Interface(i *capfile.Interface) {
+	f.readHeaders(i.Comments)
+	t := &tap{Interface: i, name: i.Name, holder: new(*capfile.File)}
+	colon := strings.LastIndexByte(i.Description, ':')
+	if header, ok := f.headers[i.Description[:max(colon, 0)]]; ok && colon > 0 && i.LinkType == dissect.LinkEthernet {
+		t.node, t.name = f.aircraftAt(header.Index), i.Description[colon+1:]
+		t.omni = t.name == addr.OmniName
+		header.Buffer = cmp.Or(header.Buffer, defaultBuffer)
+		header.Partial = header.Partial || t.node.header.Partial
+		t.node.name, t.node.header, f.byName[header.Aircraft] = header.Aircraft, header, t.node
+		port := fmt.Sprint(header.Index, t.name)
+		t.holder = cmp.Or(f.holders[port], t.holder)
+		f.holders[port] = t.holder
+	} else if t.node = f.byFile[i.File]; t.node == nil {
+		t.node = &node{aircraft: -1}
+		t.node.name, _ = stem(i.File.Name)
+		if slices.ContainsFunc(f.nodes, func(n *node) bool { return n.name == t.node.name }) {
+			t.node.name = i.File.Name
+		}
+		f.nodes, f.byFile[i.File] = append(f.nodes, t.node), t.node
+	}
+	if !t.node.captured {
+		t.node.captured = true
+		f.captures++
+	}
+	if !slices.Contains(t.node.files, i.File) {
+		t.node.files = append(t.node.files, i.File)
+	}
+	f.taps = append(f.taps, t)
+	if f.copyTo != nil {
+		f.copyTo.Interface(t.merged())
+	}
+}
+
+// claim refuses a second capture of one interface, unless it goes on where the first ended.
+func (t *tap) claim(frame *capfile.Frame) error {
+	if holder := *t.holder; holder != t.File {
+		if holder != nil && !holder.Done {
+			return fmt.Errorf("%s and %s both hold %s:%s, whose frames would count twice; give one of them", holder.Name, t.File.Name, t.node.name, t.name)
+		}
+		*t.holder = t.File
+	}
+	t.node.first, t.node.last = cmp.Or(t.node.first, frame.Time), max(t.node.last, frame.Time)
+	return nil
+}
+
+// Statistics notes how long a capture ran, and when it missed frames.
+func (f *fleet) Statistics(s capfile.Statistics) {
+	if f.copyTo != nil {
+		f.copyTo.Statistics(s)
+	}
+	t := f.taps[s.Interface.Index]
+	grew := s.Missed > t.missed
+	if t.missed = max(t.missed, s.Missed); t.node.aircraft < 0 {
+		return
+	}
+	t.node.last, t.node.ended = max(t.node.last, s.Time), t.node.ended || s.Ended
+	if !grew {
+		return
+	}
+	// The recorder looks at its counter five times a second, and writes the same note to
+	// every file. So the frames were missed after its last look before the latest frame in any.
+	from := min(s.After, s.Time) - 300*millisecond
+	at, found := slices.BinarySearchFunc(f.misses, s.Time, spanEnding)
+	if !found {
+		f.misses = slices.Insert(f.misses, at, span{from, s.Time})
+	}
+	f.misses[at].from = max(f.misses[at].from, from)
+}
+
+// missed is how many frames the captures say they dropped. Each of a run's files has the count for all.
+func (f *fleet) missed() (total uint64) {
+	var ours uint64
+	for _, t := range f.taps {
+		if t.node.aircraft >= 0 {
+			ours = max(ours, t.missed)
+		} else {
+			total += t.missed
+		}
+	}
+	return total + ours
+}
+
+// blind tells whether any frame between two times may be missing from the captures.
+func (a *analyzer) blind(from, to int64) bool {
+	at, _ := slices.BinarySearchFunc(a.misses, from, spanEnding)
+	for _, miss := range a.misses[at:] {
+		// The start of one that is still to end is not yet known.
+		if miss.to > a.now || miss.to > to+horizon {
+			break
+		}
+		if miss.from <= to {
+			return true
+		}
+	}
+	return a.unreadable.touch(from, to)
+}
+
+// watchedUntil is how long a node's capture ran on from a time, with all its frames. It is 0 if it did not.
+func (a *analyzer) watchedUntil(n *node, from int64) int64 {
+	if !n.captured || n.aircraft < 0 || n.header.Partial || n.header.Live && (n.first == 0 || from < n.first) {
+		return 0
+	}
+	if !n.ended && slices.ContainsFunc(n.files, func(f *capfile.File) bool { return !f.Done }) {
+		return a.now
+	}
+	return min(n.last, a.now)
+}
+
+// place finds a frame's direction, peer and link. It is false for one that an aircraft only overheard.
+func (a *analyzer) place(s *sighting) bool {
+	here, sender, receiver := s.tap.node, a.ownerOfMAC(s.header.SrcMAC), a.ownerOfMAC(s.header.DstMAC)
+	if s.way = s.Direction; s.way == capfile.Undirected {
+		if s.way = capfile.Inbound; sender == here {
+			s.way = capfile.Outbound
+		}
+	}
+	if s.way == capfile.Outbound {
+		if s.peer = receiver; s.tap.omni {
+			s.link = here.linkTo(a.omni)
+		} else if receiver != a.gap {
+			s.link = here.linkTo(receiver)
+		} else {
+			s.link = here.linkOn(s.tap, a.gap)
+		}
+		return true
+	}
+	if s.peer = sender; s.tap.omni {
+		s.link = sender.linkTo(a.omni)
+	} else {
+		s.link = sender.linkTo(here)
+	}
+	return receiver == here || receiver == a.gap
+}

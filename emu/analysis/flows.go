@@ -1,0 +1,339 @@
+package analysis
+
+import (
+	"cmp"
+	"fmt"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/airbed-net/airbed/emu/analysis/internal/dissect"
+	"github.com/airbed-net/airbed/emu/analysis/internal/series"
+	"github.com/airbed-net/airbed/emu/internal/histogram"
+)
+
+// Limits that keep memory bounded whatever a capture holds.
+const (
+	maxFlows   = 20_000
+	maxPaths   = 1000 // of a flow
+	maxOutages = 1000 // of a flow: the longest are kept
+	maxTrails  = 1 << 18
+)
+
+type echoKind uint8
+
+const (
+	notEcho echoKind = iota
+	echoRequest
+	echoReply
+)
+
+// A flowKey is small and has no padding, which makes it quick to hash. An echo's ports are its identifier.
+type flowKey struct {
+	src, dst         [16]byte
+	srcPort, dstPort uint16
+	protocol         uint8
+	echo             echoKind
+}
+
+func keyOf(p *dissect.Packet) flowKey {
+	key := flowKey{src: p.Src.As16(), dst: p.Dst.As16(), srcPort: p.SrcPort, dstPort: p.DstPort, protocol: p.Protocol}
+	if request, reply := p.Echo(); request || reply {
+		if key.srcPort, key.dstPort, key.echo = p.EchoID, p.EchoID, echoRequest; reply {
+			key.echo = echoReply
+		}
+	}
+	return key
+}
+
+// A flow is the running count of a Flow.
+type flow struct {
+	key      flowKey
+	salt     uint64 // sets its packets' keys apart from other flows'
+	src, dst netip.Addr
+	name     string
+	scenario bool // it has the name of one of the scenario's
+	priority uint8
+	size     int // of its latest packet
+
+	source, target *node // the aircraft that have its addresses, or nil
+	from, to       *node
+	exits          []*node // gateways to dst
+	exitsAt        int
+	longest        *trail // of any packet, outside a testbed
+	uses           []use
+	unreachable    map[*node]*spans // when an aircraft said that it had no route
+	overOmni       bool
+	twins          bool // it had packets in flight together that nothing tells apart
+
+	numbering
+	tcp struct {
+		end   uint32 // of the bytes sent
+		id    uint16 // of the packet that sent the last of them
+		begun bool
+	}
+	echoes map[uint16]echo
+
+	totals         Flow
+	start, end     int64
+	offered        uint64 // bytes
+	newestArrived  uint64 // in the order of sending
+	delays, rtts   histogram.Histogram
+	fromAir        bool
+	lastDelay      int64
+	jitter         float64 // summed
+	paths          []pathCount
+	losses         []lossCount
+	run            lossRun
+	outages        []lossRun
+	outagesDropped bool
+	series         series.Series[flowBucket]
+}
+
+// A use is when a flow's packets left by a link.
+type use struct {
+	link *link
+	span
+}
+
+type pathCount struct {
+	trail   *trail
+	packets uint64
+	span
+}
+
+// A verdict is where and why a packet was lost.
+type verdict struct {
+	at, next *node
+	cause    Cause
+}
+
+type lossCount struct {
+	verdict
+	packets uint64
+	span
+}
+
+// A lossRun is packets that were sent one after another, and all lost.
+type lossRun struct {
+	span
+	packets uint64
+	next    uint64 // the place in the order of sending that would prolong it
+	last    verdict
+}
+
+type flowBucket struct {
+	sent, received, lost, timed uint64
+	bytes                       uint64
+	delaySum                    float64
+	delayMax                    int64
+	paths                       []PathUsed
+}
+
+func (b flowBucket) Plus(o flowBucket) flowBucket {
+	b.sent, b.received, b.lost, b.timed, b.bytes = b.sent+o.sent, b.received+o.received, b.lost+o.lost, b.timed+o.timed, b.bytes+o.bytes
+	b.delaySum, b.delayMax = b.delaySum+o.delaySum, max(b.delayMax, o.delayMax)
+	for _, used := range o.paths {
+		b.usePath(used.Path, used.Packets)
+	}
+	return b
+}
+
+func (b *flowBucket) usePath(path int, packets uint64) {
+	for i := range b.paths {
+		if b.paths[i].Path == path {
+			b.paths[i].Packets += packets
+			return
+		}
+	}
+	b.paths = append(b.paths, PathUsed{path, packets})
+}
+
+// flowTable finds the flow of a packet.
+type flowTable struct {
+	flows     []*flow
+	byKey     map[flowKey]*flow
+	datagrams map[datagram]*flow // whose first fragment was seen
+	unlisted  uint64             // frames of flows beyond maxFlows
+}
+
+type datagram struct {
+	src, dst netip.Addr
+	id       uint32
+	protocol uint8
+}
+
+func newFlowTable() flowTable {
+	return flowTable{byKey: map[flowKey]*flow{}, datagrams: map[datagram]*flow{}}
+}
+
+// flowOf gives a packet's flow, or nil if there are too many.
+func (a *analyzer) flowOf(p *dissect.Packet) *flow {
+	if p.Offset != 0 {
+		if f := a.datagrams[datagram{p.Src, p.Dst, p.ID, p.Protocol}]; f != nil {
+			return f
+		}
+	}
+	key := keyOf(p)
+	f := a.byKey[key]
+	if f == nil {
+		if len(a.flows) == maxFlows {
+			a.unlisted++
+			return nil
+		}
+		f = a.newFlow(key, p.Src, p.Dst)
+		f.priority = p.Priority
+	}
+	if p.More && p.Offset == 0 {
+		// Each hop of a first fragment enters it again, so forgetting all at once loses few.
+		if len(a.datagrams) >= maxPending {
+			clear(a.datagrams)
+		}
+		a.datagrams[datagram{p.Src, p.Dst, p.ID, p.Protocol}] = f
+	}
+	return f
+}
+
+func (a *analyzer) newFlow(key flowKey, src, dst netip.Addr) *flow {
+	f := &flow{key: key, salt: mix(uint64(len(a.flows)) + 1), src: src, dst: dst, source: a.owner(src), target: a.owner(dst), start: forever, exitsAt: -1}
+	f.from, f.to = f.source, f.target
+	a.flows, a.byKey[key] = append(a.flows, f), f
+	if key.protocol == dissect.UDP && key.srcPort == key.dstPort && f.source != nil && f.target != nil {
+		f.name, f.scenario = a.flowNames[key.dstPort]
+	}
+	if !f.scenario {
+		f.name = fmt.Sprintf("%s %s > %s", f.protocol(), f.endName(f.source, src, key.srcPort), f.endName(f.target, dst, key.dstPort))
+		if key.echo != notEcho {
+			f.name += fmt.Sprint(" id ", key.srcPort)
+		}
+	}
+	return f
+}
+
+func (f *flow) protocol() string {
+	switch protocol := f.key.protocol; {
+	case f.key.echo == echoRequest:
+		return "ping"
+	case f.key.echo == echoReply:
+		return "ping-reply"
+	case protocol == dissect.UDP:
+		return "udp"
+	case protocol == dissect.TCP:
+		return "tcp"
+	case protocol == dissect.ICMP, protocol == dissect.ICMPv6:
+		return "icmp"
+	}
+	return fmt.Sprint("ip-", f.key.protocol)
+}
+
+// endName writes one end of the flow, by its aircraft's name if it is given one.
+func (f *flow) endName(n *node, address netip.Addr, port uint16) string {
+	hasPorts := f.key.protocol == dissect.UDP || f.key.protocol == dissect.TCP
+	switch {
+	case n != nil && hasPorts:
+		return fmt.Sprint(n.name, ":", port)
+	case n != nil:
+		return n.name
+	case hasPorts:
+		return netip.AddrPortFrom(address, port).String()
+	}
+	return address.String()
+}
+
+func (f *flow) useLink(l *link, t int64) {
+	for i := range f.uses {
+		if f.uses[i].link == l {
+			f.uses[i].to = t
+			return
+		}
+	}
+	f.uses = append(f.uses, use{l, span{t, t}})
+}
+
+// countSent gives the bucket that the packet was sent in.
+func (a *analyzer) countSent(p *packet) *flowBucket {
+	f := p.flow
+	f.totals.Sent, f.offered = f.totals.Sent+p.count, f.offered+p.count*uint64(p.size)
+	f.start, f.end = min(f.start, p.sent), max(f.end, p.sent)
+	bucket := f.series.At(a.axis, p.sent)
+	bucket.sent += p.count
+	return bucket
+}
+
+// countReceived takes a packet that arrived when it was last seen.
+func (a *analyzer) countReceived(p *packet) {
+	f, bucket := p.flow, a.countSent(p)
+	f.totals.Received, f.totals.Bytes, f.end = f.totals.Received+1, f.totals.Bytes+uint64(p.size), max(f.end, p.seen)
+	bucket.received++
+	bucket.usePath(a.countPath(p), 1)
+	if p.timed {
+		delay := p.seen - p.sent
+		if f.delays.Count() > 0 {
+			f.jitter += float64(max(delay-f.lastDelay, f.lastDelay-delay))
+		}
+		f.delays.Add(time.Duration(delay))
+		f.lastDelay, f.fromAir = delay, f.fromAir || !p.stamped
+		bucket.timed, bucket.delaySum, bucket.delayMax = bucket.timed+1, bucket.delaySum+float64(delay), max(bucket.delayMax, delay)
+	}
+	if p.order < f.newestArrived {
+		f.totals.Reordered++
+	}
+	f.newestArrived = max(f.newestArrived, p.order)
+	f.series.At(a.axis, p.seen).bytes += uint64(p.size)
+}
+
+func (a *analyzer) countPath(p *packet) int {
+	f, trail := p.flow, p.trail
+	at := slices.IndexFunc(f.paths, func(c pathCount) bool { return c.trail == trail })
+	if at < 0 && len(f.paths) >= maxPaths {
+		trail = a.extend(nil, a.gap)
+		at = slices.IndexFunc(f.paths, func(c pathCount) bool { return c.trail == trail })
+	}
+	if at < 0 {
+		at, f.paths = len(f.paths), append(f.paths, pathCount{trail: trail, span: span{p.sent, p.sent}})
+	}
+	path := &f.paths[at]
+	path.packets, path.from, path.to = path.packets+1, min(path.from, p.sent), max(path.to, p.sent)
+	return at
+}
+
+// countLost takes the lost packets of a flow in the order of their sending.
+func (a *analyzer) countLost(p *packet, v verdict) {
+	f := p.flow
+	a.countSent(p).lost += p.count
+	f.totals.Lost += p.count
+	at := slices.IndexFunc(f.losses, func(c lossCount) bool { return c.verdict == v })
+	if at < 0 {
+		at, f.losses = len(f.losses), append(f.losses, lossCount{verdict: v, span: span{p.sent, p.sent}})
+	}
+	f.losses[at].packets += p.count
+	f.losses[at].to = max(f.losses[at].to, p.sent)
+
+	if f.run.packets == 0 || p.order != f.run.next {
+		f.endRun()
+		f.run.from = p.sent
+	}
+	// An outage lasts until the next packet is sent, unless the sender paused.
+	wait := max(p.followed-p.sent, 0)
+	if f.run.packets > 0 {
+		wait = min(wait, 2*(p.sent-f.run.from))
+	}
+	f.run.to, f.run.packets, f.run.next, f.run.last = p.sent+wait, f.run.packets+p.count, p.order+1, v
+}
+
+func (f *flow) endRun() {
+	if f.run.packets >= 3 && f.run.to-f.run.from >= 10*millisecond {
+		if f.outages = append(f.outages, f.run); len(f.outages) >= 2*maxOutages {
+			f.keepLongestOutages()
+		}
+	}
+	f.run = lossRun{}
+}
+
+func (f *flow) keepLongestOutages() {
+	if len(f.outages) > maxOutages {
+		slices.SortStableFunc(f.outages, func(a, b lossRun) int { return cmp.Compare(b.to-b.from, a.to-a.from) })
+		f.outages, f.outagesDropped = f.outages[:maxOutages], true
+		slices.SortFunc(f.outages, func(a, b lossRun) int { return cmp.Compare(a.from, b.from) })
+	}
+}

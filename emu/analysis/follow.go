@@ -1,0 +1,292 @@
+package analysis
+
+import (
+	"cmp"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/airbed-net/airbed/emu/analysis/internal/capfile"
+	"github.com/airbed-net/airbed/emu/analysis/internal/dissect"
+	"github.com/airbed-net/airbed/nodes/addr"
+)
+
+// follow takes a frame of a flow: it finds the packet, or begins it, and moves it on.
+func (a *analyzer) follow(s *sighting) {
+	h := s.header
+	f := a.flowOf(h)
+	if f == nil {
+		return
+	}
+	key := mix(mix(f.salt^h.Mark) ^ uint64(h.ID)<<32 ^ uint64(h.Offset)<<16 ^ uint64(h.Length))
+	p := a.find(key, s)
+	if p == nil {
+		p = a.begin(f, key, s)
+	}
+	if !p.stamped && h.Protocol == dissect.UDP {
+		if sent, ok := stampedTime(s); ok {
+			p.sent, p.timed, p.stamped = sent, true, true
+		}
+	}
+	if a.tracer != nil {
+		a.noteHop(p, s)
+	}
+	switch s.way {
+	case capfile.Outbound:
+		a.leave(p, s)
+	case capfile.Inbound:
+		a.arrive(p, s)
+	default:
+		a.pass(p, s)
+	}
+}
+
+// look tells a packet's first frame from its later ones, which differ in TTL, sender or interface.
+func (s *sighting) look() uint32 {
+	look := uint64(s.tap.Index)<<40 | uint64(s.way)<<32 | uint64(s.header.TTL)<<24 | uint64(len(s.header.Labels))
+	for _, b := range s.header.SrcMAC {
+		look = look*257 + uint64(b)
+	}
+	return uint32(mix(look))
+}
+
+// find gives the packet that a frame carries, or nil if it is a new one.
+func (a *analyzer) find(key uint64, s *sighting) *packet {
+	first, here := a.byPacket[key], s.tap.node
+	for p := first; p != nil; p = p.twin {
+		if s.way == capfile.Inbound && p.state == flying && p.at == s.peer || s.way == capfile.Outbound && p.state == aboard && p.at == here {
+			return p
+		}
+	}
+	if first == nil || first.look != s.look() {
+		return first
+	}
+	// The same bytes begin the same way again. Either the IP identifier has come round, and the
+	// first is long gone, or the sender uses none and repeats itself.
+	if s.Time-first.seen > second/4 && s.header.ID != 0 || first.state == tapped && a.captures == 1 {
+		a.unlist(first)
+	} else {
+		first.flow.twins = true
+	}
+	return nil
+}
+
+// begin follows a packet from the first frame that shows it.
+func (a *analyzer) begin(f *flow, key uint64, s *sighting) *packet {
+	h, here := s.header, s.tap.node
+	f.size = h.Length
+	atSource := s.way == capfile.Outbound && cmp.Or(f.source, here) == here
+	counted := *a.countedSlot(key)
+	again := counted|1 == key|1
+	var p *packet
+	if !again || s.way == capfile.Undirected || atSource && !f.stamps {
+		p = a.numbered(f, s)
+	}
+	if p == nil {
+		p = a.newPacket(f, s.Time, true)
+		p.duplicate = again && counted&1 != 0
+	}
+	p.sent, p.seen, p.size, p.priority, p.look = s.Time, s.Time, h.Length, h.Priority, s.look()
+	p.timed, p.state, p.at, p.trail = atSource || s.way == capfile.Undirected, unaired, nil, nil
+	a.list(p, key)
+
+	if atSource && f.source == nil && f.from != here {
+		f.from = here
+		a.learnGateway(netip.PrefixFrom(f.src, f.src.BitLen()), here)
+	}
+	switch {
+	case s.way == capfile.Undirected:
+	case atSource:
+		p.at, p.trail = here, a.extend(nil, here)
+	default:
+		p.at = cmp.Or(f.from, a.gap)
+		p.trail = a.extend(nil, p.at)
+	}
+	switch {
+	case p.spare || h.Offset != 0:
+	case h.Protocol == dissect.TCP:
+		f.noteSegment(h)
+	case f.key.echo != notEcho:
+		a.noteEcho(p, s)
+	case h.Protocol == dissect.ICMP:
+		a.noteComplaint(s)
+	}
+	return p
+}
+
+// reach brings a packet's trail to an aircraft that is now known to have had it.
+func (a *analyzer) reach(p *packet, n *node) {
+	if p.state == flying && p.toward != a.gap && p.at != n {
+		p.at, p.trail = p.toward, a.extend(p.trail, p.toward)
+	}
+	if p.at != n {
+		p.at, p.trail = n, a.extend(a.extend(p.trail, a.gap), n)
+	}
+}
+
+// joined is when a packet joined a queue of the aircraft that it now leaves, or 0 if that is not known.
+func (p *packet) joined(here *node) int64 {
+	switch {
+	case p.at != here:
+	case p.state == aboard:
+		return p.seen
+	case p.state == unaired && p.stamped:
+		return p.sent
+	}
+	return 0
+}
+
+func (a *analyzer) leave(p *packet, s *sighting) {
+	here, l, f := s.tap.node, s.link, p.flow
+	l.queues[p.priority].depart(s.Frame, p.joined(here), here.header.Buffer)
+	f.useLink(l, s.Time)
+	f.overOmni = f.overOmni || s.tap.omni
+	a.reach(p, here)
+	l.sent++
+	if p.state, p.seen, p.toward, p.link, p.crossing = flying, s.Time, s.peer, l, l.sent; !s.tap.omni {
+		p.toward = l.to
+	}
+	// With one capture nothing more can be seen of it, unless it is answered.
+	if a.captures == 1 && f.key.echo != echoRequest {
+		a.judge(p)
+	}
+}
+
+func (a *analyzer) arrive(p *packet, s *sighting) {
+	here, h, f := s.tap.node, s.header, p.flow
+	if p.state == flying && p.link == s.link {
+		s.link.arrive(crossing{p.crossing, p.seen}, s.Time)
+	}
+	a.reach(p, s.peer)
+	wasLabelled := p.label != 0
+	p.state, p.seen, p.at, p.trail, p.ttl, p.label = aboard, s.Time, here, a.extend(p.trail, here), h.TTL, 0
+	for _, label := range h.Labels {
+		// An aircraft pops its own label, and the reserved ones such as explicit null.
+		if label >= 16 && label != addr.NodeLabel(here.aircraft) {
+			p.label = label
+			return
+		}
+	}
+	if f.target == nil && f.exitsAt != a.learned {
+		f.exits, f.exitsAt = a.gateways(f.dst), a.learned
+	}
+	// Labels lead to the aircraft where a packet leaves the air.
+	if here == f.target || f.target == nil && (slices.Contains(f.exits, here) || f.exits == nil && wasLabelled) {
+		a.deliver(p)
+	}
+}
+
+// pass takes a frame of somebody else's capture, which shows only that the packet came by.
+func (a *analyzer) pass(p *packet, s *sighting) {
+	if f, here := p.flow, s.tap.node; p.at != here {
+		p.state, p.seen, p.at, p.trail = tapped, s.Time, here, a.extend(p.trail, here)
+		if f.longest == nil || p.trail.length > f.longest.length {
+			f.longest = p.trail
+		}
+		a.timeEcho(p)
+	}
+}
+
+func (a *analyzer) deliver(p *packet) {
+	switch f := p.flow; {
+	case p.duplicate:
+		f.totals.Duplicates++
+	case p.spare:
+		a.late++
+	default:
+		if p.state == aboard {
+			f.to = p.at
+			a.timeEcho(p)
+		}
+		a.countReceived(p)
+	}
+	a.forget(p, Received, verdict{})
+}
+
+// noteSegment counts a retransmission. One that merely took another path has an earlier IP identifier.
+func (f *flow) noteSegment(h *dissect.Packet) {
+	switch end, id := h.Seq+uint32(h.Size), uint16(h.ID); {
+	case h.SYN:
+		f.tcp.begun = false
+	case h.Size == 0:
+	case !f.tcp.begun || int32(end-f.tcp.end) > 0:
+		f.tcp.end, f.tcp.id, f.tcp.begun = end, id, true
+	case int16(id-f.tcp.id) >= 0:
+		f.totals.Retransmitted++
+	}
+}
+
+// An echo is a ping that is yet to be answered.
+type echo struct {
+	ref
+	seq  uint16
+	sent int64
+	from *node // where it was timed, or nil
+}
+
+// maxEchoes is how many pings of a flow may await their answers.
+const maxEchoes = 1 << 12
+
+func (a *analyzer) requestsOf(replies *flow) *flow {
+	key := replies.key
+	key.src, key.dst, key.echo = key.dst, key.src, echoRequest
+	return a.byKey[key]
+}
+
+func (a *analyzer) noteEcho(p *packet, s *sighting) {
+	f, seq := p.flow, uint16(s.header.Seq)
+	if f.key.echo == echoRequest {
+		if f.echoes == nil {
+			f.echoes = map[uint16]echo{}
+		}
+		e := echo{ref: ref{p, p.order}, seq: seq, sent: s.Time}
+		if p.timed {
+			e.from = s.tap.node
+		}
+		f.echoes[seq%maxEchoes] = e
+		return
+	}
+	p.number = int64(seq)
+	// An answer proves that its request arrived, even if no capture shows that.
+	if f = a.requestsOf(f); f != nil && f.echoes[seq%maxEchoes].seq == seq {
+		if request := f.echoes[seq%maxEchoes].of(f); request != nil {
+			if request.state != tapped {
+				a.reach(request, cmp.Or(f.to, a.gap))
+				request.state = flying
+			}
+			request.timed = request.timed && request.state == tapped && request.trail.length > 1
+			a.deliver(request)
+		}
+	}
+}
+
+// timeEcho takes a round trip, if the packet is an answer and is where its request began.
+func (a *analyzer) timeEcho(p *packet) {
+	if p.flow.key.echo != echoReply || p.number < 0 {
+		return
+	}
+	if f, seq := a.requestsOf(p.flow), uint16(p.number); f != nil {
+		if e := f.echoes[seq%maxEchoes]; e.seq == seq && e.from == p.at {
+			f.rtts.Add(time.Duration(p.seen - e.sent))
+			delete(f.echoes, seq%maxEchoes)
+		}
+	}
+}
+
+// noteComplaint takes an ICMP message that says an aircraft had no route for a flow.
+func (a *analyzer) noteComplaint(s *sighting) {
+	const unreachable, network, host = 3, 0, 1
+	h, from := s.header, a.owner(s.header.Src)
+	if h.Type != unreachable || h.Code != network && h.Code != host || from == nil {
+		return
+	}
+	quoted := a.quotes.Parse(dissect.LinkRaw, h.Payload)
+	if f := a.byKey[keyOf(quoted)]; f != nil {
+		if f.unreachable == nil {
+			f.unreachable = map[*node]*spans{}
+		}
+		f.unreachable[from] = cmp.Or(f.unreachable[from], new(spans))
+		// Linux sends about one such message a second, and fewer as they go on.
+		f.unreachable[from].add(s.Time-second/10, s.Time+second, floodPause)
+	}
+}

@@ -1,0 +1,285 @@
+package analysis
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/airbed-net/airbed/emu/analysis/internal/capfile"
+	"github.com/airbed-net/airbed/emu/analysis/internal/dissect"
+	"github.com/airbed-net/airbed/emu/analysis/internal/series"
+)
+
+// A link is one direction between two nodes.
+type link struct {
+	from, to *node
+
+	// What its sender's modem said.
+	tap     *tap // while it is up
+	up      spans
+	lossy   spans // when it may have lost frames by itself
+	breaks  []linkBreak
+	rate    uint64
+	rated   int64 // capacity has been counted up to this time
+	latency int64
+
+	// What its frames showed.
+	last    int64 // when the latest left
+	sent    uint64
+	crossed crossing // the latest packet that arrived
+	gaps    spans    // between two packets that arrived, when others between them did not
+	blips   spans    // those of the gaps that are too short to be breaks
+	flight  int64    // the longest
+	queues  [8]queue
+
+	frames, bytes, lost uint64
+	series              series.Series[linkBucket]
+}
+
+// A crossing is a packet's place among those sent on a link, and when it was sent.
+type crossing struct {
+	number uint64
+	at     int64
+}
+
+// A linkBreak has, for each priority, when the last packet that got out had joined its queue.
+type linkBreak struct {
+	at     int64
+	served [8]int64
+}
+
+type linkBucket struct {
+	bytes, ratedBytes uint64
+	capacity          float64 // bits
+	rated             int64   // time
+}
+
+func (b linkBucket) Plus(o linkBucket) linkBucket {
+	return linkBucket{b.bytes + o.bytes, b.ratedBytes + o.ratedBytes, b.capacity + o.capacity, b.rated + o.rated}
+}
+
+func (n *node) findLink(to *node) *link {
+	for _, l := range n.links {
+		if l.to == to {
+			return l
+		}
+	}
+	return nil
+}
+
+func (n *node) linkTo(to *node) *link {
+	l := n.findLink(to)
+	if l == nil {
+		l = &link{from: n, to: to}
+		n.links = append(n.links, l)
+	}
+	return l
+}
+
+// linkOn gives the link that a beam serves, for a frame that names no receiver.
+func (n *node) linkOn(t *tap, otherwise *node) *link {
+	for _, l := range n.links {
+		if l.tap == t {
+			return l
+		}
+	}
+	return n.linkTo(otherwise)
+}
+
+// told gives the direction of the link whose modem was heard, this one for choice.
+func (l *link) told() *link {
+	if back := l.to.findLink(l.from); len(l.up) == 0 && back != nil {
+		return back
+	}
+	return l
+}
+
+func (l *link) carry(axis *series.Axis, frame *capfile.Frame) {
+	l.frames, l.bytes, l.last = l.frames+1, l.bytes+uint64(frame.Length), frame.Time
+	bucket := l.series.At(axis, frame.Time)
+	if bucket.bytes += uint64(frame.Length); l.rate > 0 {
+		bucket.ratedBytes += uint64(frame.Length)
+	}
+}
+
+func (l *link) setRate(axis *series.Axis, t int64, rate uint64) {
+	if l.rate > 0 {
+		for from, to := range axis.Split(l.rated, t) {
+			bucket := l.series.At(axis, from)
+			bucket.capacity += float64(l.rate) * float64(to-from) / 1e9
+			bucket.rated += to - from
+		}
+	}
+	l.rate, l.rated = rate, t
+}
+
+// arrive notes that a packet crossed. A link keeps order, so those sent before it that have not, never will.
+func (l *link) arrive(c crossing, t int64) {
+	const fewFrames, brief = 3, 50 * millisecond
+	if c.number <= l.crossed.number {
+		return
+	}
+	if missing := c.number - l.crossed.number - 1; missing > 0 {
+		l.gaps.add(l.crossed.at+1, c.at-1, 0)
+		if l.crossed.number > 0 && (missing <= fewFrames || c.at-l.crossed.at < brief) {
+			l.blips.add(l.crossed.at+1, c.at-1, 0)
+		}
+	}
+	l.crossed, l.flight = c, max(l.flight, t-c.at)
+}
+
+// A queue is one priority of a link. Captures do not show it, but they show how
+// many bytes left it between a packet's joining it and leaving.
+type queue struct {
+	recent []departure // just enough to have nearly filled the buffer
+	bytes  int64       // of those
+	served int64       // when the latest packet to leave had joined
+	full   spans
+}
+
+type departure struct{ at, bytes int64 }
+
+// depart takes a frame that joined the queue at a time, or at 0 if that is not known.
+func (q *queue) depart(frame *capfile.Frame, joined, buffer int64) {
+	// The allowance is for the frame itself and one that the shaper has let go early.
+	nearlyFull := max(buffer*3/4-2*fullFrame, 1)
+	if q.bytes >= nearlyFull && joined != 0 && joined < q.recent[0].at {
+		q.full.add(joined, q.recent[0].at, 0)
+	}
+	q.served = max(q.served, joined)
+	q.recent, q.bytes = append(q.recent, departure{frame.Time, int64(frame.Length)}), q.bytes+int64(frame.Length)
+	for q.bytes-q.recent[0].bytes >= nearlyFull || q.recent[0].at < frame.Time-horizon {
+		q.bytes, q.recent = q.bytes-q.recent[0].bytes, q.recent[1:]
+	}
+}
+
+const fullFrame = 1600
+
+// topology is which links were up when.
+type topology struct {
+	moments  []int64 // at which any link came or went
+	fromLog  bool    // no modem was heard, so events.jsonl tells of links
+	replayed int     // events
+	logGaps  bool    // some of its links are of aircraft that have no capture
+
+	groupsAt int // one more than the count of moments for which groups hold
+	groups   map[*node]*group
+
+	onTold func(l *link, up bool) // may be nil
+}
+
+// A group is aircraft that links join.
+type group struct {
+	closed bool // the links of all its members are known
+}
+
+func (a *analyzer) hearModem(s *sighting) {
+	p, here := s.header, s.tap.node
+	if p.Protocol != dissect.TCP || p.SrcPort != dissect.PortDLEP || p.Cut {
+		return
+	}
+	here.hearsModem = here.hearsModem || p.SYN && !here.header.Live
+	s.tap.modem.Read(p, func(d dissect.Destination) {
+		peer := a.ownerOfMAC(d.MAC)
+		if peer == a.gap {
+			return
+		}
+		l := here.linkTo(peer)
+		if d.Message == dissect.DestinationDown {
+			// A link that moves to another beam may come up there first.
+			if l.tap == s.tap || l.tap == nil {
+				a.setLink(l, s.Time, false, true)
+			}
+			return
+		}
+		a.setLink(l, s.Time, true, d.Message == dissect.DestinationUp)
+		if l.tap != nil && l.tap != s.tap {
+			l.noteBreak(s.Time)
+		}
+		l.tap, l.latency = s.tap, cmp.Or(int64(d.Latency), l.latency)
+		l.setRate(a.axis, s.Time, cmp.Or(d.Rate, l.rate))
+		l.lossy.set(s.Time, d.Loss != 0)
+	})
+}
+
+// setLink takes word that a link is up or down. If that is not news, it may always have been so.
+func (a *analyzer) setLink(l *link, t int64, up, news bool) {
+	if l.up.open() == up && (up || len(l.up) > 0) {
+		return
+	}
+	if len(l.up) == 0 && !up {
+		l.up.set(a.axis.Start, true)
+	}
+	if news {
+		a.noteChange(l, t, up)
+		if a.onTold != nil {
+			a.onTold(l, up)
+		}
+	}
+	l.up.set(t, up)
+	l.lossy.set(t, up && a.fromLog)
+	a.moments = append(a.moments, t)
+	if !up {
+		l.tap = nil
+		l.setRate(a.axis, t, 0)
+		l.noteBreak(t)
+	}
+}
+
+func (l *link) noteBreak(t int64) {
+	b := linkBreak{at: t}
+	for priority := range l.queues {
+		b.served[priority] = l.queues[priority].served
+	}
+	l.breaks = append(slices.DeleteFunc(l.breaks, func(old linkBreak) bool { return old.at < t-memory }), b)
+}
+
+// replayLog takes links from events.jsonl if no modem has spoken by the time that the testbed is ready.
+func (a *analyzer) replayLog() {
+	if !a.fromLog && (a.log.ready == 0 || a.now < a.log.ready || len(a.moments) > 0) {
+		return
+	}
+	a.fromLog = true
+	for ; a.replayed < len(a.log.events) && a.log.events[a.replayed].at <= a.now; a.replayed++ {
+		e := &a.log.events[a.replayed]
+		if e.Kind != "link_up" && e.Kind != "link_down" {
+			continue
+		}
+		one, other := a.byName[e.A], a.byName[e.B]
+		if one == nil || other == nil {
+			a.logGaps = true
+			continue
+		}
+		for _, l := range []*link{one.linkTo(other), other.linkTo(one)} {
+			a.setLink(l, e.at, e.Kind == "link_up", true)
+			if e.Delay != nil && *e.Delay < float64(horizon/1e3) {
+				l.latency = int64(*e.Delay * 1e3)
+			}
+		}
+	}
+}
+
+// knowsLinks tells whether a link that a node was not seen to have did not exist.
+func (a *analyzer) knowsLinks(n *node, t int64) bool {
+	return len(a.moments) > 0 && a.watchedUntil(n, t) >= t && (n.hearsModem || a.fromLog && !a.logGaps)
+}
+
+// parted tells whether it is certain that no chain of links joined two aircraft at a time.
+func (a *analyzer) parted(from, to *node, t int64) bool {
+	if before, _ := slices.BinarySearch(a.moments, t+1); a.groupsAt != before+1 {
+		a.groupsAt, a.groups = before+1, map[*node]*group{}
+	}
+	g := a.groups[from]
+	if g == nil {
+		g = &group{closed: true}
+		a.groups[from] = g
+		for open := []*node{from}; len(open) > 0; open = open[1:] {
+			g.closed = g.closed && a.knowsLinks(open[0], t)
+			for _, l := range open[0].links {
+				if a.groups[l.to] != g && l.told().up.touch(t, t) {
+					a.groups[l.to], open = g, append(open, l.to)
+				}
+			}
+		}
+	}
+	return g.closed && a.groups[to] != g
+}

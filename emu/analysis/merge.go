@@ -1,0 +1,181 @@
+package analysis
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+
+	"github.com/airbed-net/airbed/emu/analysis/internal/capfile"
+)
+
+// ErrWrite marks a failure of Merge's output, rather than of its input.
+var ErrWrite = errors.New("write the merged capture")
+
+// Merged is what Merge wrote.
+type Merged struct {
+	Frames   uint64   `json:"frames"`
+	Comments int      `json:"comments"`
+	Warnings []string `json:"warnings"`
+}
+
+// Merge writes the captures that Analyze would read as one pcapng in time order, which Analyze also reads.
+// A link's coming and going is a comment on the modem's message, and a line of events.jsonl one on the next frame.
+func Merge(ctx context.Context, paths []string, to io.Writer) (*Merged, error) {
+	a := newAnalyzer(Options{})
+	defer a.close()
+	if err := a.open(paths); err != nil {
+		return nil, err
+	}
+	m := &merger{analyzer: a}
+	m.begin(to)
+	a.onTold = m.told
+	if err := a.run(ctx, m.add); err != nil {
+		return nil, err
+	}
+	if err := m.end(); err != nil {
+		return nil, fmt.Errorf("%w: %w", ErrWrite, err)
+	}
+	return &Merged{Frames: a.frames, Comments: m.comments, Warnings: append([]string{}, a.fileWarnings()...)}, nil
+}
+
+type merger struct {
+	*analyzer
+	// held is the latest frame, which takes the events that no frame follows.
+	held     capfile.Frame
+	notes    []string
+	noted    int // events
+	comments int
+}
+
+// merged describes a tap so that Wireshark's list of interfaces says whose each is.
+func (t *tap) merged() *capfile.Interface {
+	i := *t.Interface
+	if i.Name = t.node.name; t.name != "" {
+		i.Name += ":" + t.name
+	}
+	return &i
+}
+
+func (m *merger) begin(to io.Writer) {
+	var comments []string
+	seen := map[string]bool{}
+	for _, t := range m.taps {
+		for _, comment := range t.Comments {
+			if !seen[comment] {
+				comments, seen[comment] = append(comments, comment), true
+			}
+		}
+	}
+	m.copyTo = capfile.NewWriter(to, comments)
+	for _, t := range m.taps {
+		m.copyTo.Interface(t.merged())
+	}
+	// The first frames of each file have been read, and any statistics among them.
+	for _, miss := range m.misses {
+		for _, t := range m.taps {
+			if t.missed > 0 {
+				m.copyTo.Statistics(capfile.Statistics{Interface: t.Interface, Time: miss.to, Missed: t.missed})
+			}
+		}
+	}
+}
+
+func (m *merger) told(l *link, up bool) {
+	if state := "down"; !m.fromLog {
+		if up {
+			state = "up"
+		}
+		m.notes = append(m.notes, fmt.Sprintf("link %s-%s %s, says the modem of %s", l.from.name, l.to.name, state, l.from.name))
+	}
+}
+
+func (m *merger) add(frame *capfile.Frame) error {
+	if m.held.Interface != nil {
+		m.copyTo.Frame(&m.held)
+	}
+	data := append(m.held.Data[:0], frame.Data...)
+	m.held, m.held.Data = *frame, data
+	m.comment(frame.Time)
+	m.endCaptures(frame.Time)
+	if err := m.copyTo.Err(); err != nil {
+		return fmt.Errorf("%w: %w", ErrWrite, err)
+	}
+	return nil
+}
+
+// comment puts on the held frame all that has happened up to a time.
+func (m *merger) comment(t int64) {
+	for ; m.noted < len(m.log.events) && m.log.events[m.noted].at <= t; m.noted++ {
+		m.notes = append(m.notes, m.log.events[m.noted].String())
+	}
+	// Wireshark refuses a frame that is too large, as one with a big fleet's first links would be.
+	const most = 1000
+	for i, note := range m.notes[:min(len(m.notes), most)] {
+		if i == most-1 {
+			note = fmt.Sprintf("%s; and %d more events", note, len(m.notes)-most)
+		}
+		if !slices.Contains(m.held.Comments, note) {
+			m.held.Comments = append(m.held.Comments, note)
+			m.comments++
+		}
+	}
+	m.notes = m.notes[:0]
+}
+
+// endCaptures records the end of each aircraft's capture that has ended before a time,
+// so that its silence from then on is not taken for loss.
+func (m *merger) endCaptures(t int64) {
+	const often = 1 << 10
+	if m.frames%often != 0 && t != forever {
+		return
+	}
+	for _, tap := range m.taps {
+		if n := tap.node; !n.closed && n.last < t && !slices.ContainsFunc(n.files, func(f *capfile.File) bool { return !f.Done }) {
+			n.closed = true
+			m.copyTo.Statistics(capfile.Statistics{Interface: tap.Interface, Time: n.last, Missed: tap.missed, Ended: true})
+		}
+	}
+}
+
+func (m *merger) end() error {
+	if m.held.Interface != nil {
+		m.comment(forever)
+		m.copyTo.Frame(&m.held)
+	}
+	m.endCaptures(forever)
+	return m.copyTo.Flush()
+}
+
+func (e event) String() string {
+	subject := cmp.Or(e.Node, e.Flow)
+	if e.A != "" {
+		subject = e.A + "-" + e.B
+	}
+	words := []string{"clock", e.Kind}
+	if noun, verb, ok := strings.Cut(e.Kind, "_"); ok {
+		words = []string{noun, subject, verb}
+	} else if e.Kind == "ready" {
+		words[0] = "testbed"
+	}
+	text := fmt.Sprintf("%s at %g s", strings.Join(words, " "), e.T)
+	if e.Kind == "link_down" {
+		return text
+	}
+	if e.Rate != nil {
+		text += fmt.Sprintf(", rate %g Mbit/s", *e.Rate/1e6)
+	}
+	if e.Delay != nil {
+		text += fmt.Sprintf(", delay %.4g ms", *e.Delay/1e3)
+	}
+	if e.Loss != nil {
+		text += fmt.Sprintf(", loss %.3g%%", *e.Loss*100)
+	}
+	if e.Down != nil {
+		text += fmt.Sprint(", down ", *e.Down)
+	}
+	return text
+}

@@ -1,0 +1,221 @@
+package analysis
+
+import "slices"
+
+// maxPending bounds the packets whose fate is open. Past it, the oldest is judged early.
+const maxPending = 1 << 17
+
+// A state is where a packet was when it was last seen.
+type state uint8
+
+const (
+	unaired state = iota // only a gap in its flow's numbers shows that it was sent
+	aboard               // in an aircraft
+	flying
+	tapped // in a capture that is not a testbed's
+)
+
+// A packet is one that is being followed.
+type packet struct {
+	older, newer *packet
+	twin         *packet // a later one with the same key
+	key          uint64
+	flow         *flow
+	order        uint64 // in its flow
+	number       int64  // the sender's, or -1
+	count        uint64 // 1, except in a long gap
+
+	sent, seen int64
+	followed   int64 // when its flow's next packet was sent
+	at, toward *node
+	link       *link
+	crossing   uint64
+	trail      *trail
+	hops       []Hop
+
+	size     int
+	label    uint32 // on top, or 0
+	look     uint32 // of its first frame
+	state    state
+	ttl      uint8
+	priority uint8
+	timed    bool // sent is when it left its source
+	stamped  bool // as its sender wrote
+	listed   bool // under its key
+	// A spare is another copy of a packet that has been counted.
+	spare, duplicate bool
+}
+
+// A ref is a packet that may have been counted and recycled since.
+type ref struct {
+	packet *packet
+	order  uint64
+}
+
+func (r ref) of(f *flow) *packet {
+	if p := r.packet; p != nil && p.flow == f && p.order == r.order && !p.spare {
+		return p
+	}
+	return nil
+}
+
+// follower holds the packets whose fate is open, oldest first.
+type follower struct {
+	oldest, newest *packet
+	pending        int
+	byPacket       map[uint64]*packet
+	recycled       *packet
+	// counted has the keys of packets lately counted, with the low bit set if they arrived.
+	counted []uint64
+	late    uint64 // packets that arrived after they were judged
+
+	root   trail
+	trails int
+}
+
+func newFollower() follower {
+	return follower{byPacket: map[uint64]*packet{}, counted: make([]uint64, 1<<16)}
+}
+
+// mix is the finaliser of SplitMix64.
+func mix(x uint64) uint64 {
+	x = (x ^ x>>30) * 0xbf58476d1ce4e5b9
+	x = (x ^ x>>27) * 0x94d049bb133111eb
+	return x ^ x>>31
+}
+
+func (f *follower) countedSlot(key uint64) *uint64 { return &f.counted[key>>48] }
+
+// newPacket begins to follow a flow's next packet, or a spare.
+func (a *analyzer) newPacket(f *flow, sent int64, spare bool) *packet {
+	limit := maxPending
+	if a.captures == 1 && len(a.byName) == 0 {
+		limit /= 16 // at one point, a packet comes by again soon or never
+	}
+	for a.pending >= limit {
+		a.judge(a.oldest)
+	}
+	p := a.recycled
+	if p == nil {
+		p = new(packet)
+	}
+	a.recycled = p.newer
+	*p = packet{older: a.newest, flow: f, number: -1, count: 1, sent: sent, seen: sent, spare: spare, size: f.size, priority: f.priority}
+	if a.newest != nil {
+		a.newest.newer = p
+	} else {
+		a.oldest = p
+	}
+	a.newest = p
+	a.pending++
+	if !spare {
+		if previous := f.latest.of(f); previous != nil {
+			previous.followed = sent
+		}
+		p.order = f.latest.order + 1
+		f.latest = ref{p, p.order}
+	}
+	return p
+}
+
+// list makes a packet the last of those with its key.
+func (f *follower) list(p *packet, key uint64) {
+	const maxTwins = 256
+	p.key, p.listed = key, true
+	first := f.byPacket[key]
+	if first == nil {
+		f.byPacket[key] = p
+		return
+	}
+	last, twins := first, 1
+	for ; last.twin != nil; twins++ {
+		last = last.twin
+	}
+	if last.twin = p; twins >= maxTwins {
+		f.unlist(first)
+	}
+}
+
+func (f *follower) unlist(p *packet) {
+	if !p.listed {
+		return
+	}
+	switch first := f.byPacket[p.key]; {
+	case first != p:
+		for first.twin != p {
+			first = first.twin
+		}
+		first.twin = p.twin
+	case p.twin != nil:
+		f.byPacket[p.key] = p.twin
+	default:
+		delete(f.byPacket, p.key)
+	}
+	p.twin, p.listed = nil, false
+}
+
+// forget ends the following of a packet that has been counted.
+func (a *analyzer) forget(p *packet, fate Fate, v verdict) {
+	if a.tracer != nil && !p.spare {
+		a.consider(p, fate, v)
+	}
+	if p.state == unaired {
+		delete(p.flow.holes, p.number)
+	} else if slot := a.countedSlot(p.key); !p.spare {
+		if *slot = p.key &^ 1; fate == Received {
+			*slot |= 1
+		}
+	}
+	a.unlist(p)
+	if p.older != nil {
+		p.older.newer = p.newer
+	} else {
+		a.oldest = p.newer
+	}
+	if p.newer != nil {
+		p.newer.older = p.older
+	} else {
+		a.newest = p.older
+	}
+	p.flow, p.newer, a.recycled = nil, a.recycled, p
+	a.pending--
+}
+
+// A trail is a path so far. Equal paths are one trail.
+type trail struct {
+	before *trail
+	node   *node
+	length int
+	onward []*trail
+}
+
+// extend adds a node to a trail, which may be nil, unless it ends there already.
+func (a *analyzer) extend(t *trail, n *node) *trail {
+	if t == nil {
+		t = &a.root
+	}
+	if t.node == n {
+		return t
+	}
+	for _, next := range t.onward {
+		if next.node == n {
+			return next
+		}
+	}
+	if a.trails >= maxTrails && n != a.gap {
+		return a.extend(t, a.gap)
+	}
+	a.trails++
+	next := &trail{before: t, node: n, length: t.length + 1}
+	t.onward = append(t.onward, next)
+	return next
+}
+
+func (t *trail) names() []string {
+	names := []string{}
+	for ; t != nil && t.node != nil; t = t.before {
+		names = append(names, t.node.name)
+	}
+	slices.Reverse(names)
+	return names
+}
