@@ -41,8 +41,8 @@ func TestConformanceChain(t *testing.T) {
 	onEachKernel(t, func(t *testing.T, options emu.Options) {
 		testbed := emutest.StartYAML(t, line+"duration: 1s\nflows: [{from: a, to: c, rate: 1Mbit}]", options)
 		if options.Shaper == "netem" {
-			if queues := output(t, testbed, "b", "tc qdisc"); !strings.Contains(queues, "htb") {
-				t.Errorf("tc shows no queues:\n%s", queues)
+			if queues := output(t, testbed, "air", "tc qdisc"); !strings.Contains(queues, "netem") {
+				t.Errorf("tc shows no netem:\n%s", queues)
 			}
 			if labels := output(t, testbed, "b", "ip -M route"); !strings.Contains(labels, "16003") {
 				t.Errorf("ip shows no label for c:\n%s", labels)

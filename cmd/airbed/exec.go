@@ -20,10 +20,12 @@ func execCommand() *cobra.Command {
 		Long: `Run a command on an aircraft, passing on its streams, signals and exit status.
 
 The command sees this machine's files and the aircraft's network, where the other aircraft's
-names resolve. On a terminal it gets a terminal. It ends with the testbed.`,
+names resolve. On a terminal it gets a terminal. It ends with the testbed.
+The name "air" is the namespace between the aircraft, which holds the radios and the netem qdiscs.`,
 		Example: `  airbed exec a -- ping -c 3 c
   airbed exec c -- iperf3 -s -D
-  airbed exec b -- bash`,
+  airbed exec b -- bash
+  airbed exec air -- tc -s qdisc`,
 		ValidArgsFunction: completeAircraft(1),
 		Args: func(c *cobra.Command, args []string) error {
 			if len(args) < 2 || c.ArgsLenAtDash() > 1 || c.ArgsLenAtDash() == 0 {

@@ -18,15 +18,16 @@ import (
 
 // execute runs a client's command on an aircraft, and gives its exit status.
 func (d *daemon) execute(request api.Request, streams []*os.File, signals <-chan api.Signal, hangUp <-chan struct{}) (int, error) {
-	on, err := d.locate(request.Aircraft)
-	if err != nil {
+	in, view := d.plant.Air, sandbox.View{}
+	if on, err := d.locate(request.Aircraft); err == nil {
+		a := d.aircraft[on.aircraft]
+		in, view, request.Env = on.Namespace, a.view, append(request.Env, d.environment(a)...)
+	} else if request.Aircraft != airName {
 		return 0, err
 	}
-	a := d.aircraft[on.aircraft]
-	view := a.view
 	view.Hostname = request.Aircraft
 	cmd := sandbox.Program(view, request.Argv)
-	cmd.Env, cmd.Dir = append(request.Env, d.environment(a)...), request.Dir
+	cmd.Env, cmd.Dir = request.Env, request.Dir
 	cmd.Stdin, cmd.Stdout, cmd.Stderr = streams[0], streams[1], streams[2]
 	cmd.SysProcAttr.Setctty = request.Terminal
 	if dir, err := os.Open(cmd.Dir); err != nil {
@@ -34,7 +35,7 @@ func (d *daemon) execute(request api.Request, streams []*os.File, signals <-chan
 	} else {
 		dir.Close()
 	}
-	process, err := supervise.Start(d.host, on.Namespace, cmd)
+	process, err := supervise.Start(d.host, in, cmd)
 	// A pipe must close when the command closes it.
 	wire.CloseAll(streams)
 	if err != nil {

@@ -37,6 +37,9 @@ func (d *daemon) wireGateways() error {
 	return nil
 }
 
+// airName is how a command asks for the air's namespace, unless an aircraft or a host has that name.
+const airName = "air"
+
 func (d *daemon) locate(name string) (place, error) {
 	if p, found := d.places[name]; found {
 		return p, nil
