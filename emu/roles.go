@@ -76,6 +76,8 @@ func runOnBoard(role string) error {
 		return sdcs.RunPlatform(ctx, config, reporter)
 	case daemon.Witness:
 		return sdcs.RunWitness(ctx, config, emulator, reporter)
+	case daemon.Forwarder:
+		return sdcs.RunForwarder(ctx, config, reporter)
 	case daemon.Controller:
 		return controllerstub.Run(ctx, config, reporter)
 	}

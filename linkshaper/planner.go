@@ -102,12 +102,16 @@ func (p *Planner) Links() []Link {
 // Hearings gives, in order, the pairs that are above each other's horizon and
 // within so many metres, with the loss of a radio built for just that range.
 func Hearings(aircraft []Aircraft, metres float64) []Hearing {
+	return HearingsWithMargin(aircraft, metres, rf.FadeMargin)
+}
+
+// HearingsWithMargin is Hearings for radios that have so many decibels to spare for fading at the edge of their range.
+func HearingsWithMargin(aircraft []Aircraft, metres, margin float64) []Hearing {
 	sky := beam.NewSky(len(aircraft), metres, 0)
 	place(sky, aircraft)
-	budget := rf.Sized(1, metres, rf.ReferenceBeamwidth)
 	var hearings []Hearing
 	sky.InReach(func(a, b int, distance float64) {
-		_, loss, _ := budget.At(distance)
+		loss := rf.FadingLoss(distance, metres, margin)
 		hearings = append(hearings, Hearing{a, b, rf.FlightTime(distance), loss})
 	})
 	slices.SortFunc(hearings, func(x, y Hearing) int { return cmp.Or(x.A-y.A, x.B-y.B) })

@@ -33,6 +33,8 @@ type Options struct {
 	Seed       uint64        // of the loss draws
 	OmniRate   uint64        // bits a second on the omnidirectional channel; 2 Mbit/s if 0
 	OmniBuffer int           // bytes that may wait for that channel on each aircraft; 64 KiB if 0
+	// OmniLinkLayer makes that channel's radios repeat unicast frames, and answer each frame with a receipt.
+	OmniLinkLayer bool
 }
 
 // A Shaper makes the frames of a plant obey links. Each beam's rate and
@@ -151,7 +153,7 @@ func (s *Shaper) openAir() error {
 	feeding := s.name == shaperNetem && o.Slot > 0
 	relayed := relay.Options{
 		Slot: o.Slot, Seed: o.Seed, Feeding: feeding, OmniDevices: omnis,
-		Omni: omni.Options{Aircraft: len(omnis), Rate: o.OmniRate, Buffer: o.OmniBuffer, Seed: o.Seed},
+		Omni: omni.Options{Aircraft: len(omnis), Rate: o.OmniRate, Buffer: o.OmniBuffer, Seed: o.Seed, LinkLayer: o.OmniLinkLayer},
 	}
 	if s.name == shaperRelay || feeding {
 		relayed.Beams = beams

@@ -29,6 +29,10 @@ func printSummary(c *cobra.Command, s *result.Summary, asJSON bool) error {
 		{"capture", fmt.Sprintf("%d packets, %d missed", s.Capture.Packets, s.Capture.Missed)},
 		{"files", shortPath(s.Out)},
 	}
+	if f := s.Forwarders; f != nil {
+		rows = append(rows, []string{"channel", fmt.Sprintf("%d data frames, %d of them coded, %d routing messages, %d malformed frames",
+			f["data_frames"], f["coded_frames"], f["routing_messages"], f["malformed"])})
+	}
 	if err := printTable(c, rows); err != nil {
 		return err
 	}

@@ -153,7 +153,7 @@ func TestMistakesHavePlaceCauseAndRemedy(t *testing.T) {
 		"radio: {beamwidth: .nan}":           `".nan" is not a number`,
 		"radio: {beamwidth: Inf}":            `"Inf" is not a number`,
 		"scheduler: mrpts":                   `did you mean "mrp-ts"?`,
-		"stack: aodv":                        "aodv is not available in this version",
+		"omni: {loss: 1%, margin: 3}":        "keep one",
 		"flows: {from: a}":                   "flows: takes a list",
 		pair + "control: omni":               "s.yaml:4:10: control: there is no omni channel",
 		pair + "radio: {power: 1W}":          "needs radio.frequency",

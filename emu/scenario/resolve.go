@@ -79,8 +79,11 @@ func (s *Scenario) fillSettings() {
 	fill(&s.Radio.Range, defaultRange)
 	fill(&s.Radio.Rate, defaultRate)
 	fill(&s.Radio.Buffer, defaultBuffer)
+	if s.OnOmni() {
+		fill(&s.Omni, &Omni{})
+	}
 	if s.Omni != nil {
-		s.Omni = &Omni{cmp.Or(s.Omni.Range, s.Radio.Range), cmp.Or(s.Omni.Rate, defaultOmniRate), s.Omni.Loss}
+		s.Omni = &Omni{cmp.Or(s.Omni.Range, s.Radio.Range), cmp.Or(s.Omni.Rate, defaultOmniRate), s.Omni.Loss, s.Omni.Margin}
 		fill(&s.Control, ControlOmni)
 	}
 	fill(&s.Control, ControlBeams)
@@ -187,6 +190,9 @@ func (w *World) noteIdleKeys() {
 		note(s.Paths != defaultPaths && s.Scheduler != "mrp-ts", "paths", "the scheduler is "+s.Scheduler)
 	}
 	s.noteIdleTDRKeys(note)
+	if s.OnOmni() {
+		s.noteIdleUnderOmni(note)
+	}
 	if len(s.Links) > 0 {
 		const why = "the links are listed"
 		note(s.Radio.Range != defaultRange && s.Radio.Preset == "" && s.Omni == nil, "radio.range", why)

@@ -48,7 +48,7 @@ type Scenario struct {
 
 	// The beams that every aircraft carries.
 	Radio Radio `yaml:"radio,omitempty"`
-	// The omnidirectional channel. Without this key there is none.
+	// The omnidirectional channel. Without this key there is none, unless the stack runs on it.
 	Omni *Omni `yaml:"omni,omitempty"`
 	// What is written to the pcaps.
 	Capture Capture `yaml:"capture,omitempty"`
@@ -80,6 +80,10 @@ const (
 	StackFRR   = "frr"
 	StackNone  = "none"
 
+	StackCAORSD = "caor-sd"
+	StackCAOR   = "caor"
+	StackAODV   = "aodv"
+
 	ControlBeams = "beams"
 	ControlOmni  = "omni"
 
@@ -95,8 +99,7 @@ const (
 // choices holds the values of every key tagged oneof. Where such a key has a fixed default, it is the first.
 var choices = map[string]strict.Choice{
 	"stack": {
-		Available: []string{StackSDABN, StackFRR, StackNone},
-		Reserved:  []string{"caor-sd", "caor", "aodv"},
+		Available: []string{StackSDABN, StackFRR, StackCAORSD, StackCAOR, StackAODV, StackNone},
 	},
 	"scheduler": {
 		Available: []string{"mrp-ts", "rfr", "ecmp", "rfc4829", onboard.TDR, onboard.MintRoute},
@@ -149,6 +152,8 @@ type Omni struct {
 	Rate Rate `yaml:"rate,omitempty" min:"1kbit" max:"100Gbit"`
 	// The chance that a receiver misses a frame. Leave it out to have it grow with distance.
 	Loss *Loss `yaml:"loss,omitempty"`
+	// The decibels to spare for fading at the edge of the range, which set the loss by distance. The default is 10.
+	Margin *float64 `yaml:"margin,omitempty" min:"0" max:"40"`
 }
 
 // Capture limits the pcaps of a run.

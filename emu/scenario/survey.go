@@ -76,7 +76,7 @@ func (views survey) sources() []int {
 
 func (w *World) addControlAndFlows() {
 	s := w.Scenario
-	needsControl := s.Stack == StackSDABN && len(w.Controllers()) == 0
+	needsControl := (s.Stack == StackSDABN || s.Stack == StackCAORSD) && len(w.Controllers()) == 0
 	flows := s.AutoFlows
 	if s.AutoFlows = 0; s.Stack == StackNone { // nothing would route them
 		flows = 0
@@ -134,7 +134,7 @@ const (
 // routes lists pairs that can talk to each other, and to the controller if there is one.
 func (w *World) routes(views survey) (routes []route) {
 	controlled := make([][]int, len(views))
-	if controllers := w.Controllers(); w.Scenario.Stack == StackSDABN {
+	if controllers := w.Controllers(); w.Scenario.Stack == StackSDABN || w.Scenario.Stack == StackCAORSD {
 		for i := range views {
 			controlled[i] = views[i].hops(controllers[0])
 		}
@@ -191,6 +191,9 @@ func (w *World) addFlows(views survey, wanted int) {
 			From: s.Aircraft[r.from].Name, To: s.Aircraft[r.to].Name,
 			Rate: min(autoFlowRate, s.Radio.Rate/10), Priority: []int{7, 3, 0}[n%3],
 			Start: views[r.first].T,
+		}
+		if s.OnOmni() { // every hop of every flow may share one channel
+			flow.Rate = min(autoFlowRate, s.Omni.Rate/40)
 		}
 		if last := r.first + r.runs - 1; last < len(views)-1 {
 			flow.Stop = views[last].T

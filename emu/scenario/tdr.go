@@ -46,7 +46,7 @@ func (s *Scenario) noteIdleTDRKeys(note func(applies bool, path, why string)) {
 		note(applies && i >= 0, strict.Item("aircraft", i)+key, why)
 	}
 	if s.Stack != StackSDABN {
-		first(true, ".misbehave", "the stack is "+s.Stack, func(a Aircraft) bool { return a.Misbehave != nil })
+		first(true, ".misbehave", "the stack is "+s.Stack, func(a Aircraft) bool { return a.Misbehave != nil && (!s.OnOmni() || a.Misbehave.Drop == 0) })
 		first(true, ".cluster", "the stack is "+s.Stack, func(a Aircraft) bool { return a.Cluster != "" })
 		return
 	}

@@ -195,15 +195,26 @@ func (tl *Timeline) listedLinks() []linkshaper.Link {
 }
 
 // hearings go by distance, or along the listed links if an aircraft has no position.
+// For a stack that runs on the channel, listed links and link events are the channel's.
 func (tl *Timeline) hearings() (hearings []linkshaper.Hearing) {
-	omni := tl.world.Scenario.Omni
+	omni, onOmni := tl.world.Scenario.Omni, tl.world.Scenario.OnOmni()
 	switch {
 	case omni == nil || tl.deaf:
 		return nil
+	case onOmni && len(tl.listed) > 0:
+		for _, l := range tl.listedLinks() {
+			if l.Loss == 0 && omni.Loss != nil && !tl.statesLoss(l) {
+				l.Loss = float64(*omni.Loss)
+			}
+			hearings = append(hearings, linkshaper.Hearing{A: l.A.Aircraft, B: l.B.Aircraft, Delay: l.Delay, Loss: l.Loss})
+		}
+		return tl.befallen.befallHearings(hearings)
 	case slices.ContainsFunc(tl.motions, func(m motion) bool { return m == nil }):
 		for _, l := range tl.listedLinks() {
 			hearings = append(hearings, linkshaper.Hearing{A: l.A.Aircraft, B: l.B.Aircraft, Delay: l.Delay})
 		}
+	case omni.Margin != nil:
+		hearings = linkshaper.HearingsWithMargin(tl.aircraft, float64(omni.Range), *omni.Margin)
 	default:
 		hearings = linkshaper.Hearings(tl.aircraft, float64(omni.Range))
 	}
@@ -212,7 +223,14 @@ func (tl *Timeline) hearings() (hearings []linkshaper.Hearing) {
 			hearings[i].Loss = float64(*omni.Loss)
 		}
 	}
+	if onOmni {
+		return tl.befallen.befallHearings(hearings)
+	}
 	return hearings
+}
+
+func (tl *Timeline) statesLoss(l linkshaper.Link) bool {
+	return slices.ContainsFunc(tl.listed, func(listed listedLink) bool { return listed.a == l.A && listed.Loss != nil })
 }
 
 // override replaces the parts of a channel that are given.

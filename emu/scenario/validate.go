@@ -24,7 +24,7 @@ func (s *Scenario) Validate() error {
 	if err := strict.Check(s, s.places, choices); err != nil {
 		return err
 	}
-	for _, check := range []func() error{s.checkSettings, s.checkAircraft, s.checkLinks, s.checkFlows, s.checkTDR, s.checkEvents} {
+	for _, check := range []func() error{s.checkSettings, s.checkOmni, s.checkAircraft, s.checkLinks, s.checkFlows, s.checkTDR, s.checkEvents} {
 		if err := check(); err != nil {
 			return err
 		}
@@ -51,7 +51,7 @@ func (s *Scenario) checkSettings() error {
 	switch {
 	case len(s.Aircraft) == 0 && len(s.Tracks) == 0:
 		return s.errorf("", "the scenario has no aircraft; list some under aircraft, or give tracks")
-	case s.Control == ControlOmni && s.Omni == nil:
+	case s.Control == ControlOmni && s.Omni == nil && !s.OnOmni():
 		return s.errorf("control", "there is no omni channel; add `omni: {rate: 2Mbit}`, or choose beams")
 	case s.Radio.Power != 0 && s.Radio.Frequency == 0:
 		return s.errorf("radio.power", "a link budget from power needs radio.frequency too; add it")

@@ -99,6 +99,19 @@ func ModemMAC(aircraft, beam int) net.HardwareAddr { return mac(kindModem, aircr
 // OmniMAC is the MAC address of the aircraft's omni0.
 func OmniMAC(aircraft int) net.HardwareAddr { return mac(kindOmni, aircraft, 0) }
 
+// OmniOwner gives the aircraft whose omni0 has a MAC address.
+func OmniOwner(a net.HardwareAddr) (aircraft int, ok bool) {
+	if len(a) != 6 || [4]byte(a) != [4]byte{0x02, 0xab, kindOmni, 0} {
+		return 0, false
+	}
+	aircraft = int(a[4])<<8 + int(a[5]) - 1
+	return aircraft, aircraft >= 0 && aircraft < MaxAircraft
+}
+
+// ReceiptType is the EtherType of the frame by which an omnidirectional radio
+// with a link layer tells its aircraft that it has sent a frame.
+const ReceiptType = 0x88b6
+
 // BeamName is a beam's interface on its aircraft.
 func BeamName(beam int) string { return "beam" + strconv.Itoa(beam) }
 

@@ -36,6 +36,8 @@ type Config struct {
 	EDLEP       bool `json:"edlep,omitempty"`        // OSPF and PCEP pass between switch and radio inside the DLEP session
 	OmniControl bool `json:"omni_control,omitempty"` // PCEP runs between addr.Omni addresses, over the omnidirectional channel
 
+	Forwarding Forwarding `json:"forwarding,omitzero"`
+
 	Controllers []int          `json:"controllers"` // the aircraft that carry one, most preferred first
 	Scheduler   string         `json:"scheduler"`
 	Paths       int            `json:"paths"` // MRP-TS's K

@@ -14,6 +14,10 @@ type Entry struct {
 	Label  uint32       `json:"label,omitempty"`
 	Flow   Match        `json:"flow,omitzero"`
 	Via    []Hop        `json:"via"` // none for the aircraft's own label
+
+	// Under caor-sd an entry is for one source's packets, and counts those that it has matched.
+	Source  netip.Addr `json:"source,omitzero"`
+	Matched uint64     `json:"matched,omitempty"`
 }
 
 // A Hop is a way out of an aircraft.

@@ -91,6 +91,7 @@ func (d *daemon) board() error {
 			Controllers: controllers, Scheduler: s.Scheduler, Paths: s.Paths, Preempt: s.Preempt, Subnets: spec.Subnets,
 		}
 		d.configureTDR(a)
+		a.config.Forwarding = forwarding(s)
 		a.radio.init(len(a.Beams))
 		if err := os.Mkdir(a.config.Dir, 0o700); err != nil {
 			return err

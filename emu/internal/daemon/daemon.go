@@ -34,14 +34,15 @@ type daemon struct {
 	names    []string
 	folder   *folder
 
-	plant     *nodes.Plant
-	places    map[string]place
-	shaper    *linkshaper.Shaper
-	dataplane string
-	recorder  *capture.Recorder // nil if nothing is captured
-	aircraft  []*aircraft
-	flows     []*flow
-	readyIn   time.Duration
+	plant         *nodes.Plant
+	places        map[string]place
+	shaper        *linkshaper.Shaper
+	dataplane     string
+	recorder      *capture.Recorder // nil if nothing is captured
+	aircraft      []*aircraft
+	flows         []*flow
+	readyIn       time.Duration
+	countsAtReady []map[string]uint64 // of each forwarder
 
 	// closing ends when the testbed begins to end. What must finish its files by then is in users.
 	closing context.Context

@@ -41,6 +41,7 @@ func (d *daemon) finish(failure error) error {
 	d.mu.Lock()
 	d.hold()
 	d.mu.Unlock()
+	forwarders := d.forwarderTotals() // before the wait, in which probes go on and flows do not
 	drained := d.drain()
 	d.users.wait(usersLimit)
 
@@ -63,6 +64,7 @@ func (d *daemon) finish(failure error) error {
 		warn(stats.HostDropped > 0, "flow %s: %d packets were dropped at a full socket, not by the network", flow.Name, stats.HostDropped)
 		warn(stats.Behind > senderLateLimit, "flow %s: the sender fell up to %v behind its rate", flow.Name, stats.Behind.Round(time.Millisecond))
 	}
+	s.Forwarders = forwarders
 	air, err := d.shaper.Stats()
 	warn(err != nil, "the air's counters could not be read: %v", err)
 	s.Air = airResult(air)

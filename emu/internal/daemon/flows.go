@@ -99,6 +99,9 @@ func (d *daemon) drain() bool {
 		}
 		return count
 	}
+	if d.scenario.OnOmni() {
+		return d.awaitForwarders(missing)
+	}
 	// Other traffic may never let the air fall silent. But a packet finishes a hop
 	// in each round, so one that has not come after as many as a path is long is lost.
 	const settle = 5 * time.Millisecond

@@ -9,10 +9,10 @@ import (
 	"path/filepath"
 	"strings"
 
+	"github.com/airbed-net/airbed/emu/internal/sandbox"
 	"github.com/airbed-net/airbed/nodes/addr"
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
-	"github.com/airbed-net/airbed/emu/internal/sandbox"
 )
 
 const frrPrograms = "/usr/lib/frr"

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"log/slog"
+	"slices"
 	"time"
 
 	"github.com/airbed-net/airbed/emu/internal/api"
@@ -44,7 +45,7 @@ func (d *daemon) enforce(model scenario.Snapshot) error {
 		return fmt.Errorf("shape the links at %v: %w", model.T, err)
 	}
 	if d.scenario.Omni != nil {
-		if err := d.shaper.ApplyOmni(model.Omni); err != nil {
+		if err := d.shaper.ApplyOmni(d.hearings(model)); err != nil {
 			return fmt.Errorf("shape the omnidirectional channel at %v: %w", model.T, err)
 		}
 	}
@@ -155,6 +156,12 @@ func (d *daemon) setLink(a, b string, change api.Override) error {
 	o, known := d.links.overrides[p]
 	for _, link := range d.links.model.Links {
 		known = known || pairOf(link) == p
+	}
+	if d.scenario.OnOmni() {
+		if change.Rate != nil {
+			return badInput("under stack %s all aircraft share one rate, the scenario's omni.rate", d.scenario.Stack)
+		}
+		known = known || slices.ContainsFunc(d.links.model.Omni, func(h linkshaper.Hearing) bool { return p == pair{h.A, h.B} })
 	}
 	if !known {
 		return badInput("%s and %s have no link now; 'airbed status' lists the links", a, b)

@@ -19,7 +19,7 @@ import (
 const retryEvery = 250 * time.Millisecond
 
 func (d *daemon) placeFlows(ctx context.Context) {
-	for ctx.Err() == nil && len(d.world.Controllers()) > 0 {
+	for ctx.Err() == nil && len(d.world.Controllers()) > 0 && !d.scenario.OnOmni() {
 		changed := d.changed.watch()
 		var retry <-chan time.Time
 		if _, unheard := d.requestFlows(ctx); unheard {

@@ -53,6 +53,9 @@ func groups(count int, pairs []pair) []int {
 }
 
 func (d *daemon) expect() *expectation {
+	if d.scenario.OnOmni() {
+		return d.expectForwarders()
+	}
 	count := len(d.aircraft)
 	e := &expectation{beams: make([][]int, count), size: make([]int, count), arcs: make([]int, count), exact: true}
 	var pairs []pair
@@ -118,6 +121,8 @@ func (d *daemon) lack(e *expectation, a *aircraft, p *process) string {
 		return ""
 	case !reported:
 		return "has not started"
+	case p.name == Forwarder:
+		return d.forwarderLack(e, a, status)
 	case p.name == Switch && status.Sessions < len(a.Beams):
 		return fmt.Sprintf("has %d of %d DLEP sessions", status.Sessions, len(a.Beams))
 	case p.name != Platform && p.name != Controller:

@@ -20,7 +20,7 @@ func (d *daemon) routes(ctx context.Context, name string) (entries []onboard.Ent
 		return nil, err
 	}
 	a := d.aircraft[i]
-	if d.scenario.Stack != scenario.StackSDABN || a.spec.Router != "" {
+	if d.scenario.Stack != scenario.StackSDABN && !d.scenario.OnOmni() || a.spec.Router != "" {
 		return kernelRoutes(a)
 	}
 	conn, err := new(net.Dialer).DialContext(ctx, "unix", a.config.TableSocket())

@@ -31,6 +31,10 @@ func (d *daemon) startStack() error {
 	}
 	sdabn := d.scenario.Stack == scenario.StackSDABN
 	for _, a := range d.aircraft {
+		if d.scenario.OnOmni() && a.spec.Router == "" {
+			d.startOwn(a, Forwarder)
+			continue
+		}
 		d.startOwn(a, Radio)
 		if a.spec.Router != "" {
 			d.startForeign(a, userRouter, true, shell(a.spec.Router)...)

@@ -74,7 +74,7 @@ func (d *daemon) start(ctx context.Context) (err error) {
 	}
 	options := linkshaper.Options{Buffer: int(d.scenario.Radio.Buffer), Slot: d.scenario.Radio.Slot, Seed: d.scenario.Seed}
 	if d.scenario.Omni != nil {
-		options.OmniRate = uint64(d.scenario.Omni.Rate)
+		options.OmniRate, options.OmniLinkLayer = uint64(d.scenario.Omni.Rate), d.scenario.OnOmni()
 	}
 	if d.shaper, err = linkshaper.Open(d.Shaper, d.plant, options); err != nil {
 		return err
@@ -90,6 +90,7 @@ func (d *daemon) start(ctx context.Context) (err error) {
 	if err := d.listen(); err != nil {
 		return err
 	}
+	d.countsAtReady = d.forwarderCounts()
 	d.readyIn = time.Since(d.Began)
 	d.mu.Lock()
 	defer d.mu.Unlock()
@@ -120,6 +121,10 @@ func (d *daemon) checkHost() (err error) {
 		}
 	case scenario.StackFRR:
 		return checkFRR()
+	case scenario.StackCAORSD, scenario.StackCAOR, scenario.StackAODV:
+		if err := sdcs.ProbeForwarder(); err != nil {
+			return unsupported{fmt.Errorf("stack %s needs a tun device: %w", d.scenario.Stack, err)}
+		}
 	}
 	return nil
 }

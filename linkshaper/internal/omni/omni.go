@@ -28,6 +28,8 @@ type Options struct {
 	Rate     uint64 // bits a second
 	Buffer   int    // bytes that may wait at each sender
 	Seed     uint64
+	// LinkLayer repeats a unicast frame that its addressee missed, and gives the sender a receipt for each frame.
+	LinkLayer bool
 }
 
 // A Medium is the channel that all aircraft share.
@@ -45,6 +47,8 @@ type Medium struct {
 }
 
 type station struct {
+	index      int
+	attempts   byte // at the frame in hand
 	neighbours []Neighbour
 	random     *rand.Rand
 	queue      [][]byte
@@ -60,6 +64,7 @@ type station struct {
 func New(options Options, deliver func(to int, at time.Duration, frame []byte)) *Medium {
 	m := &Medium{options: options, deliver: deliver, stations: make([]station, options.Aircraft)}
 	for i := range m.stations {
+		m.stations[i].index = i
 		m.stations[i].random = rand.New(rand.NewPCG(options.Seed, ^uint64(i)))
 	}
 	return m
@@ -105,14 +110,17 @@ func (m *Medium) Advance(now time.Duration) {
 	for len(m.sending) > 0 && m.sending[0].end <= now {
 		s := heap.Pop(&m.sending).(*station)
 		m.now = s.end
+		addressee, awaited := m.addressee(s.frame)
 		for _, n := range s.neighbours {
 			if s.random.Float64() < n.Loss {
 				m.Lost++
 			} else {
 				m.deliver(n.Aircraft, s.end+n.Delay, s.frame)
+				awaited = awaited && n.Aircraft != addressee
 			}
 			m.enter(&m.stations[n.Aircraft])
 		}
+		m.conclude(s, !awaited)
 		s.frame, s.waitingSince = nil, m.ticket()
 		m.enter(s)
 		m.contend()
@@ -164,7 +172,7 @@ func (m *Medium) contend() {
 		s.queue = s.queue[1:]
 		s.queued -= len(s.frame)
 		s.lastStart = m.ticket()
-		s.end = m.now + air.SendTime(len(s.frame), m.options.Rate)
+		s.end = m.now + air.SendTime(m.airBytes(s.frame), m.options.Rate)
 		heap.Push(&m.sending, s)
 	}
 	m.rivals = m.rivals[:0]

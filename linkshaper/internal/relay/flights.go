@@ -18,6 +18,7 @@ type flight struct {
 	buffer  *buffer // nil when receivers share the frame
 	path    *path   // nil on the omnidirectional channel
 	refused bool
+	receipt bool // from a radio to its own aircraft, so not carried
 }
 
 const vlanTag = 4

@@ -88,6 +88,7 @@ func (r *Relay) send(batch []flight) {
 		switch {
 		case f.refused:
 			r.load.HostDropped++
+		case f.receipt:
 		case f.path == nil || !r.options.Feeding:
 			r.load.Carried++
 		}

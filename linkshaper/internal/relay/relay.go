@@ -90,7 +90,7 @@ func Open(in *nodes.Namespace, options Options) (*Relay, error) {
 	}
 	if len(options.OmniDevices) > 0 {
 		r.medium = omni.New(options.Omni, func(to int, at time.Duration, frame []byte) {
-			r.launch(flight{due: at, to: options.OmniDevices[to], frame: frame})
+			r.launch(flight{due: at, to: options.OmniDevices[to], frame: frame, receipt: omni.IsReceipt(frame)})
 		})
 	}
 	slots := omniSlots

@@ -51,9 +51,10 @@ func ratio(decibels float64) float64 { return math.Pow(10, decibels/10) }
 const (
 	noiseDensity = -204 + 4 // dBW/Hz: thermal noise at 290 K and the receiver's noise figure
 	threshold    = 5        // dB of Eb/N0 below which a frame is lost
-	fadeMargin   = 10       // dB that the modem keeps above the threshold, by slowing down if it must
 	maxSlowdown  = 30       // dB: it gives up below a thousandth of its top rate
 
+	// FadeMargin is the dB that the modem keeps above the threshold, by slowing down if it must.
+	FadeMargin = 10
 	// ReferenceBeamwidth is the beam for which a radio's range is quoted.
 	ReferenceBeamwidth = 60
 )
@@ -73,7 +74,7 @@ func Sized(topRate uint64, reach, beamwidth float64) Budget {
 // Powered is the budget of a radio with a known power and frequency.
 func Powered(topRate uint64, watts, hertz, beamwidth float64) Budget {
 	received := decibels(watts) + 2*Gain(beamwidth) - PathLoss(1, hertz)
-	spare := received - noiseDensity - decibels(float64(topRate)) - threshold - fadeMargin
+	spare := received - noiseDensity - decibels(float64(topRate)) - threshold - FadeMargin
 	return Budget{topRate, ratio(spare / 2)}
 }
 
@@ -84,12 +85,18 @@ func (b Budget) Reach() float64 { return b.edge * ratio(maxSlowdown/2) }
 // frame, and the Eb/N0 in dB that it would have at the top rate.
 func (b Budget) At(metres float64) (rate uint64, loss, snr float64) {
 	spare := 2 * decibels(b.edge/max(metres, 1))
-	snr = math.Round((threshold+fadeMargin+spare)*10) / 10
+	snr = math.Round((threshold+FadeMargin+spare)*10) / 10
 	// A sized radio at exactly its range must not slow down for a rounding error.
 	if spare > -1e-9 {
-		return b.topRate, outage(fadeMargin + max(spare, 0)), snr
+		return b.topRate, outage(FadeMargin + max(spare, 0)), snr
 	}
 	// Whole decibels, so that the rate changes now and then rather than at every step.
 	slower := float64(b.topRate) * ratio(math.Floor(spare))
-	return uint64(max(1, math.Round(slower))), outage(fadeMargin), snr
+	return uint64(max(1, math.Round(slower))), outage(FadeMargin), snr
+}
+
+// FadingLoss is the chance of losing a frame over so many metres, for a radio
+// of one rate that has margin dB to spare at its reach.
+func FadingLoss(metres, reach, margin float64) float64 {
+	return outage(margin + max(2*decibels(reach/max(metres, 1)), 0))
 }

@@ -1,0 +1,140 @@
+package caor
+
+import (
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/airbed-net/airbed/sdcs/internal/manet"
+)
+
+const (
+	maxHops     = 64
+	maxBody     = 1300
+	hopAttempts = 7
+	outboxLimit = 1024
+)
+
+// A courier carries control messages, each hop acknowledged (section 2.3).
+type courier struct {
+	number  uint16
+	outbox  []*parcel
+	hopAcks []hopID
+	taken   map[hopID]time.Duration // until when a repeat is known as one
+	sweepAt time.Duration
+}
+
+type parcel struct {
+	control
+	routed   bool // its next hop is fixed
+	attempts int
+	at       time.Duration // of its next attempt; Never while it is on the air
+}
+
+// dispatch starts a message, along a route that ends with its addressee, or else by the aircraft's own tables.
+func (e *engine) dispatch(now time.Duration, to int, route []int, body []byte) {
+	inside, err := parseRecords(body, len(e.Names), true)
+	if err == nil && len(body) <= maxBody && len(route) <= maxHops {
+		e.carry(now, control{hopsLeft: maxHops, origin: e.Index, to: to, route: route, body: body, inside: inside})
+	}
+}
+
+func (e *engine) carry(now time.Duration, c control) {
+	switch {
+	case c.to == e.Index:
+		for _, ack := range c.inside.batchAcks {
+			e.hearBatchAck(now, ack)
+		}
+		e.receive(now, c)
+	case c.hopsLeft == 0 || len(e.outbox) >= outboxLimit:
+		e.Count["control_lost"]++
+	default:
+		e.number++
+		p := &parcel{control: c, routed: len(c.route) > 0, at: now}
+		if p.number, p.hopsLeft = e.number, c.hopsLeft-1; p.routed {
+			p.next, p.route = c.route[0], c.route[1:]
+		}
+		e.outbox = append(e.outbox, p)
+	}
+}
+
+func (e *engine) fillControls(now time.Duration, b *builder) {
+	e.outbox = slices.DeleteFunc(e.outbox, func(p *parcel) (givenUp bool) {
+		if now < p.at {
+			return false
+		}
+		acks := p.inside.batchAcks
+		if len(acks) > 0 {
+			p.next = e.ackHop(now, acks[0].flow)
+		} else if !p.routed {
+			p.next = e.toward(p.to)
+		}
+		if p.next == nobody || p.attempts == hopAttempts {
+			e.Count["control_lost"]++
+			return true
+		}
+		if b.add(p.record()) {
+			p.attempts, p.at = p.attempts+1, manet.Never
+			e.countControl(p.control)
+		}
+		return false
+	})
+}
+
+func (e *engine) countControl(c control) {
+	if len(c.inside.batchAcks) > 0 {
+		e.Count["ack_messages"]++
+	} else {
+		e.Count["routing_messages"]++
+	}
+}
+
+// ackHop falls back on the way that the flow came, so that a late entry does not cost a batch.
+func (e *engine) ackHop(now time.Duration, f flow) int {
+	if next := e.ackNext(now, f); e.neighbours[next] != nil {
+		return next
+	}
+	if l := e.luck[f]; l != nil {
+		return l.cameFrom
+	}
+	return nobody
+}
+
+// awaitHopAcks starts the timers once the frame has left, however long it waited for the channel.
+func (e *engine) awaitHopAcks(now time.Duration) {
+	for _, p := range e.outbox {
+		if p.at == manet.Never {
+			p.at = now + time.Duration(1+p.attempts)*e.turn(now)
+			e.wake(p.at)
+		}
+	}
+}
+
+func (e *engine) hearControls(now time.Duration, from int, r *records) {
+	for _, ack := range r.hopAcks {
+		if ack.sender == e.Index {
+			e.outbox = slices.DeleteFunc(e.outbox, func(p *parcel) bool { return p.number == ack.number })
+		}
+	}
+	for _, c := range r.controls {
+		if c.next != e.Index {
+			continue
+		}
+		id := hopID{from, c.number}
+		e.hopAcks = append(e.hopAcks, id)
+		if e.countControl(c); now >= e.taken[id] {
+			e.taken[id] = now + 2*hopAttempts*hopAttempts*e.turn(now)
+			e.carry(now, c)
+		}
+	}
+}
+
+func (e *engine) tickCourier(now time.Duration) {
+	for _, p := range e.outbox {
+		e.reached(now, p.at)
+	}
+	if now >= e.sweepAt {
+		e.sweepAt = now + time.Second
+		maps.DeleteFunc(e.taken, func(_ hopID, until time.Duration) bool { return now >= until })
+	}
+}

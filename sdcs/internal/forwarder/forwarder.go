@@ -1,0 +1,233 @@
+// Package forwarder runs a manet.Engine between a tun device and the
+// omnidirectional radio. The radio gets one frame at a time and answers each
+// with a receipt, so packets queue in the engine, which can still code or cancel them.
+package forwarder
+
+import (
+	"bytes"
+	"context"
+	"encoding/binary"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"log/slog"
+	"maps"
+	"math/bits"
+	"net"
+	"os"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/airbed-net/airbed/nodes/addr"
+	"github.com/airbed-net/airbed/sdcs/internal/manet"
+	"github.com/airbed-net/airbed/sdcs/onboard"
+	"golang.org/x/sys/unix"
+)
+
+// stall is how late a timer may be before the clock stops for it, so that a
+// stalled host does not make every neighbour seem silent.
+const stall = 200 * time.Millisecond
+
+type forwarder struct {
+	tun, radio *device
+	reporter   *onboard.Reporter
+
+	mu     sync.Mutex
+	host   *manet.Host
+	engine manet.Engine
+	closed bool
+
+	origin time.Time // of the clock, which starts at the machine's uptime and so keeps rising across a restart
+	alarm  *time.Timer
+	due    time.Duration
+
+	onAir     *manet.Frame
+	receiptBy time.Duration
+	status    *onboard.Status
+}
+
+// Run forwards in the caller's namespace until ctx ends.
+func Run(ctx context.Context, config onboard.Config, reporter *onboard.Reporter, start func(*manet.Host, time.Duration) manet.Engine) (err error) {
+	f := &forwarder{reporter: reporter, due: manet.Never}
+	if f.tun, err = openTun(config); err != nil {
+		return fmt.Errorf("make the tun device %s: %w", tunName, err)
+	}
+	defer f.tun.Close()
+	if f.radio, err = openRadio(); err != nil {
+		return fmt.Errorf("open %s: %w", addr.OmniName, err)
+	}
+	defer f.radio.Close()
+
+	var uptime unix.Timespec
+	_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &uptime) // every kernel has this clock
+	f.origin = time.Now().Add(-time.Duration(uptime.Nano()))
+	f.host = manet.NewHost(config, func(packet []byte) {
+		if len(packet) == 0 || !f.tun.put(packet) {
+			f.host.Count["refused_by_kernel"]++
+		}
+	})
+	f.host.Count["malformed"] = 0
+	f.engine = start(f.host, f.now())
+	for path, view := range map[string]func(time.Duration) any{
+		config.TableSocket():    func(now time.Duration) any { return append([]onboard.Entry{}, f.engine.Table(now)...) },
+		config.CountersSocket(): func(time.Duration) any { return maps.Clone(f.host.Count) },
+	} {
+		_ = os.Remove(path) // a dead forwarder's
+		listener, err := net.Listen("unix", path)
+		if err != nil {
+			return err
+		}
+		defer listener.Close()
+		go f.show(listener, view)
+	}
+
+	f.step(func(time.Duration) {})
+	failed := make(chan error, 2)
+	go func() { failed <- f.tun.each(f.fromKernel) }()
+	go func() { failed <- f.radio.each(f.fromAir) }()
+	select {
+	case <-ctx.Done():
+	case err = <-failed:
+	}
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.closed = true
+	return err
+}
+
+func (f *forwarder) now() time.Duration {
+	now := time.Since(f.origin)
+	if late := now - f.due; late > stall {
+		f.origin = f.origin.Add(late)
+		return f.due
+	}
+	return now
+}
+
+// step gives the engine an event, and then does all that follows from it.
+func (f *forwarder) step(event func(now time.Duration)) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if f.closed {
+		return
+	}
+	now := f.now()
+	event(now)
+	if f.onAir != nil && now >= f.receiptBy {
+		f.host.Count["receipts_missed"]++
+		f.onAir = nil
+		f.engine.Sent(now, false)
+	}
+	f.engine.Tick(now)
+	if f.onAir == nil {
+		f.transmit(now)
+	}
+	due := f.engine.Tick(now)
+	if f.onAir != nil {
+		due = min(due, f.receiptBy)
+	}
+	// An alarm that comes early does no harm, and costs less than moving it.
+	if f.alarm == nil {
+		f.alarm, f.due = time.AfterFunc(due-now, func() { f.step(func(time.Duration) {}) }), due
+	} else if due < f.due || f.due <= now {
+		f.alarm.Reset(due - now)
+		f.due = due
+	}
+	if s := f.engine.Status(); f.status == nil || s.Routers != f.status.Routers || s.Sessions != f.status.Sessions {
+		f.status = new(s)
+		f.reporter.Status(s)
+	}
+}
+
+func (f *forwarder) transmit(now time.Duration) {
+	frame, ok := f.engine.Next(now)
+	if !ok {
+		return
+	}
+	to := net.HardwareAddr{0xff, 0xff, 0xff, 0xff, 0xff, 0xff}
+	if frame.To != manet.Everyone {
+		to = addr.OmniMAC(frame.To)
+	}
+	// Every aircraft may take a turn before each of the radio's attempts.
+	f.onAir, f.receiptBy = &frame, now+5*time.Second+time.Duration(8*len(f.host.Names))*f.host.FrameTime()
+	if !f.radio.put(slices.Concat(to, addr.OmniMAC(f.host.Index), binary.BigEndian.AppendUint16(nil, frame.Type), frame.Payload)) {
+		f.receiptBy = now + f.host.FrameTime() + time.Millisecond
+	}
+}
+
+func (f *forwarder) fromKernel(b []byte) {
+	f.step(func(now time.Duration) {
+		packet, err := manet.ParsePacket(bytes.Clone(b))
+		if err != nil || len(packet) > addr.IPMTU {
+			f.host.Count["dropped_unfit"]++
+			return
+		}
+		if to, ok := f.host.Locate(packet.Dst()); ok && to != f.host.Index {
+			f.host.Count["packets_sent"]++
+			f.engine.Send(now, to, packet)
+		} else if !packet.Dst().IsMulticast() {
+			f.host.Unreachable(packet)
+		}
+	})
+}
+
+func (f *forwarder) fromAir(b []byte) {
+	if len(b) < manet.EtherHeader {
+		return
+	}
+	f.step(func(now time.Duration) {
+		frame := manet.Frame{To: manet.Everyone, Type: binary.BigEndian.Uint16(b[12:]), Payload: bytes.Clone(b[manet.EtherHeader:])}
+		if to, ok := addr.OmniOwner(b[:6]); ok {
+			frame.To = to
+		}
+		var err error
+		switch from, known := addr.OmniOwner(b[6:12]); {
+		case frame.Type == addr.ReceiptType && !known:
+			err = f.receipt(now, frame.Payload)
+		case !known || !f.host.Knows(from) || from == f.host.Index:
+			err = errors.New("the sender is no other aircraft")
+		default:
+			err = f.engine.Hear(now, from, frame)
+		}
+		if err != nil {
+			if f.host.Count["malformed"]++; bits.OnesCount64(f.host.Count["malformed"]) == 1 {
+				slog.Warn("dropped a malformed frame", "from", net.HardwareAddr(b[6:12]).String(), "error", err, "so_far", f.host.Count["malformed"])
+			}
+		}
+	})
+}
+
+func (f *forwarder) receipt(now time.Duration, b []byte) error {
+	if len(b) < 4 {
+		return errors.New("the receipt is cut short")
+	}
+	size, attempts, gaveUp := int(binary.BigEndian.Uint16(b)), uint64(b[2]), b[3] != 0
+	if f.onAir == nil || size != manet.EtherHeader+len(f.onAir.Payload) {
+		return nil // for a frame of the user's
+	}
+	if f.onAir.To != manet.Everyone {
+		size += manet.EtherHeader // the acknowledgement
+	}
+	f.host.Count["frames"] += attempts
+	f.host.Count["bytes"] += attempts * uint64(size)
+	f.host.Count["cargo_bytes"] += attempts * uint64(f.onAir.Cargo)
+	f.onAir = nil
+	f.engine.Sent(now, gaveUp)
+	return nil
+}
+
+// show writes a view to whoever connects.
+func (f *forwarder) show(listener net.Listener, view func(time.Duration) any) {
+	for {
+		conn, err := listener.Accept()
+		if err != nil {
+			return
+		}
+		var shown any
+		f.step(func(now time.Duration) { shown = view(now) })
+		_ = conn.SetDeadline(time.Now().Add(10 * time.Second))
+		_ = json.NewEncoder(conn).Encode(shown) // the reader sees a failure
+		conn.Close()
+	}
+}
