@@ -1,7 +1,6 @@
 package relay
 
 import (
-	"errors"
 	"fmt"
 	"runtime"
 	"time"
@@ -55,9 +54,9 @@ func (r *Relay) run() {
 			watch = watched[:1]
 		}
 		r.mu.Unlock()
-		_, err := unix.Ppoll(watch, nil, nil)
+		err := wait(watch)
 		r.mu.Lock()
-		if err != nil && !errors.Is(err, unix.EINTR) {
+		if err != 0 && err != unix.EINTR {
 			r.err = fmt.Errorf("the relay stopped: %w", err)
 		}
 	}
