@@ -19,7 +19,7 @@ func ShareTag(index int) string { return fmt.Sprint("share", index) }
 // Other modules load on demand, but these are loaded at boot. Nothing asks for the MPLS ones, and
 // when many processes ask for one module at once, busybox answers the others before it is ready.
 var preloaded = []string{
-	"mpls_router", "mpls_iptunnel", "veth", "sch_htb", "sch_netem", "sch_ingress",
+	"mpls_router", "mpls_iptunnel", "veth", "sch_htb", "sch_prio", "sch_netem", "sch_ingress",
 	"cls_u32", "cls_bpf", "act_mirred", "nf_tables", "nft_numgen",
 }
 
