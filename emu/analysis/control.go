@@ -60,6 +60,8 @@ func controlProtocol(p *dissect.Packet) string {
 		return "dlep"
 	case uses(dissect.UDP, dissect.PortAODV):
 		return "aodv"
+	case uses(dissect.UDP, dissect.PortTDR):
+		return "tdr"
 	case uses(dissect.UDP, dissect.PortBeacon):
 		return "beacon"
 	case p.Protocol == dissect.IGMP, p.Protocol == dissect.ICMPv6 && p.Type >= firstDiscovery && p.Type <= lastDiscovery:

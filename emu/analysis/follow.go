@@ -65,8 +65,6 @@ func (a *analyzer) find(key uint64, s *sighting) *packet {
 	// first is long gone, or the sender uses none and repeats itself.
 	if s.Time-first.seen > second/4 && s.header.ID != 0 || first.state == tapped && a.captures == 1 {
 		a.unlist(first)
-	} else {
-		first.flow.twins = true
 	}
 	return nil
 }

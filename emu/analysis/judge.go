@@ -37,7 +37,7 @@ func (a *analyzer) judge(p *packet) {
 func (a *analyzer) verdictOn(p *packet) (_ verdict, lost bool) {
 	f := p.flow
 	journey := max(2*int64(f.delays.Max()), second)
-	if p.state == tapped || !p.listed && p.state != unaired && f.twins || a.blind(p.seen, p.seen+journey) {
+	if p.state == tapped || !p.listed && p.alike || a.blind(p.seen, p.seen+journey) {
 		return verdict{}, false
 	}
 	if p.state == flying && a.fellOutOfAir(p) {
@@ -154,32 +154,33 @@ func (a *analyzer) causeAboard(p *packet) verdict {
 	}
 	ways, used := p.ways()
 	for _, l := range ways {
+		// It came to a link that then broke if nothing that came after it got out.
+		at := slices.IndexFunc(l.breaks, func(b linkBreak) bool { return b.served[p.priority] <= t && t <= b.at })
+		if !used || at < 0 {
+			continue
+		}
+		// The queue cannot have held more than its buffer.
+		queued := &l.breaks[at].queued[p.priority]
+		if *queued += int64(p.count) * int64(p.size+etherHeader); *queued > here.header.Buffer {
+			return verdict{here, l.to, QueueFull}
+		}
+		return verdict{here, l.to, BeamBroke}
+	}
+	for _, l := range ways {
 		if l.queues[p.priority].full.touch(t-slack, t+slack) && (len(l.up) == 0 || l.up.touch(t, t)) {
 			return verdict{here, l.to, QueueFull}
 		}
 	}
-	for _, l := range ways {
-		// It was queued for a link that broke if nothing that came after it got out.
-		if used && slices.ContainsFunc(l.breaks, func(b linkBreak) bool { return b.served[p.priority] <= t && t <= b.at }) {
-			return verdict{here, l.to, BeamBroke}
-		}
-	}
 	noRoute := verdict{at: here, cause: NoRoute}
 	if a.hadNoRoute(p, t) {
+		f.unrouted = t
 		return noRoute
 	}
 	// Routes come back a little after the links do.
-	if f.run.last == noRoute && f.run.next == p.order && a.hadNoRoute(p, f.run.from+(f.run.to-f.run.from)/2) && t-a.lastMomentBefore(t) < floodPause {
+	if f.run.last == noRoute && f.run.next == p.order && t-f.unrouted < floodPause {
 		return noRoute
 	}
 	return verdict{at: here, cause: Unknown}
-}
-
-func (a *analyzer) lastMomentBefore(t int64) int64 {
-	if before, _ := slices.BinarySearch(a.moments, t+1); before > 0 {
-		return a.moments[before-1]
-	}
-	return 0
 }
 
 // hadNoRoute tells whether a packet's aircraft is known to have had no way on for it at a time.

@@ -45,6 +45,7 @@ type crossing struct {
 type linkBreak struct {
 	at     int64
 	served [8]int64
+	queued [8]int64 // bytes of the packets that have been put down to it
 }
 
 type linkBucket struct {
@@ -152,7 +153,7 @@ func (q *queue) depart(frame *capfile.Frame, joined, buffer int64) {
 	}
 }
 
-const fullFrame = 1600
+const fullFrame, etherHeader = 1600, 14
 
 // topology is which links were up when.
 type topology struct {

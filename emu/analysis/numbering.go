@@ -21,6 +21,7 @@ type numbering struct {
 	holes      map[int64]*packet
 	// The head is the packets before the first that was seen. Their times are known only once a rate is.
 	headNumber, headSent int64
+	started              int64 // by events.jsonl, or 0
 }
 
 // stampedNumber reads a stamp's number, even if a snap length has cut off its time.
@@ -77,7 +78,9 @@ func (a *analyzer) numbered(f *flow, s *sighting) *packet {
 		return nil
 	case number < f.nextNumber, f.numbersCut:
 	case f.latest.order == 0:
-		f.headNumber, f.headSent = number, sent
+		if f.headNumber, f.headSent = number, sent; f.scenario {
+			f.started, _ = a.log.sending(f.name)
+		}
 		a.addHoles(f, number, sent, sent)
 	default:
 		a.addHoles(f, number, f.lastSent, sent)
@@ -112,7 +115,7 @@ func (a *analyzer) dateHead(p *packet) bool {
 	if p.number >= f.headNumber {
 		return true
 	}
-	if start, _ := a.log.sending(f.name); start != 0 && start <= f.headSent {
+	if start := f.started; start != 0 && start <= f.headSent {
 		p.sent = start + int64(float64(f.headSent-start)*float64(p.number)/float64(f.headNumber))
 	} else if later := f.nextNumber - 1 - f.headNumber; later > 0 {
 		back := float64(f.lastSent-f.headSent) / float64(later) * float64(f.headNumber-p.number)

@@ -41,6 +41,7 @@ type packet struct {
 	priority uint8
 	timed    bool // sent is when it left its source
 	stamped  bool // as its sender wrote
+	alike    bool // it was on its way with another that nothing tells from it
 	listed   bool // under its key
 	// A spare is another copy of a packet that has been counted.
 	spare, duplicate bool
@@ -131,7 +132,7 @@ func (f *follower) list(p *packet, key uint64) {
 	for ; last.twin != nil; twins++ {
 		last = last.twin
 	}
-	if last.twin = p; twins >= maxTwins {
+	if last.twin, last.alike, p.alike = p, true, true; twins >= maxTwins {
 		f.unlist(first)
 	}
 }

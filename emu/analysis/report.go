@@ -88,7 +88,7 @@ func (a *analyzer) flowResult(f *flow) Flow {
 		r.Throughput, r.Offered = bitRate(r.Bytes, f.end-f.start), bitRate(f.offered, f.end-f.start)
 	}
 	r.Loss, r.RTT = share(float64(r.Lost), float64(r.Lost+r.Received)), distribution(&f.rtts)
-	if timed := f.delays.Count(); timed > 0 && !f.twins {
+	if timed := f.delays.Count(); timed > 0 {
 		if r.Delay, r.DelayFrom = distribution(&f.delays), "sender"; f.fromAir {
 			r.DelayFrom = "air"
 		}
@@ -108,6 +108,7 @@ func (a *analyzer) flowResult(f *flow) Flow {
 		r.Losses = append(r.Losses, Loss{l.at.name, nameOf(l.next), l.cause, l.packets, a.seconds(l.from), a.seconds(l.to)})
 	}
 	slices.SortStableFunc(r.Losses, func(l, m Loss) int { return cmp.Compare(m.Packets, l.Packets) })
+	f.endsInLoss = f.run.packets >= outagePackets && f.run.next > f.latest.order
 	f.endRun()
 	f.keepLongestOutages()
 	for _, o := range f.outages {
@@ -115,7 +116,7 @@ func (a *analyzer) flowResult(f *flow) Flow {
 	}
 	for t, b := range f.series.All(a.axis) {
 		sample := FlowSample{T: a.seconds(t), Sent: b.sent, Received: b.received, Lost: b.lost, Throughput: bitRate(b.bytes, a.axis.Width())}
-		if b.timed > 0 && !f.twins {
+		if b.timed > 0 {
 			sample.DelayMean, sample.DelayMax = new(milliseconds(int64(b.delaySum/float64(b.timed)))), new(milliseconds(b.delayMax))
 		}
 		for _, used := range b.paths {
@@ -238,8 +239,11 @@ func (a *analyzer) allWarnings() []string {
 		a.warn("%d packets arrived after they had been given up, and do not count as received", a.late)
 	}
 	for _, f := range a.flows {
-		if f.twins {
-			a.warn("flow %s has packets that nothing tells apart, so its delay is not given", f.name)
+		if f.alike > f.totals.Received/4 {
+			a.warn("flow %s: %d packets cannot be told from others, and are left out of its delay", f.name, f.alike)
+		}
+		if f.stamps && a.summary == nil && (f.endsInLoss || f.target != nil && a.parted(f.source, f.target, f.lastSent+second/4)) {
+			a.warn("flow %s ends in an outage; only its run's folder shows how many more packets %s failed to send", f.name, f.source.name)
 		}
 		if f.outagesDropped {
 			a.warn("flow %s: only its %d longest outages are listed", f.name, maxOutages)

@@ -160,7 +160,7 @@ func (a *analyzer) consider(p *packet, fate Fate, v verdict) {
 	j := &Journey{Flow: p.flow.name, Seq: seq, Size: p.size, Sent: a.seconds(p.sent), Hops: append([]Hop{}, p.hops...), Path: p.trail.names(), Fate: fate}
 	if fate == Lost {
 		j.Loss = &Loss{v.at.name, nameOf(v.next), v.cause, 1, j.Sent, j.Sent}
-	} else if fate == Received && p.timed {
+	} else if fate == Received && p.timed && !p.alike {
 		j.Delay = new(milliseconds(p.seen - p.sent))
 	}
 	t.found, t.sent = j, p.sent

@@ -14,6 +14,7 @@ const (
 	PortDLEP   = 854
 	PortBeacon = 1021
 	PortPCEP   = 4189
+	PortTDR    = 4191
 )
 
 // DLEP's messages about a neighbour (RFC 8175).
