@@ -28,6 +28,7 @@ type colony struct {
 	random    *rand.Rand
 	pheromone [][]float64 // τ, like out
 	liking    [][]float64 // η^φ
+	exit      []float64   // the least that it costs to go on from each aircraft
 	visited   []int       // by the ant of this number
 	ants      int
 	odds      []float64
@@ -39,10 +40,13 @@ func search(g graph, from, to int, lean float64, random *rand.Rand) []int {
 	if hops[from] < 0 {
 		return nil
 	}
-	c := &colony{graph: g, from: from, to: to, random: random, visited: make([]int, len(g.out))}
+	c := &colony{graph: g, from: from, to: to, random: random, visited: make([]int, len(g.out)), exit: make([]float64, len(g.out))}
 	for node, edges := range g.out {
 		liking := make([]float64, len(edges))
 		for i, e := range edges {
+			if node != to && (i == 0 || e.cost < c.exit[node]) {
+				c.exit[node] = e.cost
+			}
 			if hops[e.to] >= 0 {
 				liking[i] = math.Pow(1/e.length, phi) * math.Pow(lean, float64(hops[node]-hops[e.to]))
 			}
@@ -92,7 +96,7 @@ func (c *colony) walk(path []int, limit float64) []int {
 		total := 0.0
 		c.odds = c.odds[:0]
 		for i, e := range c.out[at] {
-			if c.visited[e.to] != c.ants && spent+e.cost < limit {
+			if c.visited[e.to] != c.ants && spent+e.cost+c.exit[e.to] < limit {
 				total += c.pheromone[at][i] * c.liking[at][i]
 			}
 			c.odds = append(c.odds, total)

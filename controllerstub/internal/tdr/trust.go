@@ -143,7 +143,7 @@ func (t *trust) aggregate() {
 		}
 		change := 0.0
 		for i, was := range t.global {
-			t.global[i] = sum[i] / weight[i]
+			t.global[i] = min(1, sum[i]/weight[i])
 			change = max(change, math.Abs(t.global[i]-was))
 		}
 		if change < settled {

@@ -27,6 +27,7 @@ type tap struct {
 	fd   int
 	ring []byte
 	next int
+	busy bool // a block was more than half full in the last round
 }
 
 func openTap() (_ *tap, err error) {
@@ -78,11 +79,17 @@ func (t *tap) close() {
 // readUntil shows frames until it has shown all from before end, and tells whether the ring overflowed.
 func (t *tap) readUntil(end time.Time, show func(at time.Time, frame []byte, length uint32)) (missed bool) {
 	wait := min(time.Until(end), time.Minute) + 2*blockAge + 10*time.Millisecond
+	wasBusy := t.busy
+	t.busy = false
 	for deadline := time.Now().Add(wait); ; {
 		wait = time.Until(deadline)
 		t.drain(show)
 		if wait <= 0 {
 			break
+		}
+		if !wasBusy && !t.busy { // the ring holds three times as much, and a nap costs far less than a wake for each block
+			time.Sleep(min(wait, blocks*blockAge/3))
+			continue
 		}
 		// An interrupted wait only comes round again.
 		_, _ = unix.Poll([]unix.PollFd{{Fd: int32(t.fd), Events: unix.POLLIN}}, int(wait.Milliseconds())+1)
@@ -98,6 +105,7 @@ func (t *tap) drain(show func(time.Time, []byte, uint32)) {
 		if atomic.LoadUint32(&head.Block_status)&unix.TP_STATUS_USER == 0 {
 			return
 		}
+		t.busy = t.busy || head.Blk_len > blockSize/2
 		entry := block[head.Offset_to_first_pkt:]
 		for range head.Num_pkts {
 			h := (*unix.Tpacket3Hdr)(unsafe.Pointer(&entry[0]))
