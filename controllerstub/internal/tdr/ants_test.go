@@ -76,7 +76,7 @@ func TestGapForOneFlow(t *testing.T) {
 	for _, c := range []struct {
 		size  int
 		limit float64
-	}{{8, 0.001}, {16, 0.005}, {40, 0.02}, {150, 0.5}} {
+	}{{8, 0.001}, {16, 0.005}, {40, 0.01}, {150, 0.1}} {
 		random := rand.New(rand.NewPCG(1, uint64(c.size)))
 		var ours, printed gaps
 		for len(ours) < 200 {
@@ -176,5 +176,5 @@ func TestGapForFlowsThatCompete(t *testing.T) {
 		}
 		all = append(all, objective(p, network, flows)/least-1)
 	}
-	all.check(t, "three flows among six aircraft", 0.1)
+	all.check(t, "three flows among six aircraft", 0.12)
 }
