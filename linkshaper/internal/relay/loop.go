@@ -1,6 +1,7 @@
 package relay
 
 import (
+	"errors"
 	"fmt"
 	"runtime"
 	"time"
@@ -54,9 +55,9 @@ func (r *Relay) run() {
 			watch = watched[:1]
 		}
 		r.mu.Unlock()
-		err := wait(watch)
+		_, err := unix.Ppoll(watch, nil, nil)
 		r.mu.Lock()
-		if err != 0 && err != unix.EINTR {
+		if err != nil && !errors.Is(err, unix.EINTR) {
 			r.err = fmt.Errorf("the relay stopped: %w", err)
 		}
 	}
