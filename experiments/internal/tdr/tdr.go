@@ -12,8 +12,12 @@ import (
 	"github.com/airbed-net/airbed/sdcs/onboard"
 )
 
-// window is how long trust has to form before a sweep measures, and the step of the time axis.
-const window = 5 * time.Second
+const (
+	// window is how long trust has to form before a sweep measures, and the step of the time axis.
+	window = 4 * time.Second
+	// tolerance is small beside the 26 ms of a full queue, though not beside an idle hop's 0.6 ms.
+	tolerance = 5 * time.Millisecond
+)
 
 // A sweep is an x axis, and the paper's figures of delay, loss and throughput over it.
 type sweep struct {
@@ -22,7 +26,7 @@ type sweep struct {
 }
 
 var (
-	overTime = sweep{"8", "10", "12a", "time", "end of a 5 s window (s)"}
+	overTime = sweep{"8", "10", "12a", "time", "end of a 4 s window (s)"}
 	overLoad = sweep{"9a", "11a", "12b", "load", "load of each flow (Mbit/s)"}
 	overBad  = sweep{"9b", "11b", "12c", "the share of misbehaving drones", "misbehaving drones (%)"}
 )
@@ -43,13 +47,13 @@ func Experiment(quick bool) lab.Experiment {
 			"39 drones wander in a square of 2 km at up to 20 m/s, about a parked sink that carries the controller. Beams reach 600 m " +
 				"at 20 Mbit/s, with buffers of 64 KiB. Twenty drones send to the sink, ten in the class reliability (APP1) and ten in the class " +
 				"delay (APP2). Unless swept, each sends 1.5 Mbit/s, and 20% of the aircraft drop half of their transit traffic.",
-			"Every figure comes from real packets. The sweeps leave out the first 5 s, in which trust forms. Delay is that of the packets that arrived.",
+			"Every figure comes from real packets. The sweeps leave out the first 4 s, in which trust forms. Delay is that of the packets that arrived.",
 		},
 	}
-	seeds, long, short := uint64(4), 8*window, 2*window
-	loads, bads := []float64{0.5, 2.5, 3.5}, []int{0, 10, 30, 40}
+	seeds, long, short := uint64(4), 5*window, 2*window
+	loads, bads := []float64{0.5, 3}, []int{0, 40}
 	if quick {
-		seeds, long, loads, bads = 2, 3*window, []float64{3.5}, []int{40}
+		seeds, long, loads, bads = 2, short, []float64{3}, []int{40}
 	}
 	for _, s := range []sweep{overTime, overLoad, overBad} {
 		e.Figures = append(e.Figures, s.figures()...)
@@ -60,7 +64,7 @@ func Experiment(quick bool) lab.Experiment {
 				s := setting{scheduler, seed, load, bad, duration}
 				e.Trials = append(e.Trials, lab.Trial{
 					ID: fmt.Sprintf("%s %g Mbit/s %d%% seed %d", scheduler, load, bad, seed), Spec: s, Pair: fmt.Sprint(seed),
-					Cores: 0.2 + 0.1*load, Tolerance: time.Millisecond, Run: s.run,
+					Tolerance: tolerance, Run: s.run,
 				})
 			}
 		}
