@@ -136,6 +136,9 @@ func (s *shell) routes(c *cobra.Command, args []string) error {
 	rows := [][]string{{"MATCH", "LEADS TO", "OUT", "NEXT HOP", "LABELS", "SHARE"}}
 	for _, entry := range entries {
 		match, leadsTo := s.describe(entry)
+		if entry.Source.IsValid() {
+			match += " from " + s.owner(addr.Owner(entry.Source))
+		}
 		if len(entry.Via) == 0 {
 			rows = append(rows, []string{match, leadsTo, "here", "-", "pop", "-"})
 		}
@@ -149,6 +152,9 @@ func (s *shell) routes(c *cobra.Command, args []string) error {
 				labels = "pop"
 			}
 			share := percent(float64(max(hop.Weight, 1)) / float64(weights))
+			if hop.Rank > 0 {
+				share = fmt.Sprint("rank ", hop.Rank)
+			}
 			rows = append(rows, []string{match, leadsTo, hop.Interface, s.owner(addr.Owner(hop.Neighbour)), cmp.Or(labels, "-"), share})
 			match, leadsTo = "", ""
 		}

@@ -26,4 +26,5 @@ type Hop struct {
 	Neighbour netip.Addr `json:"neighbour,omitzero"`
 	Labels    []uint32   `json:"labels,omitempty"` // that the packet leaves with, in place of the one that matched
 	Weight    uint32     `json:"weight,omitempty"`
+	Rank      int        `json:"rank,omitempty"` // among candidates, from 1: the best that hears a packet takes it
 }

@@ -65,6 +65,7 @@ func (d *daemon) finish(failure error) error {
 		warn(stats.Behind > senderLateLimit, "flow %s: the sender fell up to %v behind its rate", flow.Name, stats.Behind.Round(time.Millisecond))
 	}
 	s.Forwarders = forwarders
+	warn(100*forwarders["receipts_late"] > forwarders["receipts"], "the forwarders woke late for %d of their %d frames, which adds to the delays", forwarders["receipts_late"], forwarders["receipts"])
 	air, err := d.shaper.Stats()
 	warn(err != nil, "the air's counters could not be read: %v", err)
 	s.Air = airResult(air)

@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"os"
 	"syscall"
+	"time"
 	"unsafe"
 
 	"github.com/airbed-net/airbed/nodes/addr"
@@ -64,6 +65,15 @@ func (d *device) each(take func([]byte)) error {
 		}
 	})
 	return fmt.Errorf("read %s: %w", d.Name(), errors.Join(err, failure))
+}
+
+// age is how long the packet that was read last had waited.
+func (d *device) age() time.Duration {
+	var stamp unix.Timeval
+	if _, _, errno := unix.RawSyscall(unix.SYS_IOCTL, uintptr(d.fd), unix.SIOCGSTAMP, uintptr(unsafe.Pointer(&stamp))); errno != 0 {
+		return 0
+	}
+	return time.Since(time.Unix(stamp.Unix()))
 }
 
 // Probe says why this user cannot make a tun device.

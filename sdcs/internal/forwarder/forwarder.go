@@ -209,6 +209,10 @@ func (f *forwarder) receipt(now time.Duration, b []byte) error {
 	if f.onAir.To != manet.Everyone {
 		size += manet.EtherHeader // the acknowledgement
 	}
+	// The protocols' timers allow for this much, so beyond it the host shapes what they do.
+	if f.host.Count["receipts"]++; f.radio.age() > 5*time.Millisecond+f.host.FrameTime() {
+		f.host.Count["receipts_late"]++
+	}
 	f.host.Count["frames"] += attempts
 	f.host.Count["bytes"] += attempts * uint64(size)
 	f.host.Count["cargo_bytes"] += attempts * uint64(f.onAir.Cargo)

@@ -111,11 +111,14 @@ func (h *Host) Unreachable(packet []byte) {
 	}
 }
 
-// Way is a line of a Table.
+// Way is a line of a Table, with one next hop or with candidates in order.
 func Way(to int, via ...int) onboard.Entry {
 	entry := onboard.Entry{Prefix: netip.PrefixFrom(addr.Aircraft(to), 32)}
-	for _, next := range via {
+	for i, next := range via {
 		entry.Via = append(entry.Via, onboard.Hop{Interface: addr.OmniName, Neighbour: addr.Aircraft(next)})
+		if len(via) > 1 {
+			entry.Via[i].Rank = i + 1
+		}
 	}
 	return entry
 }
