@@ -15,8 +15,14 @@ import (
 
 // Down ends this user's testbed of that name and gives its summary, or clears
 // away one that crashed and gives none. The error is ErrNotRunning if there is
-// neither. A testbed that does not end in good time is killed.
+// neither. A testbed that does not end in good time is killed. Either way its
+// folder gets a report.
 func Down(ctx context.Context, name string) (*result.Summary, error) {
+	return DownWithProgress(ctx, name, func(string) {})
+}
+
+// DownWithProgress is Down, and tells how a slow report is getting on, or why it failed.
+func DownWithProgress(ctx context.Context, name string, progress func(line string)) (*result.Summary, error) {
 	name = cmp.Or(name, DefaultName)
 	dir, err := rundir.For(name)
 	if err != nil {
@@ -50,6 +56,7 @@ func Down(ctx context.Context, name string) (*result.Summary, error) {
 	if err != nil || out == "" {
 		return nil, err
 	}
+	writeReport(ctx, out, progress)
 	summary, _ := result.Load(out) // a crash leaves none
 	return summary, nil
 }

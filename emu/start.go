@@ -12,6 +12,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/airbed-net/airbed/emu/internal/api"
@@ -40,6 +41,8 @@ type Options struct {
 	// Detach lets the testbed outlive this program, until Down. If the scenario
 	// states no duration, its clock and flows then run for as long.
 	Detach bool
+	// SkipReport spares Stop the reading of the captures, and leaves Out without report.html.
+	SkipReport bool
 	// Progress hears what the testbed is doing, and its warnings, a line at a time.
 	Progress func(line string)
 }
@@ -118,7 +121,12 @@ func Start(ctx context.Context, world *scenario.World, options Options) (*Testbe
 		k.stop()
 		return nil, err
 	}
-	return &Testbed{name: options.Name, dir: dir, keeper: k}, nil
+	report := sync.OnceFunc(func() {
+		if !options.SkipReport {
+			writeReport(context.Background(), options.Out, options.Progress)
+		}
+	})
+	return &Testbed{name: options.Name, dir: dir, keeper: k, report: report}, nil
 }
 
 // claim takes a testbed's folder, and clears away what a crash left there.

@@ -19,6 +19,7 @@ type Testbed struct {
 	name   string
 	dir    rundir.Dir
 	keeper *keeper // nil unless this program started it
+	report func()  // set with keeper
 }
 
 // Open finds this user's live testbed of that name, such as one from 'airbed up'.
@@ -65,13 +66,14 @@ func notRunning(name string) error {
 // Name is the testbed's name.
 func (t *Testbed) Name() string { return t.name }
 
-// Stop lets packets in flight arrive, removes the testbed and gives its summary.
+// Stop lets packets in flight arrive, removes the testbed, writes its report and gives its summary.
 // For a testbed from Open that has no folder, the summary is nil.
 func (t *Testbed) Stop() (*result.Summary, error) {
 	if t.keeper == nil {
 		return Down(context.Background(), t.name)
 	}
 	t.keeper.stop()
+	t.report()
 	return t.keeper.summary, t.keeper.err
 }
 

@@ -19,7 +19,7 @@ func downCommand() *cobra.Command {
 	}
 	name, asJSON := nameFlag(c), jsonFlag(c)
 	c.RunE = func(c *cobra.Command, _ []string) error {
-		summary, err := emu.Down(c.Context(), *name)
+		summary, err := emu.DownWithProgress(c.Context(), *name, func(line string) { progress(c, "%s", line) })
 		switch {
 		case errors.Is(err, emu.ErrNotRunning):
 			// Scripts call this to be sure, so nothing to do is not a failure.

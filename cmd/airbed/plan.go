@@ -26,6 +26,7 @@ run would, and needs no root. It prints the links at the start and each link
 that is made or lost; with --json, the whole network at every step.`,
 		Example: `  airbed plan
   airbed plan scenario.yaml --at 12s
+  airbed plan scenario.yaml --html plan.html --kml plan.kml
   airbed plan --tracks flights.csv --aircraft 20 --duration 30s --json
   airbed plan --tracks flights.csv --aircraft 20 --resolved > scenario.yaml`,
 		Args: cobra.MaximumNArgs(1),
@@ -36,11 +37,15 @@ that is made or lost; with --json, the whole network at every step.`,
 	resolved := c.Flags().Bool("resolved", false, "print the scenario with every default and choice written out")
 	c.MarkFlagsMutuallyExclusive("resolved", "at")
 	c.MarkFlagsMutuallyExclusive("resolved", "json")
+	maps := addMapFlags(c, "resolved", "at", "json")
 
 	c.RunE = func(c *cobra.Command, args []string) error {
 		world, err := flags.world(args)
 		if err != nil {
 			return err
+		}
+		if maps.wanted() {
+			return maps.write(c, world, args)
 		}
 		s := world.Scenario
 		p := planPrinter{c, world, world.Names()}

@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/airbed-net/airbed/emu/result"
+	"github.com/airbed-net/airbed/emu/web"
 )
 
 func printSummary(c *cobra.Command, s *result.Summary, asJSON bool) error {
@@ -32,6 +33,9 @@ func printSummary(c *cobra.Command, s *result.Summary, asJSON bool) error {
 	if f := s.Forwarders; f != nil {
 		rows = append(rows, []string{"channel", fmt.Sprintf("%d data frames, %d of them coded, %d routing messages, %d malformed frames",
 			f["data_frames"], f["coded_frames"], f["routing_messages"], f["malformed"])})
+	}
+	if report := filepath.Join(s.Out, web.ReportName); exists(report) {
+		rows = append(rows, []string{"report", shortPath(report)})
 	}
 	if err := printTable(c, rows); err != nil {
 		return err

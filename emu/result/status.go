@@ -41,6 +41,8 @@ type Aircraft struct {
 	Beams     []Beam     `json:"beams"`
 	Hosts     []string   `json:"hosts,omitempty"` // behind a gateway
 	Processes []Process  `json:"processes"`
+	// NoPosition says that the scenario gives it none, so that Lat, Lon and Alt mean nothing.
+	NoPosition bool `json:"no_position,omitempty"`
 }
 
 // A Beam is an interface and where it points.

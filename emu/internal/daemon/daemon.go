@@ -50,9 +50,10 @@ type daemon struct {
 
 	changed beacon // flashes when the clock, the links or a process's status changes
 
-	mu     sync.Mutex
-	replay replay
-	links  links
+	mu      sync.Mutex
+	replay  replay
+	links   links
+	mapFile mapFile
 }
 
 // unsupported is a failure that a stock kernel, with root, would not have.

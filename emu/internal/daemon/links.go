@@ -53,6 +53,7 @@ func (d *daemon) enforce(model scenario.Snapshot) error {
 	changed := d.recordLinks(model.T, next)
 	d.links.model, d.links.inForce = model, next
 	d.tellRadios()
+	d.recordMap(model.T)
 	if changed {
 		d.changed.flash()
 	}

@@ -206,6 +206,7 @@ func (d *daemon) hold() {
 		r.clock.Set(d.now(), time.Now())
 		r.clock.Playing = false
 		r.load.pause()
+		d.recordMap(d.now())
 		d.stopFlows()
 		d.changed.flash()
 	}
@@ -257,6 +258,7 @@ func (d *daemon) setSpeed(speed float64) error {
 }
 
 func (d *daemon) clockMoved() error {
+	d.recordMap(d.now())
 	d.replay.moved.flash()
 	d.changed.flash()
 	return d.driveFlows()

@@ -79,7 +79,7 @@ func (d *daemon) start(ctx context.Context) (err error) {
 	if d.shaper, err = linkshaper.Open(d.Shaper, d.plant, options); err != nil {
 		return err
 	}
-	for _, step := range []func() error{d.wireGateways, d.startCapture, d.openFlows, d.board, d.setClock, d.startStack} {
+	for _, step := range []func() error{d.wireGateways, d.openMap, d.startCapture, d.openFlows, d.board, d.setClock, d.startStack} {
 		if err := step(); err != nil {
 			return err
 		}

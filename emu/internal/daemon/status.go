@@ -43,6 +43,7 @@ func (d *daemon) aircraftStatus(i int) result.Aircraft {
 	s := result.Aircraft{
 		Name: a.spec.Name, Role: a.spec.Role, Address: addr.Aircraft(i), Label: addr.NodeLabel(i),
 		Hosts: a.spec.Hosts, Present: pose.Present, Lat: pose.Lat, Lon: pose.Lon, Alt: pose.Alt, Heading: pose.Heading,
+		NoPosition: !d.world.Positioned(i),
 	}
 	for b := range a.Beams {
 		s.Beams = append(s.Beams, result.Beam{Name: addr.BeamName(b), Address: addr.Beam(i, b)})

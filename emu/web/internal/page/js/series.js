@@ -1,0 +1,51 @@
+// Turns a recording into charts.
+
+/** @import { Chart, FlowSample } from "#types" */
+/** @import { Recording } from "#recording" */
+import { count, milliseconds, rate } from "#format";
+import { colour, faint } from "#style";
+
+// Greys, since colour stands for a flow.
+const greys = ["#1d2730", "#8494a3", "#c9a66b", "#b9c4cd"];
+
+/** @type {(times: number[], counts: number[]) => Chart} */
+export const linksChart = (times, counts) => ({ title: "Links in force", format: count, whole: true, times, series: [{ name: "links", colour: faint, values: counts }] });
+
+/** @type {(recording: Recording, flows: number[]) => Chart[]} */
+export function chartsOf(recording, flows) {
+  const { analysis, linkCounts, placed, start, end } = recording;
+  const counts = [...linkCounts, { time: Math.max(end, linkCounts.at(-1)?.time ?? 0) + 1e-3, links: linkCounts.at(-1)?.links ?? 0 }];
+  const links = linksChart(counts.map(({ time }) => time), counts.map(({ links }) => links));
+  if (!analysis) {
+    const values = placed.map((frame) => frame.at?.filter(Boolean).length ?? 0);
+    return [links, { title: "Aircraft in the air", format: count, whole: true, times: placed.map(({ time }) => time), series: [{ name: "aircraft", colour: faint, values }] }];
+  }
+
+  const bucket = analysis.bucket_s || end - start;
+  const first = Math.floor(start / bucket);
+  const times = Array.from({ length: Math.ceil(end / bucket) - first + 1 }, (_, i) => (first + i) * bucket);
+  /**
+   * The analysis leaves out the buckets in which nothing happened.
+   * @template {{t: number}} Sample
+   * @param {Sample[] | null} samples
+   * @param {(sample: Sample) => number | null} value
+   * @param {number | null} nothing
+   */
+  const spread = (samples, value, nothing) => {
+    const found = new Map((samples ?? []).map((sample) => [Math.round(sample.t / bucket) - first, value(sample)]));
+    return times.map((_, i) => found.get(i) ?? nothing);
+  };
+  /** @type {(value: (sample: FlowSample) => number | null, nothing: number | null) => Chart["series"]} */
+  const ofFlows = (value, nothing) => flows.map((flow) => ({ name: recording.flows[flow], colour: colour(flow), values: spread(analysis.flows?.[flow].series ?? null, value, nothing) }));
+  const control = (analysis.control ?? []).filter((protocol) => protocol.on_air).sort((a, b) => b.bytes - a.bytes).slice(0, greys.length);
+  return [
+    { title: "Throughput received", format: rate, times, series: ofFlows((sample) => sample.throughput_bps, 0) },
+    { title: "Mean delay, one way", format: milliseconds, times, series: ofFlows((sample) => sample.delay_mean_ms, null) },
+    { title: `Packets lost in each ${Number(bucket.toPrecision(6))} s`, format: count, whole: true, times, series: ofFlows((sample) => sample.lost, 0) },
+    links,
+    {
+      title: "Control traffic on the air", format: rate, times,
+      series: control.map(({ protocol, series }, i) => ({ name: protocol, colour: greys[i], values: spread(series, (sample) => sample.throughput_bps, 0) })),
+    },
+  ].filter((chart) => chart.series.length > 0);
+}
