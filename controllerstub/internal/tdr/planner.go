@@ -48,7 +48,7 @@ func New(cfg onboard.Config) *Planner {
 	return &Planner{
 		cfg: cfg, random: rand.New(rand.NewPCG(cfg.Seed, uint64(cfg.Index))), learnt: newTrust(size),
 		forecast: forecast{cfg.Range, make([]tdrwire.Motion, size), slices.Repeat([]float64{1}, size)},
-		pending:  map[uint32]round{}, moved: make([]uint32, size), routes: map[flowID]route{},
+		pending:  map[uint32]round{}, moved: make([]uint32, size), routes: map[flowID]route{}, guide: size,
 	}
 }
 

@@ -173,7 +173,6 @@ func TestAFlowCrossesClustersByTheCollaborativeControllersRoute(t *testing.T) {
 	r := start(t, `
 scheduler: tdr
 aircraft:
-  - {name: top, role: control}
   - {name: west, role: control, cluster: w}
   - {name: s, cluster: w}
   - {name: east, role: control, cluster: e}
@@ -181,6 +180,7 @@ aircraft:
   - {name: x, cluster: e}
   - {name: y, cluster: e}
   - {name: d, cluster: e}
+  - {name: top, role: control}
 links: [{between: [top, west]}, {between: [s, west]}, {between: [west, east]}, {between: [east, bad]}, {between: [bad, d]},
   {between: [east, x]}, {between: [x, y]}, {between: [y, d]}]
 `+oneFlow)

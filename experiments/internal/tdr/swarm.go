@@ -8,14 +8,19 @@ import (
 	"github.com/airbed-net/airbed/emu/scenario"
 )
 
+// slowdown divides every rate. Links are as full as the paper's, and delays so much
+// longer, which lifts them clear of the host's own.
+const slowdown = 5
+
 // Table 2, and what the paper leaves open.
 const (
 	aircraft      = 40
 	side          = 2000
 	topSpeed      = 20
 	flowsPerClass = 10
-	paperLoad     = 1.5 // Mbit/s a flow
-	paperBad      = 20  // percent of the aircraft
+	paperLoad     = 1.5 / slowdown // Mbit/s a flow
+	linkRate      = 20e6 / slowdown
+	paperBad      = 20 // percent of the aircraft
 
 	dropped    = 0.5 // of its transit traffic, by a misbehaving drone
 	packetSize = 1500
@@ -38,7 +43,7 @@ type setting struct {
 func (s setting) scenario() *scenario.Scenario {
 	centre := scenario.Spot{Lat: 47, Lon: 8, Alt: 100}
 	swarm := &scenario.Scenario{
-		Seed: s.Seed, Scheduler: s.Scheduler, Duration: s.Duration, Radio: scenario.Radio{Preset: scenario.PresetDrone},
+		Seed: s.Seed, Scheduler: s.Scheduler, Duration: s.Duration, Radio: scenario.Radio{Preset: scenario.PresetDrone, Rate: linkRate},
 		Aircraft: []scenario.Aircraft{{Name: sink, Role: scenario.RoleControl, At: &centre}},
 	}
 	for n := 1; n < aircraft; n++ {

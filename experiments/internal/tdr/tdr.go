@@ -15,8 +15,8 @@ import (
 const (
 	// window is how long trust has to form before a sweep measures, and the step of the time axis.
 	window = 4 * time.Second
-	// tolerance is small beside the 26 ms of a full queue, though not beside an idle hop's 0.6 ms.
-	tolerance = 5 * time.Millisecond
+	// tolerance is small beside the 131 ms of a full queue, and moves the mean of an idle hop's 3 ms little.
+	tolerance = 15 * time.Millisecond
 )
 
 // A sweep is an x axis, and the paper's figures of delay, loss and throughput over it.
@@ -45,15 +45,16 @@ func Experiment(quick bool) lab.Experiment {
 		Title: "TDR: traffic-differentiated routing by trust",
 		About: []string{
 			"39 drones wander in a square of 2 km at up to 20 m/s, about a parked sink that carries the controller. Beams reach 600 m " +
-				"at 20 Mbit/s, with buffers of 64 KiB. Twenty drones send to the sink, ten in the class reliability (APP1) and ten in the class " +
-				"delay (APP2). Unless swept, each sends 1.5 Mbit/s, and 20% of the aircraft drop half of their transit traffic.",
-			"Every figure comes from real packets. The sweeps leave out the first 4 s, in which trust forms. Delay is that of the packets that arrived.",
+				"at 4 Mbit/s, with buffers of 64 KiB. Twenty drones send to the sink, ten in the class reliability (APP1) and ten in the class " +
+				"delay (APP2). Unless swept, each sends 0.3 Mbit/s, and 20% of the aircraft drop half of their transit traffic.",
+			"Rates are a fifth of the paper's, so links are as full and delays five times as long. Every figure comes from real packets. " +
+				"The sweeps leave out the first 4 s, in which trust forms. Delay is that of the packets that arrived.",
 		},
 	}
 	seeds, long, short := uint64(4), 5*window, 2*window
-	loads, bads := []float64{0.5, 3}, []int{0, 40}
+	loads, bads := []float64{3.0 / slowdown, 4.5 / slowdown}, []int{0, 40}
 	if quick {
-		seeds, long, loads, bads = 2, short, []float64{3}, []int{40}
+		seeds, long, loads, bads = 2, short, []float64{4.5 / slowdown}, []int{40}
 	}
 	for _, s := range []sweep{overTime, overLoad, overBad} {
 		e.Figures = append(e.Figures, s.figures()...)
@@ -64,7 +65,7 @@ func Experiment(quick bool) lab.Experiment {
 				s := setting{scheduler, seed, load, bad, duration}
 				e.Trials = append(e.Trials, lab.Trial{
 					ID: fmt.Sprintf("%s %g Mbit/s %d%% seed %d", scheduler, load, bad, seed), Spec: s, Pair: fmt.Sprint(seed),
-					Tolerance: tolerance, Run: s.run,
+					Cores: 0.7, Tolerance: tolerance, Run: s.run,
 				})
 			}
 		}
