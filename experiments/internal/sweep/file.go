@@ -11,7 +11,10 @@ import (
 	"unicode/utf8"
 
 	"go.yaml.in/yaml/v3"
+	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/charmap"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
 )
 
 const maxFileSize = 1 << 20
@@ -40,13 +43,13 @@ func parse(path string, data []byte) (*file, error) {
 	if len(data) > maxFileSize {
 		return nil, fmt.Errorf("%s: a sweep may hold %d MiB; is this the right file?", path, maxFileSize>>20)
 	}
-	// The parser knows UTF-16 by its byte order mark, but not Windows-1252, nor the no-break spaces of pasted text.
-	if !bytes.HasPrefix(data, []byte{0xff, 0xfe}) && !bytes.HasPrefix(data, []byte{0xfe, 0xff}) {
-		if !utf8.Valid(data) {
-			data, _ = charmap.Windows1252.NewDecoder().Bytes(data)
-		}
-		data = bytes.ReplaceAll(data, []byte("\u00a0"), []byte(" "))
+	// A byte order mark names the encoding. Without one, what is not UTF-8 is taken for Windows-1252.
+	plain := encoding.Nop
+	if !utf8.Valid(data) {
+		plain = charmap.Windows1252
 	}
+	data, _, _ = transform.Bytes(unicode.BOMOverride(plain.NewDecoder()), data)
+	data = bytes.ReplaceAll(data, []byte("\u00a0"), []byte(" ")) // as in text pasted from a web page
 	var document, second yaml.Node
 	decoder := yaml.NewDecoder(bytes.NewReader(data))
 	if err := decoder.Decode(&document); err != nil && !errors.Is(err, io.EOF) {
