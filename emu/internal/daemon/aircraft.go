@@ -121,8 +121,7 @@ func (d *daemon) startOwn(a *aircraft, role string) {
 	}
 	p := d.newProcess(a, role, in, true, func() *exec.Cmd {
 		cmd := sandbox.Command(role, d.Name, a.spec.Name)
-		// One thread each keeps hundreds of them small, and quick to wake.
-		cmd.Env = append(os.Environ(), "GOMAXPROCS=1")
+		cmd.Env = append(os.Environ(), runtimeSettings(role)...)
 		return cmd
 	})
 	go p.service.Run(forever)
@@ -192,7 +191,7 @@ func (d *daemon) launch(a *aircraft, p *process, in *nodes.Namespace, cmd *exec.
 		defer transmitter.Close()
 		cmd.ExtraFiles = append(cmd.ExtraFiles, transmitter)
 	}
-	started, err := supervise.Start(d.host, in, cmd)
+	started, err := supervise.Start(d.host, in, cmd, d.timerSlack(p))
 	if err != nil {
 		near.Close()
 		return nil, err

@@ -35,7 +35,9 @@ func (d *daemon) startStack() error {
 			d.startOwn(a, Forwarder)
 			continue
 		}
-		d.startOwn(a, Radio)
+		if !d.dormant(a) {
+			d.startOwn(a, Radio)
+		}
 		if a.spec.Router != "" {
 			d.startForeign(a, userRouter, true, shell(a.spec.Router)...)
 		} else if sdabn {

@@ -11,6 +11,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"strconv"
+	"sync"
 	"syscall"
 	"time"
 
@@ -21,7 +22,9 @@ import (
 var ErrLive = errors.New("the testbed is running")
 
 // Names stay short because a socket's whole path must fit in 108 bytes.
-var validName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_.-]{0,31}$`)
+var validName = sync.OnceValue(func() *regexp.Regexp {
+	return regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_.-]{0,31}$`)
+})
 
 // A Dir is the path of a testbed's folder.
 type Dir string
@@ -40,7 +43,7 @@ func base() string {
 
 // For gives the folder of this user's testbed of that name, which need not exist.
 func For(name string) (Dir, error) {
-	if !validName.MatchString(name) {
+	if !validName().MatchString(name) {
 		return "", fmt.Errorf("%q cannot name a testbed: use up to 32 letters, digits, '_', '.' and '-', beginning with a letter or digit", name)
 	}
 	if err := checkPrivate(base()); err != nil && !errors.Is(err, fs.ErrNotExist) {
@@ -54,7 +57,7 @@ func Names() []string {
 	entries, _ := os.ReadDir(base())
 	var names []string
 	for _, entry := range entries {
-		if entry.IsDir() && validName.MatchString(entry.Name()) {
+		if entry.IsDir() && validName().MatchString(entry.Name()) {
 			names = append(names, entry.Name())
 		}
 	}

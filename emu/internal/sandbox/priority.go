@@ -3,6 +3,7 @@ package sandbox
 import (
 	"os"
 	"strconv"
+	"time"
 
 	"golang.org/x/sys/unix"
 )
@@ -38,6 +39,15 @@ func Unhastened(f func() error) error {
 	if hastened {
 		_ = unix.Setpriority(unix.PRIO_PROCESS, 0, usual)
 		defer func() { _ = unix.Setpriority(unix.PRIO_PROCESS, 0, min(usual, urgent)) }()
+	}
+	return f()
+}
+
+// Slackened runs f, which starts a process, so that the kernel may let the timers of the process be that late.
+// The caller's goroutine must be locked to its thread.
+func Slackened(slack time.Duration, f func() error) error {
+	if slack > 0 && unix.Prctl(unix.PR_SET_TIMERSLACK, uintptr(slack), 0, 0, 0) == nil {
+		defer func() { _ = unix.Prctl(unix.PR_SET_TIMERSLACK, 0, 0, 0, 0) }() // 0 is the thread's default
 	}
 	return f()
 }

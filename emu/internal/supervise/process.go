@@ -6,6 +6,7 @@ import (
 	"os/exec"
 	"sync"
 	"syscall"
+	"time"
 
 	"github.com/airbed-net/airbed/emu/internal/sandbox"
 	"github.com/airbed-net/airbed/nodes"
@@ -23,12 +24,13 @@ type Process struct {
 	status int
 }
 
-// Start starts cmd in a namespace, as the leader of a process group.
-func Start(host *sandbox.Host, in *nodes.Namespace, cmd *exec.Cmd) (*Process, error) {
+// Start starts cmd in a namespace, as the leader of a process group. Its timers may be late by timerSlack.
+func Start(host *sandbox.Host, in *nodes.Namespace, cmd *exec.Cmd, timerSlack time.Duration) (*Process, error) {
 	if cmd.SysProcAttr == nil {
 		cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 	}
-	if err := in.Do(func() error { return sandbox.Unhastened(cmd.Start) }); err != nil {
+	start := func() error { return sandbox.Slackened(timerSlack, cmd.Start) }
+	if err := in.Do(func() error { return sandbox.Unhastened(start) }); err != nil {
 		return nil, err
 	}
 	p := &Process{cmd: cmd, done: make(chan struct{})}

@@ -13,6 +13,7 @@ import (
 	"runtime"
 	"slices"
 	"strings"
+	"sync"
 	"syscall"
 )
 
@@ -99,7 +100,9 @@ func downloadWith(ctx context.Context, dir string, options []string, progress io
 	return nil
 }
 
-var kernelPart = regexp.MustCompile(`(?m)^ *\|?(?:Pre)?Depends: (linux-(?:image|binary|modules|modules-extra)-\d\S+)$`)
+var kernelPart = sync.OnceValue(func() *regexp.Regexp {
+	return regexp.MustCompile(`(?m)^ *\|?(?:Pre)?Depends: (linux-(?:image|binary|modules|modules-extra)-\d\S+)$`)
+})
 
 // kernelPackages follows a meta-package to those that hold one kernel and its modules.
 func kernelPackages(meta string, depends func(name string) (string, error)) []string {
@@ -109,7 +112,7 @@ func kernelPackages(meta string, depends func(name string) (string, error)) []st
 		if err != nil {
 			return nil
 		}
-		for _, match := range kernelPart.FindAllStringSubmatch(listing, -1) {
+		for _, match := range kernelPart().FindAllStringSubmatch(listing, -1) {
 			if !slices.Contains(names, match[1]) {
 				names = append(names, match[1])
 			}

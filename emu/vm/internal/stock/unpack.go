@@ -13,11 +13,14 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"sync"
 )
 
 // useful matches the modules that can serve a guest with no hardware. The rest is four fifths of the bulk.
-var useful = regexp.MustCompile(`^kernel/((net|lib|crypto|arch)/.*|fs/(9p|overlayfs|netfs|fscache|fuse)/.*|` +
-	`drivers/(virtio|net|net/(bonding|ipvlan|team|vxlan|wireguard))/[^/]*|drivers/char/(hw_random/)?virtio.*|drivers/char/hw_random/rng-core.*)$`)
+var useful = sync.OnceValue(func() *regexp.Regexp {
+	return regexp.MustCompile(`^kernel/((net|lib|crypto|arch)/.*|fs/(9p|overlayfs|netfs|fscache|fuse)/.*|` +
+		`drivers/(virtio|net|net/(bonding|ipvlan|team|vxlan|wireguard))/[^/]*|drivers/char/(hw_random/)?virtio.*|drivers/char/hw_random/rng-core.*)$`)
+})
 
 // unpack makes a Kernel's folder, result, from the packages in dir.
 func unpack(ctx context.Context, dir, result string, progress io.Writer) error {
@@ -42,7 +45,7 @@ func unpack(ctx context.Context, dir, result string, progress io.Writer) error {
 
 	compressed := map[string][]string{}
 	err := fs.WalkDir(os.DirFS(modules), ".", func(name string, entry fs.DirEntry, err error) error {
-		if err != nil || entry.IsDir() || !useful.MatchString(name) && name != "modules.builtin" {
+		if err != nil || entry.IsDir() || !useful().MatchString(name) && name != "modules.builtin" {
 			return err
 		}
 		compressed[path.Ext(name)] = append(compressed[path.Ext(name)], name)
