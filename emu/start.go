@@ -15,6 +15,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/airbed-net/airbed/emu/capacity"
 	"github.com/airbed-net/airbed/emu/internal/api"
 	"github.com/airbed-net/airbed/emu/internal/daemon"
 	"github.com/airbed-net/airbed/emu/internal/rundir"
@@ -94,6 +95,9 @@ func Start(ctx context.Context, world *scenario.World, options Options) (*Testbe
 	dir, err := rundir.For(options.Name)
 	if err != nil {
 		return nil, errorOf(ErrBadInput, "%v", err)
+	}
+	if err := capacity.ThisHost().Check(capacity.FleetOf(world)); err != nil && os.Getenv(capacity.OverrideEnv) == "" {
+		return nil, errorOf(ErrUnsupported, "%v", err)
 	}
 	var encoded bytes.Buffer
 	if err := gob.NewEncoder(&encoded).Encode(world); err != nil {

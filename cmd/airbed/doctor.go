@@ -9,10 +9,10 @@ import (
 	"strings"
 
 	"github.com/spf13/cobra"
-	"golang.org/x/sys/unix"
 
 	"github.com/airbed-net/airbed/cmd/airbed/internal/doctor"
 	"github.com/airbed-net/airbed/emu"
+	"github.com/airbed-net/airbed/emu/capacity"
 	"github.com/airbed-net/airbed/emu/vm"
 )
 
@@ -31,9 +31,13 @@ The exit status is 0 if this user can start a testbed on this kernel, and 1 if n
 	}
 	asJSON := jsonFlag(c)
 	aircraft := c.Flags().Int("aircraft", 50, "judge the limits for a testbed of `N` aircraft")
+	measure := c.Flags().Bool("fidelity", false, "measure delay, rate and loss on real packets instead, in about 30 s")
 	c.RunE = func(c *cobra.Command, _ []string) error {
 		if *aircraft < 1 || *aircraft > 1_000_000 {
 			return badInput(fmt.Errorf("--aircraft is %d; give a number from 1 to 1000000", *aircraft))
+		}
+		if *measure {
+			return checkFidelity(c, *asJSON)
 		}
 		host, err := thisHost(c)
 		if err != nil {
@@ -54,14 +58,11 @@ The exit status is 0 if this user can start a testbed on this kernel, and 1 if n
 }
 
 func thisHost(c *cobra.Command) (doctor.Host, error) {
-	host := doctor.Host{Files: os.DirFS("/"), Root: os.Geteuid() == 0, LookPath: exec.LookPath}
+	host := doctor.Host{Host: capacity.ThisHost(), LookPath: exec.LookPath}
 	host.Program, _ = os.Executable()
 	host.Features, host.Sandbox = emu.Probe(c.Context())
 	host.VM, host.VMError = vm.Probe()
-	var files, processes unix.Rlimit
-	err := errors.Join(c.Context().Err(), unix.Getrlimit(unix.RLIMIT_NOFILE, &files), unix.Getrlimit(unix.RLIMIT_NPROC, &processes))
-	host.OpenFiles, host.Processes = files.Max, processes.Cur
-	return host, err
+	return host, c.Context().Err()
 }
 
 // printDiagnosis puts the fixes below the table, each once and on a line of its own, ready to paste.

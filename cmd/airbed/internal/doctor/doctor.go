@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/airbed-net/airbed/emu/capacity"
 	"github.com/airbed-net/airbed/emu/vm"
 )
 
@@ -40,12 +41,9 @@ type Report struct {
 
 // A Host is what there is to examine. Nothing in it is ever changed.
 type Host struct {
-	Files    fs.FS // the root folder
-	Root     bool
+	capacity.Host
 	Program  string // airbed's own path
 	LookPath func(program string) (string, error)
-
-	OpenFiles, Processes uint64 // hard limits, as Go raises the first by itself; soft for the second
 
 	Sandbox  error            // why this user cannot make a testbed's namespaces
 	Features map[string]error // each shaper and data plane, as tried inside those namespaces

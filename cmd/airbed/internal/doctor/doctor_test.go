@@ -10,6 +10,7 @@ import (
 	"testing"
 	"testing/fstest"
 
+	"github.com/airbed-net/airbed/emu/capacity"
 	"github.com/airbed-net/airbed/emu/vm"
 )
 
@@ -22,7 +23,7 @@ func healthy(contents files) Host {
 		root[name] = &fstest.MapFile{Data: []byte(content + "\n")}
 	}
 	return Host{
-		Files: root, Program: "/usr/bin/airbed", OpenFiles: 1 << 20, Processes: math.MaxUint64,
+		Host: capacity.Host{Files: root, OpenFiles: 1 << 20, Processes: math.MaxUint64}, Program: "/usr/bin/airbed",
 		LookPath: func(program string) (string, error) { return program, nil },
 		Features: map[string]error{"netem": nil, "relay": nil, "mpls": nil, "ebpf": nil, "user": nil},
 		VM:       vm.Support{QEMU: "/usr/bin/qemu", QEMUPackage: "qemu-system-x86", Kernel: "6.1"},

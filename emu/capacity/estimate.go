@@ -1,0 +1,93 @@
+package capacity
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/airbed-net/airbed/emu/scenario"
+)
+
+// A Fleet is what decides how much of a host a testbed takes.
+type Fleet struct {
+	Aircraft int
+	Beams    int // of all aircraft together
+	Stack    string
+	Flows    int
+}
+
+// FleetOf sizes a scenario up. Users' own programs are not counted.
+func FleetOf(world *scenario.World) Fleet {
+	f := Fleet{Aircraft: len(world.Beams), Stack: world.Scenario.Stack, Flows: len(world.Scenario.Flows)}
+	for _, beams := range world.Beams {
+		f.Beams += beams
+	}
+	return f
+}
+
+// Needs estimates what a fleet takes of a resource. docs/performance.md gives the terms.
+func (f Fleet) Needs(resource Resource) uint64 {
+	const kB, mB = 1e3, 1e6
+	processes, routers := f.Aircraft, 0
+	switch f.Stack {
+	case scenario.StackNone:
+		processes = 0
+	case scenario.StackSDABN, scenario.StackFRR:
+		processes, routers = 3*f.Aircraft, f.Aircraft
+	}
+	switch resource {
+	case Neighbours:
+		return uint64(10 * f.Beams / 3)
+	case Namespaces:
+		return uint64(f.Aircraft + 2)
+	case OpenFiles:
+		return uint64(50 + 3*f.Aircraft + 3*processes + 3*f.Flows)
+	case Processes:
+		return uint64(40 + 8*processes)
+	case Memory:
+		// Every router holds a database of all the others.
+		return 100*mB + 400*kB*uint64(f.Aircraft) + 100*kB*uint64(f.Beams) + 3*mB*uint64(processes) + 20*kB*uint64(routers)*uint64(routers)
+	}
+	return 0
+}
+
+// Room is how many aircraft like the fleet's fit under a limit.
+func (f Fleet) Room(l Limit) int {
+	fits, tooMany := 0, 1<<24
+	for fits+1 < tooMany {
+		middle := (fits + tooMany) / 2
+		scaled := Fleet{middle, middle * (f.Beams / max(f.Aircraft, 1)), f.Stack, f.Flows}
+		if scaled.Needs(l.Resource) <= l.Free {
+			fits = middle
+		} else {
+			tooMany = middle
+		}
+	}
+	return fits
+}
+
+// Check refuses a fleet that the host cannot hold, and says what would help.
+// A full neighbour table only slows a testbed, so that is left to 'airbed doctor'.
+func (h Host) Check(f Fleet) error {
+	var lacks strings.Builder
+	room := f.Aircraft
+	for _, l := range h.Limits() {
+		need := f.Needs(l.Resource)
+		if need <= l.Free || l.Resource == Neighbours {
+			continue
+		}
+		room = min(room, f.Room(l))
+		if l.Resource == Memory {
+			fmt.Fprintf(&lacks, "\n  memory: about %s needed, but %s", gibibytes(need), l.Source)
+		} else {
+			fmt.Fprintf(&lacks, "\n  %s: about %d needed, but %s; raise it with: %s", l.Resource, need, l.Source, l.Raise(2*need))
+		}
+	}
+	if lacks.Len() == 0 {
+		return nil
+	}
+	return fmt.Errorf("%d aircraft with stack %s are too many for this machine, so nothing was built:%s\nThere is room for about %d; --aircraft N keeps fewer. %s=1 tries all the same",
+		f.Aircraft, f.Stack, &lacks, room, OverrideEnv)
+}
+
+// OverrideEnv names the environment variable that, if not empty, lets a testbed start whatever the estimate.
+const OverrideEnv = "AIRBED_OVERCOMMIT"
