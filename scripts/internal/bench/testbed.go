@@ -1,0 +1,121 @@
+package main
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/airbed-net/airbed/emu/result"
+	"golang.org/x/sys/unix"
+)
+
+// A testbed is driven through the command line, as a user would, so every figure is that of the shipped program.
+type testbed struct {
+	*bench
+	name, out string
+	began     time.Time
+	startup   time.Duration // of the whole command 'up'
+	startCPU  float64       // seconds, of the whole machine meanwhile
+	teardown  time.Duration // of the whole command 'down', and until the kernel has removed the rest
+	summary   result.Summary
+}
+
+func output(cmd *exec.Cmd) ([]byte, error) {
+	var stderr bytes.Buffer
+	cmd.Stderr = &stderr
+	stdout, err := cmd.Output()
+	if err != nil {
+		err = fmt.Errorf("%s: %w: %s", strings.Join(cmd.Args, " "), err, bytes.TrimSpace(stderr.Bytes()))
+	}
+	return stdout, err
+}
+
+// withTestbed brings a testbed up, uses it, and takes it down whatever happens.
+func (b *bench) withTestbed(ctx context.Context, args []string, use func(*testbed) error) (*testbed, error) {
+	t := &testbed{bench: b, name: fmt.Sprint("bench-", os.Getpid()), out: filepath.Join(b.work, "run")}
+	if err := os.RemoveAll(t.out); err != nil {
+		return nil, err
+	}
+	removed, err := watchRemoval(context.WithoutCancel(ctx))
+	if err != nil {
+		return nil, err
+	}
+	busy := watchBusy()
+	t.began = time.Now()
+	_, err = output(t.command(ctx, "up", append([]string{"--out", t.out}, args...)...))
+	if t.startup, t.startCPU = time.Since(t.began), busy(); err == nil {
+		err = use(t)
+	}
+	began := time.Now()
+	downErr := errors.Join(t.ask(context.WithoutCancel(ctx), "down", &t.summary), removed())
+	t.teardown = time.Since(began)
+	for pid := 1; pid > 0; {
+		pid, _ = unix.Wait4(-1, nil, unix.WNOHANG, nil)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return t, downErr
+}
+
+// withScenario is withTestbed for a scenario given as text.
+func (b *bench) withScenario(ctx context.Context, yaml string, use func(*testbed) error) (*testbed, error) {
+	path := filepath.Join(b.work, "scenario.yaml")
+	if err := os.WriteFile(path, []byte(yaml), 0o644); err != nil {
+		return nil, err
+	}
+	t, err := b.withTestbed(ctx, []string{path}, use)
+	if err == nil && t.summary.Stack == "sdabn" {
+		b.note("%s, %s", t.summary.Shaper, t.summary.Dataplane)
+	} else if err == nil {
+		b.note("%s", t.summary.Shaper)
+	}
+	return t, err
+}
+
+func (t *testbed) command(ctx context.Context, verb string, args ...string) *exec.Cmd {
+	return exec.CommandContext(ctx, t.airbed, slices.Concat(strings.Fields(verb), []string{"--name", t.name}, args)...)
+}
+
+func (t *testbed) on(ctx context.Context, aircraft string, argv ...string) *exec.Cmd {
+	return t.command(ctx, "exec", append([]string{aircraft, "--"}, argv...)...)
+}
+
+func (t *testbed) ask(ctx context.Context, verb string, answer any) error {
+	text, err := output(t.command(ctx, verb, "--json"))
+	if err != nil {
+		return err
+	}
+	return json.Unmarshal(text, answer)
+}
+
+// memoryEach is the PSS of the daemon and all on-board processes, in megabytes for each aircraft.
+func (t *testbed) memoryEach(ctx context.Context) (float64, error) {
+	var status result.Status
+	if err := t.ask(ctx, "status", &status); err != nil {
+		return 0, err
+	}
+	pids := []int{status.PID}
+	for _, aircraft := range status.Aircraft {
+		for _, process := range aircraft.Processes {
+			pids = append(pids, process.PID)
+		}
+	}
+	var sum float64
+	for _, pid := range pids {
+		pss := megabytes(fmt.Sprintf("/proc/%d/smaps_rollup", pid), "Pss:")
+		if pss == 0 {
+			return 0, fmt.Errorf("the memory of process %d cannot be read", pid)
+		}
+		sum += pss
+	}
+	return sum / float64(len(status.Aircraft)), nil
+}
