@@ -14,14 +14,14 @@ import (
 )
 
 const (
-	scale      = 100 // divides all rates and buffers
-	buffer     = 1_500_000
+	scale      = 200 // divides all rates and buffers
+	buffer     = 3_000_000
 	packetSize = 1000
 	frameSize  = packetSize + 14 // on the air, but for its labels
 
 	window = time.Second // of sending, for each rate
-	// drain outlasts the queues: once the senders stop, all eight buffers of a beam empty in 0.2 s.
-	drain = 250 * time.Millisecond
+	// drain outlasts the queues: once the senders stop, all eight buffers of a beam empty in 0.4 s.
+	drain = 400 * time.Millisecond
 	// Each rate has its own flows, in its own stretch of the scenario's time.
 	stretch    = time.Minute
 	placeLimit = 30 * time.Second
