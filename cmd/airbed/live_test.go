@@ -189,3 +189,12 @@ func TestTutorial(t *testing.T) {
 	expectIn(t, strings.Join(strings.Fields(string(out)), " "), wants...)
 	d.expectNothingLeft()
 }
+
+func TestUpHoldsNoneOfTheCallersFiles(t *testing.T) {
+	d := newDesk(t)
+	// The second flock fails if the testbed still has the first one's file open.
+	out, err := d.program("/bin/sh", "-c", "(flock 9 && airbed up line.yaml) 9>lock && flock --nonblock lock true").CombinedOutput()
+	if err != nil {
+		t.Errorf("%v: %s", err, out)
+	}
+}

@@ -11,6 +11,7 @@ import (
 	"os"
 	"os/exec"
 	"os/signal"
+	"strconv"
 	"strings"
 	"syscall"
 
@@ -64,6 +65,7 @@ func canAdminister() bool {
 
 // Keep is the keeper's whole life: it runs the daemon, passes SIGTERM on, and gives the daemon's exit status.
 func Keep(daemon *exec.Cmd) (int, error) {
+	closeStrays(2 + len(daemon.ExtraFiles))
 	terminate := make(chan os.Signal, 1)
 	signal.Notify(terminate, syscall.SIGTERM, syscall.SIGINT, syscall.SIGHUP)
 	if err := daemon.Start(); err != nil {
@@ -82,6 +84,19 @@ func Keep(daemon *exec.Cmd) (int, error) {
 		}
 		if pid == daemon.Process.Pid {
 			return ExitStatus(status), nil
+		}
+	}
+}
+
+// closeStrays closes the descriptors above last that the user's shell left open, such as a
+// pipe or a lock, which a testbed in the background would otherwise hold for its whole life.
+func closeStrays(last int) {
+	entries, _ := os.ReadDir("/proc/self/fd")
+	for _, entry := range entries {
+		fd, _ := strconv.Atoi(entry.Name())
+		// The runtime's own are all close-on-exec.
+		if flags, err := unix.FcntlInt(uintptr(fd), unix.F_GETFD, 0); fd > last && err == nil && flags&unix.FD_CLOEXEC == 0 {
+			unix.Close(fd)
 		}
 	}
 }
