@@ -48,6 +48,8 @@ func controlProtocol(p *dissect.Packet) string {
 	switch {
 	case p.EtherType == dissect.EtherARP:
 		return "arp"
+	case p.EtherType == dissect.EtherCAOR:
+		return "caor"
 	case !p.Src.IsValid() && p.Cut:
 		return ""
 	case !p.Src.IsValid():
@@ -60,6 +62,8 @@ func controlProtocol(p *dissect.Packet) string {
 		return "dlep"
 	case uses(dissect.UDP, dissect.PortAODV):
 		return "aodv"
+	case uses(dissect.UDP, dissect.PortPCEP):
+		return "update"
 	case uses(dissect.UDP, dissect.PortTDR):
 		return "tdr"
 	case uses(dissect.UDP, dissect.PortBeacon):
@@ -82,6 +86,9 @@ func (a *analyzer) countControl(name string, onAir bool, s *sighting) {
 	count.frames, count.bytes = count.frames+1, count.bytes+uint64(s.Length)
 	*count.series.At(a.axis, s.Time) += byteCount(s.Length)
 }
+
+// coded tells whether CAOR was heard. Its frames mix control with data, several packets in one.
+func (a *analyzer) coded() bool { return a.protocols[protocolKey{"caor", true}] != nil }
 
 // A change is a link that came or went, and the news of it.
 type change struct {

@@ -48,27 +48,27 @@ type fleet struct {
 	nodes     []*node
 	byIndex   [addr.MaxAircraft]*node
 	byName    map[string]*node
-	byFile    map[*capfile.File]*node
+	points    map[point]*node
 	gap, omni *node
 	captures  int // nodes that have one
 	taps      []*tap
 	holders   map[string]**capfile.File
-	flowNames map[uint16]string
-	section   *string // the first comment of the section whose headers these are
+	named     map[uint16]namedFlow // by port
+	section   *string              // the first comment of the section whose headers these are
 	headers   map[string]capture.Header
 
 	misses     []span // by their ends
 	unreadable spans
 	cutShort   uint64 // frames that end before the packet can be told from others
 
-	copyTo *capfile.Writer // hears of interfaces and statistics too, if not nil
+	merger *merger // hears of statistics too, if not nil
 }
 
 const defaultBuffer = 256 << 10
 
 func newFleet() fleet {
 	return fleet{
-		byName: map[string]*node{}, byFile: map[*capfile.File]*node{}, holders: map[string]**capfile.File{}, flowNames: map[uint16]string{},
+		byName: map[string]*node{}, points: map[point]*node{}, holders: map[string]**capfile.File{}, named: map[uint16]namedFlow{},
 		gap: &node{name: Gap, aircraft: -1}, omni: &node{name: "omni", aircraft: -1},
 	}
 }
@@ -105,6 +105,23 @@ func toModem(p *dissect.Packet, protocol string) bool {
 	return isModem(p.SrcMAC) || isModem(p.DstMAC) || protocol == "dlep" && p.Dst.IsMulticast()
 }
 
+// A namedFlow is one of the scenario's, with those of its aircraft whose captures say so.
+type namedFlow struct {
+	name           string
+	source, target *node
+}
+
+func (f *fleet) nameFlow(flow capture.FlowName, aircraft int) {
+	named := f.named[flow.Port]
+	if named.name = flow.Name; flow.Begins {
+		named.source = f.aircraftAt(aircraft)
+	}
+	if flow.Ends {
+		named.target = f.aircraftAt(aircraft)
+	}
+	f.named[flow.Port] = named
+}
+
 func (f *fleet) readHeaders(comments []string) {
 	if len(comments) > 0 && f.section == &comments[0] {
 		return
@@ -112,13 +129,16 @@ func (f *fleet) readHeaders(comments []string) {
 	f.section, f.headers = nil, map[string]capture.Header{}
 	for _, comment := range comments {
 		f.section = &comments[0]
-		// mergecap joins the comments of its inputs.
+		// mergecap keeps the first input's header, and drops the others' and all counts of missed frames.
+		if strings.Contains(comment, "File created by merging") {
+			continue
+		}
 		for line := range strings.Lines(comment) {
 			var h capture.Header
 			if json.Unmarshal([]byte(line), &h) == nil && h.Version > 0 && h.Index >= 0 && h.Index < addr.MaxAircraft {
 				f.headers[h.Aircraft] = h
 				for _, flow := range h.Flows {
-					f.flowNames[flow.Port] = flow.Name
+					f.nameFlow(flow, h.Index)
 				}
 			}
 		}
@@ -139,13 +159,8 @@ func (f *fleet) Interface(i *capfile.Interface) {
 		port := fmt.Sprint(header.Index, t.name)
 		t.holder = cmp.Or(f.holders[port], t.holder)
 		f.holders[port] = t.holder
-	} else if t.node = f.byFile[i.File]; t.node == nil {
-		t.node = &node{aircraft: -1}
-		t.node.name, _ = stem(i.File.Name)
-		if slices.ContainsFunc(f.nodes, func(n *node) bool { return n.name == t.node.name }) {
-			t.node.name = i.File.Name
-		}
-		f.nodes, f.byFile[i.File] = append(f.nodes, t.node), t.node
+	} else {
+		t.node = f.pointOf(i)
 	}
 	if !t.node.captured {
 		t.node.captured = true
@@ -155,9 +170,29 @@ func (f *fleet) Interface(i *capfile.Interface) {
 		t.node.files = append(t.node.files, i.File)
 	}
 	f.taps = append(f.taps, t)
-	if f.copyTo != nil {
-		f.copyTo.Interface(t.merged())
+}
+
+// A point is where a capture without our header was taken.
+type point struct {
+	file *capfile.File
+	name string
+}
+
+// pointOf takes a file for one point, unless its interfaces still say which aircraft's they were.
+func (f *fleet) pointOf(i *capfile.Interface) *node {
+	at := point{file: i.File}
+	at.name, _ = stem(i.File.Name)
+	if aircraft, port, _ := strings.Cut(i.Description, ":"); port == addr.OmniName || strings.HasPrefix(port, "beam") {
+		at.name = aircraft
 	}
+	if f.points[at] == nil {
+		n := &node{name: at.name, aircraft: -1}
+		if slices.ContainsFunc(f.nodes, func(other *node) bool { return other.name == n.name }) {
+			n.name = i.File.Name
+		}
+		f.nodes, f.points[at] = append(f.nodes, n), n
+	}
+	return f.points[at]
 }
 
 // claim refuses a second capture of one interface, unless it goes on where the first ended.
@@ -174,8 +209,8 @@ func (t *tap) claim(frame *capfile.Frame) error {
 
 // Statistics notes how long a capture ran, and when it missed frames.
 func (f *fleet) Statistics(s capfile.Statistics) {
-	if f.copyTo != nil {
-		f.copyTo.Statistics(s)
+	if f.merger != nil {
+		f.merger.keep(s)
 	}
 	t := f.taps[s.Interface.Index]
 	grew := s.Missed > t.missed

@@ -1,6 +1,7 @@
 package analysis
 
 import (
+	"cmp"
 	"fmt"
 	"net/netip"
 
@@ -53,7 +54,7 @@ type flow struct {
 	priority uint8
 	size     int // of its latest packet
 
-	source, target *node // the aircraft that have its addresses, or nil
+	source, target *node // the aircraft that are known from the start to have its ends, or nil
 	from, to       *node
 	exits          []*node // gateways to dst
 	exitsAt        int
@@ -150,10 +151,11 @@ func (b *flowBucket) usePath(path int, packets uint64) {
 
 // flowTable finds the flow of a packet.
 type flowTable struct {
-	flows     []*flow
-	byKey     map[flowKey]*flow
-	datagrams map[datagram]*flow // whose first fragment was seen
-	unlisted  uint64             // frames of flows beyond maxFlows
+	flows      []*flow
+	byKey      map[flowKey]*flow
+	byFlowName map[string]*flow   // the scenario's
+	datagrams  map[datagram]*flow // whose first fragment was seen
+	unlisted   uint64             // frames of flows beyond maxFlows
 }
 
 type datagram struct {
@@ -163,7 +165,7 @@ type datagram struct {
 }
 
 func newFlowTable() flowTable {
-	return flowTable{byKey: map[flowKey]*flow{}, datagrams: map[datagram]*flow{}}
+	return flowTable{byKey: map[flowKey]*flow{}, byFlowName: map[string]*flow{}, datagrams: map[datagram]*flow{}}
 }
 
 // flowOf gives a packet's flow, or nil if there are too many.
@@ -195,12 +197,12 @@ func (a *analyzer) flowOf(p *dissect.Packet) *flow {
 
 func (a *analyzer) newFlow(key flowKey, src, dst netip.Addr) *flow {
 	f := &flow{key: key, salt: mix(uint64(len(a.flows)) + 1), src: src, dst: dst, source: a.owner(src), target: a.owner(dst), start: forever, exitsAt: -1}
-	f.from, f.to = f.source, f.target
 	a.flows, a.byKey[key] = append(a.flows, f), f
-	if key.protocol == dissect.UDP && key.srcPort == key.dstPort && f.source != nil && f.target != nil {
-		f.name, f.scenario = a.flowNames[key.dstPort]
+	if named, ok := a.named[key.dstPort]; ok && key.protocol == dissect.UDP && key.srcPort == key.dstPort && a.byFlowName[named.name] == nil {
+		f.name, f.scenario, f.source, f.target = named.name, true, cmp.Or(f.source, named.source), cmp.Or(f.target, named.target)
+		a.byFlowName[f.name] = f
 	}
-	if !f.scenario {
+	if f.from, f.to = f.source, f.target; !f.scenario {
 		f.name = fmt.Sprintf("%s %s > %s", f.protocol(), f.endName(f.source, src, key.srcPort), f.endName(f.target, dst, key.dstPort))
 		if key.echo != notEcho {
 			f.name += fmt.Sprint(" id ", key.srcPort)
@@ -229,6 +231,8 @@ func (f *flow) protocol() string {
 func (f *flow) endName(n *node, address netip.Addr, port uint16) string {
 	hasPorts := f.key.protocol == dissect.UDP || f.key.protocol == dissect.TCP
 	switch {
+	case !address.IsValid():
+		return ""
 	case n != nil && hasPorts:
 		return fmt.Sprint(n.name, ":", port)
 	case n != nil:

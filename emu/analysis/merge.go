@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"sort"
 	"strings"
 
 	"github.com/airbed-net/airbed/emu/analysis/internal/capfile"
@@ -26,11 +27,12 @@ type Merged struct {
 // A link's coming and going is a comment on the modem's message, and a line of events.jsonl one on the next frame.
 func Merge(ctx context.Context, paths []string, to io.Writer) (*Merged, error) {
 	a := newAnalyzer(Options{})
+	m := &merger{analyzer: a}
+	a.merger = m
 	defer a.close()
 	if err := a.open(paths); err != nil {
 		return nil, err
 	}
-	m := &merger{analyzer: a}
 	m.begin(to)
 	a.onTold = m.told
 	if err := a.run(ctx, m.add); err != nil {
@@ -44,6 +46,10 @@ func Merge(ctx context.Context, paths []string, to io.Writer) (*Merged, error) {
 
 type merger struct {
 	*analyzer
+	out        *capfile.Writer
+	described  int                  // taps
+	statistics []capfile.Statistics // that were read ahead of their place, in order
+	looked     int64                // when it last looked for captures that have ended
 	// held is the latest frame, which takes the events that no frame follows.
 	held     capfile.Frame
 	notes    []string
@@ -70,18 +76,26 @@ func (m *merger) begin(to io.Writer) {
 			}
 		}
 	}
-	m.copyTo = capfile.NewWriter(to, comments)
-	for _, t := range m.taps {
-		m.copyTo.Interface(t.merged())
+	m.out = capfile.NewWriter(to, comments)
+}
+
+func (m *merger) keep(s capfile.Statistics) {
+	at := sort.Search(len(m.statistics), func(i int) bool { return m.statistics[i].After > s.After })
+	m.statistics = slices.Insert(m.statistics, at, s)
+}
+
+// release writes the held frame, and what belongs between it and a time.
+func (m *merger) release(t int64) {
+	for ; m.described < len(m.taps); m.described++ {
+		m.out.Interface(m.taps[m.described].merged())
 	}
-	// The first frames of each file have been read, and any statistics among them.
-	for _, miss := range m.misses {
-		for _, t := range m.taps {
-			if t.missed > 0 {
-				m.copyTo.Statistics(capfile.Statistics{Interface: t.Interface, Time: miss.to, Missed: t.missed})
-			}
-		}
+	if m.held.Interface != nil {
+		m.out.Frame(&m.held)
 	}
+	for ; len(m.statistics) > 0 && m.statistics[0].After < t; m.statistics = m.statistics[1:] {
+		m.out.Statistics(m.statistics[0])
+	}
+	m.endCaptures(t)
 }
 
 func (m *merger) told(l *link, up bool) {
@@ -94,14 +108,11 @@ func (m *merger) told(l *link, up bool) {
 }
 
 func (m *merger) add(frame *capfile.Frame) error {
-	if m.held.Interface != nil {
-		m.copyTo.Frame(&m.held)
-	}
+	m.release(frame.Time)
 	data := append(m.held.Data[:0], frame.Data...)
 	m.held, m.held.Data = *frame, data
 	m.comment(frame.Time)
-	m.endCaptures(frame.Time)
-	if err := m.copyTo.Err(); err != nil {
+	if err := m.out.Err(); err != nil {
 		return fmt.Errorf("%w: %w", ErrWrite, err)
 	}
 	return nil
@@ -129,14 +140,14 @@ func (m *merger) comment(t int64) {
 // endCaptures records the end of each aircraft's capture that has ended before a time,
 // so that its silence from then on is not taken for loss.
 func (m *merger) endCaptures(t int64) {
-	const often = 1 << 10
-	if m.frames%often != 0 && t != forever {
+	if t-m.looked < 100*millisecond {
 		return
 	}
+	m.looked = t
 	for _, tap := range m.taps {
 		if n := tap.node; !n.closed && n.last < t && !slices.ContainsFunc(n.files, func(f *capfile.File) bool { return !f.Done }) {
 			n.closed = true
-			m.copyTo.Statistics(capfile.Statistics{Interface: tap.Interface, Time: n.last, Missed: tap.missed, Ended: true})
+			m.out.Statistics(capfile.Statistics{Interface: tap.Interface, Time: n.last, Missed: tap.missed, Ended: true})
 		}
 	}
 }
@@ -144,10 +155,9 @@ func (m *merger) endCaptures(t int64) {
 func (m *merger) end() error {
 	if m.held.Interface != nil {
 		m.comment(forever)
-		m.copyTo.Frame(&m.held)
 	}
-	m.endCaptures(forever)
-	return m.copyTo.Flush()
+	m.release(forever)
+	return m.out.Flush()
 }
 
 func (e event) String() string {

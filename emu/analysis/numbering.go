@@ -6,7 +6,6 @@ import (
 
 	"github.com/airbed-net/airbed/emu/analysis/internal/dissect"
 	"github.com/airbed-net/airbed/emu/internal/traffic"
-	"github.com/airbed-net/airbed/nodes/addr"
 )
 
 // numbering follows the numbers that a scenario's flows and ping give their packets.
@@ -135,25 +134,21 @@ func (a *analyzer) addUnaired() {
 		return
 	}
 	for _, sent := range a.summary.Flows {
-		from, to := a.byName[sent.From], a.byName[sent.To]
+		named, f := a.named[sent.Port], a.byFlowName[sent.Name]
+		if f != nil {
+			named.source = f.source
+		}
 		start, stop := a.log.sending(sent.Name)
-		if from == nil || to == nil || start == 0 || stop == 0 || a.watchedUntil(from, start) < stop || sent.Sent > 1<<40 {
+		if named.source == nil || start == 0 || stop == 0 || a.watchedUntil(named.source, start) < stop || sent.Sent > 1<<40 {
 			continue
 		}
-		f := a.scenarioFlow(addr.Aircraft(from.aircraft), addr.Aircraft(to.aircraft), sent.Port)
-		if f.latest.order == 0 && a.cutShort == 0 {
+		// A flow that no frame shows may have gone in a form that we cannot read.
+		if f == nil && sent.Received == 0 && a.cutShort == 0 && !a.coded() && named.name == sent.Name {
+			f = a.newFlow(flowKey{protocol: dissect.UDP, srcPort: sent.Port, dstPort: sent.Port}, netip.Addr{}, netip.Addr{})
 			f.stamps, f.lastSent = true, start
 		}
-		if f.stamps && !f.numbersCut {
+		if f != nil && f.stamps && !f.numbersCut {
 			a.addHoles(f, int64(sent.Sent), f.lastSent, stop)
 		}
 	}
-}
-
-func (a *analyzer) scenarioFlow(src, dst netip.Addr, port uint16) *flow {
-	key := keyOf(&dissect.Packet{Src: src, Dst: dst, Protocol: dissect.UDP, SrcPort: port, DstPort: port})
-	if f := a.byKey[key]; f != nil {
-		return f
-	}
-	return a.newFlow(key, src, dst)
 }

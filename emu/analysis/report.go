@@ -221,13 +221,16 @@ func (a *analyzer) allWarnings() []string {
 	if len(absent) > 0 {
 		a.warn("there is no capture of %s; what happened there is not known", some(absent))
 	}
-	if len(a.byFile) > 0 {
-		a.warn("captures that airbed did not make show packets passing but prove no loss; a delay between two is as good as their clocks")
+	if len(a.points) > 0 {
+		a.warn("captures that are not as airbed wrote them show packets passing but prove no loss; a delay between two is as good as their clocks")
 	}
 	for _, t := range a.taps {
 		if t.unread > 0 && !dissect.Knows(t.LinkType) {
 			a.warn("%s: %d frames have link type %d, which airbed cannot read", t.File.Name, t.unread, t.LinkType)
 		}
+	}
+	if a.coded() {
+		a.warn("CAOR codes packets together, so its flows are not followed, and the bytes of caor include their data")
 	}
 	if a.cutShort > 0 {
 		a.warn("%d frames end inside their headers and were not followed; a snap length of 160 keeps enough", a.cutShort)
@@ -258,15 +261,12 @@ func (a *analyzer) compareWithReceivers() {
 	if a.summary == nil {
 		return
 	}
-	counted := map[string]*Flow{}
-	for _, f := range a.flows {
-		if f.scenario {
-			counted[f.name] = &f.totals
-		}
-	}
 	for _, theirs := range a.summary.Flows {
-		ours := counted[theirs.Name]
-		if ours != nil && (theirs.Received < ours.Received || ours.Sent == theirs.Sent && theirs.Received > ours.Received+ours.Unobserved) {
+		f := a.byFlowName[theirs.Name]
+		if f == nil {
+			continue
+		}
+		if ours := &f.totals; theirs.Received < ours.Received || ours.Sent == theirs.Sent && theirs.Received > ours.Received+ours.Unobserved {
 			a.warn("flow %s: the captures show %d packets arriving, but its receiver counted %d", theirs.Name, ours.Received, theirs.Received)
 		}
 	}

@@ -47,6 +47,9 @@ type Header struct {
 type FlowName struct {
 	Name string `json:"name"`
 	Port uint16 `json:"port"`
+	// Begins and Ends are also set where the flow's end is a host behind the aircraft.
+	Begins bool `json:"begins,omitempty"`
+	Ends   bool `json:"ends,omitempty"`
 }
 
 // An Interface is one of an aircraft's ports.

@@ -23,8 +23,8 @@ const (
 func (d *daemon) source(i int) capture.Source {
 	source := capture.Source{Header: capture.Header{Aircraft: d.names[i], Index: i, Buffer: int64(d.scenario.Radio.Buffer), Flows: []capture.FlowName{}}}
 	for k, f := range d.scenario.Flows {
-		if d.places[f.From].aircraft == i || d.places[f.To].aircraft == i {
-			source.Header.Flows = append(source.Header.Flows, capture.FlowName{Name: f.Name, Port: flowPort(k)})
+		if begins, ends := d.places[f.From].aircraft == i, d.places[f.To].aircraft == i; begins || ends {
+			source.Header.Flows = append(source.Header.Flows, capture.FlowName{Name: f.Name, Port: flowPort(k), Begins: begins, Ends: ends})
 		}
 	}
 	a := d.plant.Aircraft[i]

@@ -17,6 +17,7 @@ const (
 	EtherARP  = 0x0806
 	EtherIPv6 = 0x86dd
 	EtherMPLS = 0x8847
+	EtherCAOR = 0x88b5 // for local experiments
 )
 
 // IP protocols.
