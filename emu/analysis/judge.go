@@ -48,6 +48,9 @@ func (a *analyzer) verdictOn(p *packet) (_ verdict, lost bool) {
 	if p.state != flying && !mayHaveLeft && a.stayedAboard(p) {
 		return a.causeAboard(p), true
 	}
+	if p.state == flying {
+		journey += p.link.latency
+	}
 	// The place is hidden, but its destination was watched and never had it.
 	if f.target != nil && a.watchedUntil(f.target, p.seen) >= p.seen+journey {
 		return verdict{at: a.gap, cause: Unknown}, true
@@ -78,7 +81,9 @@ func (a *analyzer) fellOutOfAir(p *packet) bool {
 	}
 	flight := max(l.flight, l.latency+l.frameTime())
 	overtaken := l.crossed.number > p.crossing && until >= l.crossed.at
-	return overtaken || until > p.seen+cmp.Or(flight, second)+margin
+	// A break ends the flight of all that is on the link, however long its delay.
+	cutDown := slices.ContainsFunc(l.told().breaks, func(b linkBreak) bool { return b.at >= p.seen-margin && b.at+margin < until })
+	return overtaken || cutDown || until > p.seen+cmp.Or(flight, second)+margin
 }
 
 func (a *analyzer) causeInAir(p *packet) Cause {
