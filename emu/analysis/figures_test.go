@@ -155,6 +155,16 @@ func TestAnIdentifierThatComesRoundIsANewPacket(t *testing.T) {
 	expect(t, "delay", f.Delay.Max, 1.9)
 }
 
+func TestAStampTellsApartPacketsWithTheSameHeaders(t *testing.T) {
+	s := newSky(t, a, b, c)
+	headers := s.video(c, 0, 0)[:28]
+	every(10, func(seq int, t time.Duration) { s.fly(t, slices.Concat(headers, s.video(c, seq, t)[28:]), a, b, c) })
+	for _, without := range [][]int{nil, {a}} {
+		f := analyze(t, s.save(without...)).Flows[0]
+		expect(t, "sent, received and duplicates", fmt.Sprint(f.Sent, f.Received, f.Duplicates), "10 10 0")
+	}
+}
+
 func TestConvergence(t *testing.T) {
 	s := newSky(t, a, b, c, d, a)
 	s.flood(500*ms, b, a, b, 1, []int{a, c})

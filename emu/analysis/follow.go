@@ -77,7 +77,8 @@ func (a *analyzer) begin(f *flow, key uint64, s *sighting) *packet {
 	counted := *a.countedSlot(key)
 	again := counted|1 == key|1
 	var p *packet
-	if !again || s.way == capfile.Undirected || atSource && !f.stamps {
+	// Keys repeat once the IP identifier has come round. A stamp's number does not, so it decides.
+	if !again || s.way == capfile.Undirected || atSource || f.stamps {
 		p = a.numbered(f, s)
 	}
 	if p == nil {
