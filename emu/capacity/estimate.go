@@ -29,8 +29,6 @@ func (f Fleet) Needs(resource Resource) uint64 {
 	const kB, mB = 1e3, 1e6
 	processes, routers := f.Aircraft, 0
 	switch f.Stack {
-	case scenario.StackNone:
-		processes = 0
 	case scenario.StackSDABN, scenario.StackFRR:
 		processes, routers = 3*f.Aircraft, f.Aircraft
 	}

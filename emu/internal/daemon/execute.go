@@ -21,7 +21,6 @@ func (d *daemon) execute(request api.Request, streams []*os.File, signals <-chan
 	in, view := d.plant.Air, sandbox.View{}
 	if on, err := d.locate(request.Aircraft); err == nil {
 		a := d.aircraft[on.aircraft]
-		d.wakeRadio(a)
 		in, view, request.Env = on.Namespace, a.view, append(request.Env, d.environment(a)...)
 	} else if request.Aircraft != airName {
 		return 0, err
@@ -77,7 +76,6 @@ func (d *daemon) openSocket(ctx context.Context, request api.Request) (*os.File,
 		if address, err = d.literal(request.Address); err != nil {
 			return nil, err
 		}
-		d.wakeRadio(d.aircraft[on.aircraft])
 	}
 	var socket any
 	err = on.Do(func() (err error) {

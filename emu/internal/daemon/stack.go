@@ -35,9 +35,7 @@ func (d *daemon) startStack() error {
 			d.startOwn(a, Forwarder)
 			continue
 		}
-		if !d.dormant(a) {
-			d.startOwn(a, Radio)
-		}
+		d.startOwn(a, Radio)
 		if a.spec.Router != "" {
 			d.startForeign(a, userRouter, true, shell(a.spec.Router)...)
 		} else if sdabn {
