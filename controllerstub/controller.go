@@ -17,6 +17,7 @@ import (
 	"github.com/airbed-net/airbed/controllerstub/internal/pce"
 	"github.com/airbed-net/airbed/controllerstub/internal/tdr"
 	"github.com/airbed-net/airbed/controllerstub/schedule"
+	"github.com/airbed-net/airbed/controllerstub/update"
 	"github.com/airbed-net/airbed/sdcs/onboard"
 )
 
@@ -29,16 +30,19 @@ func Run(ctx context.Context, cfg onboard.Config, report *onboard.Reporter) erro
 	if err != nil {
 		return err
 	}
-	return serve(ctx, cfg, scheduler, report)
+	return serve(ctx, cfg, scheduler, nil, report)
 }
 
 // Main is the whole of a program that is the controller with a scheduler of its
 // own. A testbed runs that program when the scenario's controller key names it.
-func Main(scheduler schedule.Scheduler) {
+func Main(scheduler schedule.Scheduler) { MainWithPlanner(scheduler, nil) }
+
+// MainWithPlanner is Main with an update planner as well, in place of the scenario's. Its events name the scheme "own".
+func MainWithPlanner(scheduler schedule.Scheduler, planner update.Planner) {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	cfg, err := onboard.LoadConfig()
 	if err == nil {
-		err = serve(ctx, cfg, scheduler, onboard.NewReporter(os.NewFile(onboard.ReportFD, "report")))
+		err = serve(ctx, cfg, scheduler, planner, onboard.NewReporter(os.NewFile(onboard.ReportFD, "report")))
 	}
 	stop()
 	if err != nil {
@@ -47,8 +51,11 @@ func Main(scheduler schedule.Scheduler) {
 	}
 }
 
-func serve(ctx context.Context, cfg onboard.Config, scheduler schedule.Scheduler, report *onboard.Reporter) error {
+func serve(ctx context.Context, cfg onboard.Config, scheduler schedule.Scheduler, planner update.Planner, report *onboard.Reporter) error {
 	controller := pce.New(cfg, scheduler, report)
+	if planner != nil {
+		controller.UsePlanner("own", planner)
+	}
 	parts, ctx := errgroup.WithContext(ctx)
 	parts.Go(func() error { return controller.Run(ctx) })
 	parts.Go(func() error { return api.Serve(ctx, cfg.NorthboundSocket(), controller) })

@@ -30,6 +30,13 @@ func (t *Testbed) Routes(ctx context.Context, aircraft string) ([]onboard.Entry,
 	return reply.Routes, err
 }
 
+// Offered reads what each aircraft has tried to send, in the scenario's order.
+// Two readings give the load that each link was asked for, which may pass its rate.
+func (t *Testbed) Offered(ctx context.Context) ([]result.Offered, error) {
+	reply, _, err := t.call(ctx, api.Request{Op: api.OpOffered})
+	return reply.Offered, err
+}
+
 // An Override replaces the parts of a link that are not nil, as in Override{Loss: new(0.01)}.
 type Override struct {
 	Rate  *uint64        // bits a second

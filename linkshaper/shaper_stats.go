@@ -48,6 +48,16 @@ func (s *Shaper) Stats() (Stats, error) {
 	return stats, nil
 }
 
+// Offered counts by beam the frames that an aircraft has tried to send, those that met a full queue included.
+func (s *Shaper) Offered(aircraft int) ([]uint64, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.err != nil {
+		return nil, s.err
+	}
+	return s.queues[aircraft].Offered()
+}
+
 func (s *Shaper) readQueues(aircraft int, stats *Stats) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()

@@ -6,6 +6,7 @@ import (
 	"fmt"
 
 	"github.com/airbed-net/airbed/sdcs/internal/dataplane"
+	"github.com/airbed-net/airbed/sdcs/internal/hold"
 	"github.com/airbed-net/airbed/sdcs/internal/switchd"
 	"github.com/airbed-net/airbed/sdcs/onboard"
 )
@@ -16,6 +17,7 @@ func RunSwitch(ctx context.Context, config onboard.Config, reporter *onboard.Rep
 	if err != nil {
 		return fmt.Errorf("open the %s data plane: %w", config.Dataplane, err)
 	}
+	plane = hold.Wrap(plane, config)
 	if err := switchd.ShowTable(ctx, config.TableSocket(), plane); err != nil {
 		return errors.Join(err, plane.Close())
 	}

@@ -80,6 +80,22 @@ paths:
         "404": {$ref: "#/components/responses/Unknown"}
         "409": {$ref: "#/components/responses/Clash"}
         "503": {$ref: "#/components/responses/Stopping"}
+  /v1/updates:
+    post:
+      operationId: update
+      summary: Move placed flows to given paths, by an update scheme
+      description: It waits for any running update, and answers when its own has ended.
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/Update"}}}
+      responses:
+        "200":
+          description: How it went, completed or not.
+          content: {application/json: {schema: {$ref: "#/components/schemas/UpdateResult"}}}
+        "400": {$ref: "#/components/responses/BadInput"}
+        "404": {$ref: "#/components/responses/Unknown"}
+        "409": {$ref: "#/components/responses/Clash"}
+        "503": {$ref: "#/components/responses/Stopping"}
   /v1/events:
     get:
       operationId: streamEvents
@@ -103,7 +119,7 @@ components:
     Clash:
       description: >
         Another flow has the name or takes the same packets, the controller holds 4096 flows,
-        or the flow to remove was configured on its ingress.
+        the flow to remove was configured on its ingress, or the flow to move is not this controller's.
       content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
     Stopping:
       description: The controller is stopping.
@@ -179,6 +195,41 @@ components:
         by: {type: string, description: The flow that preempted this one.}
         priority: {type: integer, description: Of the preempted flow.}
         former: {type: string, description: The controller that owned the flow before a takeover.}
+    Update:
+      type: object
+      required: [moves]
+      properties:
+        scheme: {type: string, description: "A value of the scenario key update; the scenario's own by default."}
+        moves: {type: array, items: {$ref: "#/components/schemas/Move"}}
+        failed: {type: array, items: {type: array, items: {type: string}}, description: Links that the planner must take as broken.}
+    Move:
+      type: object
+      required: [flow, paths]
+      properties:
+        flow: {type: string}
+        paths:
+          type: array
+          items:
+            type: object
+            required: [nodes, share]
+            properties:
+              nodes: {type: array, items: {type: string}}
+              share: {type: number, minimum: 0, maximum: 1}
+        spare: {type: array, items: {type: array, items: {type: string}}, description: Other paths that it may use on the way.}
+        waypoints: {type: array, items: {type: array, items: {type: string}}, description: "Runs of aircraft, of which each packet must cross one."}
+    UpdateResult:
+      type: object
+      required: [scheme, completed, flows, operations, sent, attempts, planning_ms, duration_ms]
+      properties:
+        scheme: {type: string}
+        completed: {type: boolean}
+        reason: {type: string, description: Why it was not completed.}
+        flows: {type: integer}
+        operations: {type: integer, description: In the plan.}
+        sent: {type: integer, description: Counting every attempt.}
+        attempts: {type: integer, description: The most that one operation took.}
+        planning_ms: {type: number}
+        duration_ms: {type: number, description: From the first operation sent to the last acknowledged or given up.}
     Error:
       type: object
       required: [error]

@@ -105,8 +105,7 @@ var choices = map[string]strict.Choice{
 		Available: []string{"mrp-ts", "rfr", "ecmp", "rfc4829", onboard.TDR, onboard.MintRoute},
 	},
 	"update": {
-		Available: []string{"sr"},
-		Reserved:  []string{"two-phase", "dynamic-order", "ca-au", "flip", "ordered", "zupdate", "cm-tc", "cm", "swan", "one-shot"},
+		Available: []string{"sr", "two-phase", "dynamic-order", "ca-au", "flip", "ordered", "zupdate", "cm-tc", "cm", "swan", "one-shot"},
 	},
 	"control":  {Available: []string{ControlBeams, ControlOmni}},
 	"steering": {Available: []string{SteeringFree, SteeringSector}},

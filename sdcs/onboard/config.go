@@ -40,7 +40,8 @@ type Config struct {
 
 	Controllers []int          `json:"controllers"` // the aircraft that carry one, most preferred first
 	Scheduler   string         `json:"scheduler"`
-	Paths       int            `json:"paths"` // MRP-TS's K
+	Update      string         `json:"update,omitempty"` // the scheme that moves flows; sr if empty
+	Paths       int            `json:"paths"`            // MRP-TS's K
 	Preempt     bool           `json:"preempt"`
 	Subnets     []netip.Prefix `json:"subnets"` // that this aircraft is the gateway to
 }

@@ -55,6 +55,7 @@ func (s server) routes() map[string]handler {
 		"GET /v1/flows/{name}":    s.flow,
 		"DELETE /v1/flows/{name}": s.remove,
 		"GET /v1/events":          s.events,
+		"POST /v1/updates":        s.update,
 	}
 }
 

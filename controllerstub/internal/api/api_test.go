@@ -116,6 +116,8 @@ func TestOpenAPIDescribesTheRoutesAndTypes(t *testing.T) {
 		describes(t, reflect.TypeFor[northbound.Flow](), "Flow")
 	spec.at("paths", "/v1/events", "get", "responses", "200", "content", "application/x-ndjson", "schema").
 		describes(t, reflect.TypeFor[northbound.Event](), "Event")
+	spec.at("components", "schemas", "Update").describes(t, reflect.TypeFor[northbound.Update](), "Update")
+	spec.at("components", "schemas", "UpdateResult").describes(t, reflect.TypeFor[northbound.UpdateResult](), "UpdateResult")
 }
 
 // running gives a controller that has no topology, and so refuses every flow.

@@ -38,6 +38,7 @@ type Controller struct {
 	settled     chan struct{} // closed and replaced by every settle
 	subscribers map[chan northbound.Event]bool
 	status      onboard.Status
+	updates     updater
 }
 
 // New makes a controller. Its methods wait until it runs.
@@ -58,6 +59,9 @@ func (c *Controller) Run(ctx context.Context) error {
 	defer cancel()
 
 	c.restore()
+	if err := c.openUpdates(ctx, &helpers); err != nil {
+		return err
+	}
 	c.report.Status(c.status)
 	topologies := make(chan onboard.Topology, 1)
 	helpers.Go(func() { watchTopology(ctx, c.cfg.TopologySocket(), topologies) })
@@ -123,6 +127,7 @@ func (c *Controller) post(queue chan<- func(), f func()) error {
 func (c *Controller) settle() {
 	c.placeUrgent()
 	c.install()
+	c.startUpdate()
 	if c.unsaved {
 		c.save()
 	}

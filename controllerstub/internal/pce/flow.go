@@ -44,6 +44,8 @@ type flow struct {
 	sent     *plan  // in this session; the same is never sent twice
 	rejected string // why the ingress turned that down
 	told     plan   // what events last said
+
+	course
 }
 
 // A report is the ingress's last word on a flow.
@@ -105,19 +107,19 @@ func (p plan) weights() []uint32 {
 	return weights
 }
 
-// lsp is the flow with the paths that are wanted for it, as PCEP carries it.
-func (f *flow) lsp() pcep.LSP {
+// lsp is the flow with a plan, as PCEP carries it.
+func (f *flow) lsp(p plan) pcep.LSP {
 	lsp := pcep.LSP{
 		Name: f.Name, Source: addr.Aircraft(f.Ingress), Destination: f.Match.Dst,
-		Bandwidth: float32(f.Rate) / 8, Delegated: true, Paths: f.want.segments,
+		Bandwidth: float32(f.Rate) / 8, Delegated: true, Paths: p.segments,
 	}
 	if f.held != nil {
 		lsp.ID = f.held.id
 	}
 	if !f.Foreign {
 		// Only a number that is not finite fails here, and both flow and shares were checked.
-		text, _ := json.Marshal(detail{f.Flow, f.want})
-		lsp.Note = &pcep.Note{Match: f.Match, Asked: f.Asked, Weights: f.want.weights(), Detail: text}
+		text, _ := json.Marshal(detail{f.Flow, p})
+		lsp.Note = &pcep.Note{Match: f.Match, Asked: f.Asked, Weights: p.weights(), Detail: text}
 	}
 	return lsp
 }

@@ -23,16 +23,22 @@ func (c *Controller) install() {
 			continue
 		}
 		p, want := c.peers[f.Ingress], f.want
+		// Where flows move by plans, PCEP only introduces a flow to its ingress.
+		if c.planned(f) {
+			if want = (plan{}); f.held != nil || f.sent != nil {
+				continue
+			}
+		}
 		switch {
 		case f.Foreign && f.sent == nil && sameLabels(f.held.segments, want.segments):
 			f.held.plan = want // it took this path from a Reply
 			continue
 		case f.held != nil:
-			p.ask(pcep.Update, f.lsp())
+			p.ask(pcep.Update, f.lsp(want))
 		case !p.Peer().Notes || p.awaits(f.Name) || c.removing(f.Ingress):
 			continue
 		default:
-			p.ask(pcep.Initiate, f.lsp())
+			p.ask(pcep.Initiate, f.lsp(want))
 		}
 		f.sent, f.rejected = &want, ""
 	}

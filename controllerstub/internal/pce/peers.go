@@ -158,6 +158,9 @@ func (c *Controller) failed(p *peer, request uint32, code pcep.Code) {
 }
 
 func (c *Controller) reported(p *peer, lsp pcep.LSP) {
+	if name, answers := p.asked[lsp.Request]; answers && len(lsp.Paths) > 0 && !lsp.Remove {
+		c.reportOperation(defaultScheme, p.aircraft, name, "steer", 0)
+	}
 	delete(p.asked, lsp.Request)
 	lsp.Name = cmp.Or(lsp.Name, p.lsps[lsp.ID].Name) // only the first report must have it
 	p.lsps[lsp.ID] = lsp
@@ -223,6 +226,12 @@ func (c *Controller) learn(p *peer, lsp pcep.LSP) {
 	f.demand, f.held = d, held
 	if f.deciding && lsp.Delegated {
 		return
+	}
+	if f.live != nil && !f.live.equal(held.plan) {
+		f.live = nil
+	}
+	if !lsp.Delegated {
+		f.course = course{live: f.live, busy: f.busy, changed: time.Now()}
 	}
 	c.decide(f, held.plan)
 	f.deciding, f.sent, f.rejected, f.placed, f.reviewed = lsp.Delegated, nil, "", c.view.epoch, c.view.epoch

@@ -93,6 +93,9 @@ func (c *Controller) reviewSome() {
 
 // place asks the scheduler about f. Unless f is urgent, it moves only for a reason.
 func (c *Controller) place(f *flow, urgent bool) {
+	if c.stays(f) {
+		return
+	}
 	old := f.want
 	c.decide(f, plan{})
 	fresh, victims, err := c.compute(f.demand)

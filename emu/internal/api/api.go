@@ -62,6 +62,7 @@ const (
 	OpSocket     Op = "socket"   // answers with a socket on the aircraft
 	OpCapture    Op = "capture"  // comes with a file; answers at the start, and again after the client's half-close
 	OpAir        Op = "air"
+	OpOffered    Op = "offered"
 	OpRoutes     Op = "routes"
 	OpController Op = "controller"
 )
@@ -108,7 +109,8 @@ type Reply struct {
 	Error    string     `json:",omitempty"`
 	BadInput bool       `json:",omitempty"`
 
-	Addresses []netip.Addr `json:",omitempty"`
+	Addresses []netip.Addr     `json:",omitempty"`
+	Offered   []result.Offered `json:",omitempty"`
 	Routes    []onboard.Entry
 	Status    *result.Status  `json:",omitempty"`
 	Exit      int             `json:",omitempty"`

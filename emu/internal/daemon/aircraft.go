@@ -88,7 +88,7 @@ func (d *daemon) board() error {
 		a.config = onboard.Config{
 			Index: i, Names: d.names, Beams: len(a.Beams), Dir: d.dir.Aircraft(i), Seed: s.Seed,
 			MaxRate: uint64(maxRate), Dataplane: d.dataplane, EDLEP: s.EDLEP, OmniControl: s.Control == scenario.ControlOmni,
-			Controllers: controllers, Scheduler: s.Scheduler, Paths: s.Paths, Preempt: s.Preempt, Subnets: spec.Subnets,
+			Controllers: controllers, Scheduler: s.Scheduler, Update: s.Update, Paths: s.Paths, Preempt: s.Preempt, Subnets: spec.Subnets,
 		}
 		d.configureTDR(a)
 		a.config.Forwarding = forwarding(s)

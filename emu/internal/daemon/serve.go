@@ -118,6 +118,9 @@ func (d *daemon) answer(ctx context.Context, request api.Request, reply *api.Rep
 	case api.OpRoutes:
 		reply.Routes, err = d.routes(ctx, request.Aircraft)
 		return nil, err
+	case api.OpOffered:
+		reply.Offered, err = d.offered()
+		return nil, err
 	case api.OpAir:
 		stats, err := d.shaper.Stats()
 		reply.Air = airResult(stats)

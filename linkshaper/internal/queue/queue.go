@@ -176,5 +176,17 @@ func (q *Queues) Load() (load air.Load, err error) {
 	return load, errors.Join(err, unsentErr)
 }
 
+// Offered counts by beam the frames that the queues were given: sent, dropped, or still waiting.
+func (q *Queues) Offered() ([]uint64, error) {
+	qdiscs, err := q.conn.Qdiscs()
+	frames := make([]uint64, len(q.beams))
+	for _, qdisc := range qdiscs {
+		if i := slices.IndexFunc(q.beams, func(b beam) bool { return b.device == qdisc.Device }); i >= 0 && qdisc.Handle == root {
+			frames[i] = qdisc.Sent + qdisc.Dropped + qdisc.Waiting
+		}
+	}
+	return frames, err
+}
+
 // Close lets go of the aircraft. The queues last as long as its beams.
 func (q *Queues) Close() { q.conn.Close() }

@@ -9,6 +9,7 @@ import (
 type Qdisc struct {
 	Place
 	Sent, Dropped uint64 // frames
+	Waiting       uint64 // frames
 	Backlog       int    // bytes
 }
 
@@ -29,6 +30,7 @@ func (c *Conn) Qdiscs() (all []Qdisc, err error) {
 				case sent64:
 					q.Sent = native.Uint64(value)
 				case nl.TCA_STATS_QUEUE:
+					q.Waiting = uint64(native.Uint32(value))
 					q.Backlog, q.Dropped = int(native.Uint32(value[4:])), uint64(native.Uint32(value[8:]))
 				}
 			}

@@ -146,6 +146,7 @@ func (c *Client) remove(asked pcep.LSP) (*pcep.LSP, pcep.Code) {
 	if asked.Note != nil {
 		when = asked.Note.Asked
 	}
+	delete(c.steered, f.ID)
 	t := &c.table
 	t.Flows = slices.DeleteFunc(t.Flows, func(other *pcep.LSP) bool { return other == f })
 	t.Removed = append(t.Removed[max(0, len(t.Removed)+1-maxRemovals):], removal{f.Name, when})

@@ -55,6 +55,7 @@ type Client struct {
 	controllers []*controller // most preferred first
 	owner       *controller   // nil with none in reach
 	table       table
+	steered     map[uint32]int64 // the last Steer of each flow
 	retry       <-chan time.Time
 	retryWait   time.Duration
 }
@@ -69,7 +70,7 @@ type controller struct {
 func New(cfg onboard.Config, installer Installer, onSessions func(int)) *Client {
 	c := &Client{
 		cfg: cfg, installer: installer, onSessions: onSessions,
-		rerouted: make(chan struct{}, 1), work: make(chan func()),
+		rerouted: make(chan struct{}, 1), work: make(chan func()), steered: map[uint32]int64{},
 	}
 	for _, index := range cfg.Controllers {
 		c.controllers = append(c.controllers, &controller{index: index})

@@ -15,6 +15,7 @@ import (
 	"github.com/airbed-net/airbed/sdcs/internal/pcc"
 	"github.com/airbed-net/airbed/sdcs/internal/sbi"
 	"github.com/airbed-net/airbed/sdcs/onboard"
+	"github.com/airbed-net/airbed/sdcs/operation"
 )
 
 // A Platform is a core joined to its sockets.
@@ -25,6 +26,7 @@ type Platform struct {
 	switcher *sbi.Client
 	pcc      *pcc.Client
 	viewers  *viewers
+	agent    operation.Socket
 	reporter *onboard.Reporter
 	wake     chan struct{} // for program
 
@@ -37,6 +39,7 @@ type Platform struct {
 	connected  bool // a new switch wants the whole table
 	sessions   int
 	requests   []request
+	book       ruleBook
 }
 
 // Open opens the platform's sockets in the caller's namespace.
@@ -54,7 +57,13 @@ func Open(cfg onboard.Config, reporter *onboard.Reporter) (*Platform, error) {
 	if p.socket, err = openSocket(cfg.Index, cfg.Beams); err != nil {
 		return nil, err
 	}
+	if p.agent, err = operation.Listen(context.Background(), operation.Port); err != nil {
+		p.socket.file.Close()
+		return nil, fmt.Errorf("listen for the operations of updates: %w", err)
+	}
+	p.restoreRules()
 	if p.viewers, err = listenForViewers(cfg.TopologySocket(), p.view); err != nil {
+		p.agent.Close()
 		p.socket.file.Close()
 		return nil, err
 	}
@@ -82,6 +91,7 @@ func (p *Platform) Run(ctx context.Context) {
 	tasks.Go(func() { p.pcc.Run(ctx) })
 	tasks.Go(func() { p.viewers.serve(ctx) })
 	tasks.Go(func() { p.program(ctx) })
+	tasks.Go(func() { p.serveOperations(ctx) })
 	tasks.Go(func() { p.socket.watch(p.step) })
 	for ctx.Err() == nil {
 		select {

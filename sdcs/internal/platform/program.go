@@ -106,6 +106,7 @@ func (g *programmer) round(ctx context.Context) time.Duration {
 		g.mu.Unlock()
 		return ospf.Never
 	}
+	table = table.WithRules(g.book.inForce())
 	if g.connected {
 		g.connected, g.installed = false, nil
 	}

@@ -14,7 +14,7 @@ var tools = []struct{ name, program, debianPackage, use string }{
 	{"tcpdump", "tcpdump", "tcpdump", "to watch packets on an aircraft"},
 	{"tshark", "tshark", "tshark", "to dissect the captures"},
 	{"frr", "/usr/lib/frr/ospfd", "frr", "for stack: frr"},
-	{"clp", "clp", "coinor-clp", "for linear programs in experiments"},
+	{"clp", "clp", "coinor-clp", "for the update schemes cm-tc, cm, swan and zupdate"},
 }
 
 func (h Host) tools() (checks []Check) {
