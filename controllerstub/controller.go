@@ -24,7 +24,7 @@ import (
 // Run is the controller with the built-in scheduler that cfg names. It serves until ctx ends.
 func Run(ctx context.Context, cfg onboard.Config, report *onboard.Reporter) error {
 	if cfg.Witnessed() {
-		return serve(ctx, cfg, tdr.New(cfg), report)
+		return serve(ctx, cfg, tdr.New(cfg), nil, report)
 	}
 	scheduler, err := schedule.New(cfg.Scheduler, schedule.Options{Paths: cfg.Paths, Preempt: cfg.Preempt})
 	if err != nil {

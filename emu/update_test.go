@@ -85,7 +85,7 @@ func TestConformanceOfUpdates(t *testing.T) {
 			_, err := sdcs.ChooseDataplane(pair[1])
 			nodetest.Need(t, pair[1], err)
 			out := t.TempDir()
-			testbed := emutest.StartYAML(t, fmt.Sprintf(crossing, "ca-au"), emu.Options{Shaper: pair[0], Dataplane: pair[1], Out: out})
+			testbed := emutest.StartYAML(t, fmt.Sprintf(crossing, "ca-au"), emu.Options{Shaper: pair[0], Dataplane: pair[1], Out: out, SkipReport: true})
 			moveFlows(t, testbed, "two-phase", nil, "axyz", "bxz")
 			moveFlows(t, testbed, "", [][]string{{"x", "y"}, {"y", "x"}}, "ayxz", "byz")
 			moveFlows(t, testbed, "dynamic-order", nil, "ayz", "bxz")
@@ -126,7 +126,7 @@ func TestSchemesMoveAFlowOffABrokenLink(t *testing.T) {
 				needTool(t, "clp")
 			}
 			out := t.TempDir()
-			testbed := emutest.StartYAML(t, square+"update: "+scheme+"\nscheduler: rfr\nduration: 1h\nflows: [{name: f, from: a, to: d, rate: 500kbit}]", emu.Options{Out: out})
+			testbed := emutest.StartYAML(t, square+"update: "+scheme+"\nscheduler: rfr\nduration: 1h\nflows: [{name: f, from: a, to: d, rate: 500kbit}]", emu.Options{Out: out, SkipReport: true})
 			controller, err := testbed.Controller(t.Context(), "a")
 			check(t, err)
 			awaitPath(t, controller, "f", "abd")

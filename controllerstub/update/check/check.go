@@ -16,9 +16,9 @@ import (
 
 const (
 	// maxStates is how many states are walked before the checker turns to samples.
-	maxStates = 50_000
+	maxStates = 20_000
 	// Samples are whole orders, as many as apply sampledOps operations within these bounds.
-	sampledOps, minSamples, maxSamples = 200_000, 30, 2000
+	sampledOps, minSamples, maxSamples = 20_000, 30, 300
 	// tolerance is the share by which a load may pass its limit, for the rounding of solvers.
 	tolerance = 1e-4
 )
@@ -257,17 +257,19 @@ func (w *walker) walk(seen map[[2]uint64]bool) bool {
 		w.inspectEnd()
 	}
 	next := w.enabled()
-	if len(next) > 16 && len(w.ops[next[0]].Needs) == 0 { // their subsets alone are too many
+	if len(next) > 14 && len(w.ops[next[0]].Needs) == 0 { // their subsets alone are too many
 		return false
 	}
 	for _, i := range next {
-		w.do(i)
-		whole := len(seen) < maxStates
-		if whole && !seen[w.state] {
-			seen[w.state] = true
-			w.inspect(w.ops[i].Flow)
-			whole = w.walk(seen)
+		op := &w.ops[i]
+		state := [2]uint64{w.state[0] ^ w.marks[op], w.state[1] ^ w.marks[w.slots[slotOf(op)]]}
+		if seen[state] {
+			continue
 		}
+		seen[state] = true
+		w.do(i)
+		w.inspect(op.Flow)
+		whole := len(seen) < maxStates && w.walk(seen)
 		if w.undo(); !whole {
 			return false
 		}

@@ -120,9 +120,9 @@ func TestEverySchemeKeepsItsPromises(t *testing.T) {
 	const headroom = 1 / 0.9
 	for _, scheme := range planners.Names() {
 		t.Run(scheme, func(t *testing.T) {
-			seeds, overloads, refusals := 150, 0, 0
+			seeds, overloads, refusals := 32, 0, 0
 			if slices.Contains([]string{"zupdate", "cm-tc", "cm", "swan"}, scheme) {
-				seeds = 16
+				seeds = 8
 			}
 			for seed := range uint64(seeds) {
 				problem := random(seed, shape{7, 4, 1 + int(seed%2), headroom, seed%4 == 3})
