@@ -35,7 +35,9 @@ func routes(testbed *emu.Testbed) http.Handler {
 	}))
 	mux.Handle("POST /api/play", order(func(ctx context.Context, _ struct{}) error { return testbed.Play(ctx) }))
 	mux.Handle("POST /api/pause", order(func(ctx context.Context, _ struct{}) error { return testbed.Pause(ctx) }))
-	mux.Handle("POST /api/speed", order(func(ctx context.Context, body struct{ Speed float64 }) error { return testbed.SetSpeed(ctx, body.Speed) }))
+	mux.Handle("POST /api/speed", order(func(ctx context.Context, body struct{ Speed float64 }) error {
+		return testbed.SetSpeed(ctx, body.Speed)
+	}))
 	mux.Handle("POST /api/seek", order(func(ctx context.Context, body struct{ T float64 }) error {
 		return testbed.Seek(ctx, time.Duration(body.T*1e9).Round(time.Millisecond))
 	}))
