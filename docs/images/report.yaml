@@ -1,5 +1,5 @@
 # The run in report.png: made-up flights over the North Sea.
-#   airbed run docs/images/report.yaml --speed 5
+#   airbed run docs/images/report.yaml --speed 10
 version: 1
 duration: 5m
 radio: {range: 250km, beams: 4}

@@ -40,7 +40,7 @@ export function drawLand(view, lands) {
   const close = reach * earthRadius < 15_000;
   return [
     svg("rect", { width, height, fill: close ? "#fbfaf6" : "#e6f0f7" }),
-    svg("g", { id: "land", fill: "#fbfaf6", stroke: "#c3ccd2", "stroke-width": 0.8, "stroke-linejoin": "round" }, close ? [] : shapes),
+    svg("g", { id: "land", fill: "#fbfaf6", stroke: "#d3cfc0", "stroke-width": 0.8, "stroke-linejoin": "round" }, close ? [] : shapes),
     ...drawGraticule(view, middle, (reach * 180) / Math.PI),
   ];
 }

@@ -64,7 +64,7 @@ export class Charts {
         { ...look, size: 18, values: (_, ticks) => ticks.map(String), ...(last && { label: this.axis.label, labelSize: labelHeight, labelFont: look.font }) },
         { ...look, size: 68, space: 22, values: (_, ticks) => ticks.map((tick) => (tick === 0 ? "0" : chart.whole && tick % 1 !== 0 ? "" : chart.whole ? plain(tick) : chart.format(tick))) },
       ],
-      series: [{}, ...chart.series.map(({ colour }) => ({ stroke: colour, width: 1.4, points: { show: false }, paths: uPlot.paths.stepped?.({ align: 1 }) }))],
+      series: [{}, ...chart.series.map(({ colour }) => ({ stroke: colour, width: 1.4, points: { show: false }, paths: uPlot.paths.stepped?.({ align: 1, alignGaps: 1 }) }))],
       hooks: { drawClear: [(drawn) => this.shadePauses(drawn)] },
     }, columns(chart), figure);
     plot.over.append(head);

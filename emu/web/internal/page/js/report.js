@@ -33,7 +33,7 @@ export class Report {
     this.inspector = new Inspector(this.map, { linkFacts: (a, b) => [...this.load(a, b), ...this.load(b, a)] });
     this.player = new Player({ seek, toggle: () => this.toggle(), setSpeed: (speed) => (this.speed = speed) }, "input");
     const label = recording.steady ? "time (s)" : "real time since the first play (s); grey while the clock stood";
-    this.charts = new Charts({ label, range: () => [recording.start, recording.end], pauses: recording.steady ? [] : recording.pauses(), seek });
+    this.charts = new Charts({ label, range: () => [Math.min(0, recording.start), recording.end], pauses: recording.steady ? [] : recording.pauses(), seek });
     this.events = new EventList(seek);
     this.events.add(recording.events);
 

@@ -15,10 +15,10 @@ export const linksChart = (times, counts) => ({ title: "Links in force", format:
 export function chartsOf(recording, flows) {
   const { analysis, linkCounts, placed, start, end } = recording;
   const counts = [...linkCounts, { time: Math.max(end, linkCounts.at(-1)?.time ?? 0) + 1e-3, links: linkCounts.at(-1)?.links ?? 0 }];
-  const links = linksChart(counts.map(({ time }) => time), counts.map(({ links }) => links));
+  const links = linksChart(counts.map(({ time }) => Math.max(start, time)), counts.map(({ links }) => links));
   if (!analysis) {
     const values = placed.map((frame) => frame.at?.filter(Boolean).length ?? 0);
-    return [links, { title: "Aircraft in the air", format: count, whole: true, times: placed.map(({ time }) => time), series: [{ name: "aircraft", colour: faint, values }] }];
+    return [links, { title: "Aircraft in the air", format: count, whole: true, times: placed.map(({ time }) => Math.max(start, time)), series: [{ name: "aircraft", colour: faint, values }] }];
   }
 
   const bucket = analysis.bucket_s || end - start;
