@@ -2,6 +2,7 @@
 #   airbed run docs/images/report.yaml --speed 10
 version: 1
 duration: 5m
+step: 1s
 radio: {range: 250km, beams: 4}
 aircraft:
   - {name: hub, role: control, waypoints: [{t: 0s, lat: 54.6, lon: 3.2, alt: 10000}, {t: 5m, lat: 55.06, lon: 3.49, alt: 10000}]}

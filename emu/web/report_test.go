@@ -90,7 +90,8 @@ func TestReportOfASteeredRun(t *testing.T) {
 	browser.Await(page, `text("#legend").includes("paths that packets took")`, true)
 	browser.Await(page, `rows("#figures").some((row) => row.startsWith("voice|a → b → c|"))`, true)
 	browser.Await(page, `text("#about").includes("airbed run scenario.yaml --shaper") && text("#about pre").includes("range: 100km")`, true)
-	page.Set("#slider", 0.25)
+	page.Click("#figures summary")
+	page.Click("#figures details td:nth-child(4) button") // when the path was first taken
 	browser.Await(page, `data("[data-hop]", "hop")`, "0 0 1,0 1 2")
 	browser.Await(page, `/^Throughput receivedvoice \d/.test(texts(".chart figcaption")[0])`, true)
 
