@@ -12,6 +12,7 @@ const (
 	maxHops     = 64
 	maxBody     = 1300
 	hopAttempts = 7
+	detourAfter = 2 // attempts
 	outboxLimit = 1024
 )
 
@@ -27,6 +28,7 @@ type courier struct {
 type parcel struct {
 	control
 	routed   bool // its next hop is fixed
+	detoured bool
 	attempts int
 	at       time.Duration // of its next attempt; Never while it is on the air
 }
@@ -63,11 +65,15 @@ func (e *engine) fillControls(now time.Duration, b *builder) {
 		if now < p.at {
 			return false
 		}
-		acks := p.inside.batchAcks
-		if len(acks) > 0 {
+		switch acks := p.inside.batchAcks; {
+		case p.routed:
+		case len(acks) > 0:
 			p.next = e.ackHop(now, acks[0].flow)
-		} else if !p.routed {
+		default:
 			p.next = e.toward(p.to)
+		}
+		if p.attempts == detourAfter && !p.detoured {
+			e.detour(p)
 		}
 		if p.next == nobody || p.attempts == hopAttempts {
 			e.Count["control_lost"]++
@@ -79,6 +85,20 @@ func (e *engine) fillControls(now time.Duration, b *builder) {
 		}
 		return false
 	})
+}
+
+// detour tries a silent next hop through the neighbour that best hears both, since probes take seconds to show a break.
+func (e *engine) detour(p *parcel) {
+	const toll = maxHops / 4 // ends the search for an aircraft that is gone
+	via, best := nobody, mutualQuality
+	for _, to := range sortedKeys(e.neighbours) {
+		if q := e.quality(to) * qualityOf(e.neighbours[to].links, p.next); q > best {
+			via, best = to, q
+		}
+	}
+	if p.detoured = true; via != nobody && p.hopsLeft > 2*toll && len(p.route) < maxHops {
+		p.next, p.route, p.routed, p.hopsLeft = via, append([]int{p.next}, p.route...), true, p.hopsLeft-toll
+	}
 }
 
 func (e *engine) countControl(c control) {
