@@ -17,7 +17,7 @@ const margin = 3
 
 // Experiment sweeps the flows' rate under each stack.
 func Experiment(quick bool) lab.Experiment {
-	rates, seeds, duration := []int{20, 40, 60, 100, 140, 180, 220}, uint64(4), 20*time.Second
+	rates, seeds, duration := []int{20, 40, 60, 100, 140, 180, 220}, uint64(3), 15*time.Second
 	if quick {
 		rates, seeds, duration = []int{40, 100, 180}, 2, 10*time.Second
 	}
@@ -29,9 +29,9 @@ func Experiment(quick bool) lab.Experiment {
 				"Its square of 25 km would leave nothing to route, so ours has %d km, and flights are drawn until they stay connected.",
 				aircraft, controllers, speed, radioRange/1000, side/1000),
 			fmt.Sprintf("The paper gives no channel and no traffic. Here %d flows of %d-byte packets join aircraft that are not neighbours, "+
-				"on a shared channel of %d Mbit/s whose loss grows with distance to a tenth. A run lasts %v, not 30 minutes, and includes "+
+				"on a shared channel of %g Mbit/s whose loss grows with distance to a tenth. A run lasts %v, not 30 minutes, and includes "+
 				"each flow's search for a route. Each of %d seeds gives all stacks and rates the same flights and flows.",
-				flows, packetSize, channelRate/1_000_000, duration, seeds),
+				flows, packetSize, channelRate/1e6, duration, seeds),
 			"AODV's radio repeats a lost unicast frame and reports a broken link, as 802.11 does. The channel has no collisions.",
 		},
 		Figures: []lab.Figure{
@@ -56,7 +56,7 @@ func Experiment(quick bool) lab.Experiment {
 				s := setting{stack, rate, margin, seed, duration}
 				e.Trials = append(e.Trials, lab.Trial{
 					ID: fmt.Sprintf("%s %d kbit/s seed %d", stack, rate, seed), Spec: s, Pair: fmt.Sprint(seed), Run: s.run,
-					Cores:     0.25,
+					Cores:     0.3,
 					Tolerance: packetSize * 8 * time.Second / channelRate, // one packet's time on the air
 				})
 			}

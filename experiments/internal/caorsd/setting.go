@@ -24,9 +24,9 @@ const (
 // Ours, where it gives none or one that cannot be meant.
 const (
 	side        = 160_000
-	channelRate = 2_000_000
-	flows       = 8
-	packetSize  = 1000
+	channelRate = 1_500_000
+	flows       = 6
+	packetSize  = 1500
 	// Flows start at random within this time, so that their packets do not keep step.
 	stagger = time.Second
 )
