@@ -55,6 +55,7 @@ func (d *daemon) start(ctx context.Context) (err error) {
 	var files unix.Rlimit
 	if unix.Getrlimit(unix.RLIMIT_NOFILE, &files) == nil {
 		_ = unix.Setrlimit(unix.RLIMIT_NOFILE, &files)
+		go reserveDescriptors(min(256+16*len(d.names)+4*len(d.scenario.Flows), int(files.Cur)-1))
 	}
 	if err := d.checkHost(); err != nil {
 		return err
@@ -100,6 +101,15 @@ func (d *daemon) start(ctx context.Context) (err error) {
 		return nil
 	}
 	return d.play()
+}
+
+// reserveDescriptors grows the table of descriptors once, now. Each time that it
+// grows, the kernel stalls the caller for a grace period of RCU, which
+// would otherwise hold up the clock when a flow starts.
+func reserveDescriptors(count int) {
+	if fd, err := unix.FcntlInt(0, unix.F_DUPFD_CLOEXEC, count); err == nil {
+		unix.Close(fd)
+	}
 }
 
 // checkHost finds what is missing before anything is built.

@@ -64,7 +64,7 @@ func transmission(size effort) (e lab.Experiment) {
 				t := transmitting{c, seed, panel.letter, panel.priority, size.rates}
 				e.Trials = append(e.Trials, lab.Trial{
 					ID: fmt.Sprintf("figures 11-13 %s priority %d seed %d", c.name, panel.priority, seed), Pair: fmt.Sprint(seed),
-					Spec: []any{size.rates, window, scale}, Cores: 0.5, Tolerance: slot, Run: t.run,
+					Spec: []any{size.rates, window, scale}, Tolerance: slot, Run: t.run,
 				})
 			}
 		}
