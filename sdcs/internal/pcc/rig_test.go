@@ -343,12 +343,13 @@ func (r *rig) awaitLists(flow, want string) {
 }
 
 // awaitEvents waits until the emulator has heard just these of a flow, each as "kind@controller".
+// The operations that carry a decision out are events too, but no part of the flow's history.
 func (r *rig) awaitEvents(flow, want string) {
 	r.t.Helper()
 	r.await("the history of "+flow, want, func() string {
 		var kinds []string
 		for _, event := range locked(r, func() []map[string]any { return r.events }) {
-			if event["flow"] == flow {
+			if event["flow"] == flow && event["kind"] != "update" {
 				kinds = append(kinds, fmt.Sprint(event["kind"], "@", event["node"]))
 			}
 		}
