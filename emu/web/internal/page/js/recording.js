@@ -44,7 +44,8 @@ export class Recording {
     const played = this.frames.find((frame) => frame.speed > 0)?.time;
     const began = ready ? ready.time - origin : (this.frames[0]?.time ?? 0);
     this.start = played !== undefined && played - began < 0.25 ? played : began;
-    this.end = Math.max(this.start + 0.001, this.lastActivity());
+    // Just past the last change, since a slider rounds its value and could stop short of it.
+    this.end = Math.max(this.start, this.lastActivity()) + 0.001;
     /** Whether the scenario's clock is real time throughout. */
     this.steady = [this.start, this.end, ...this.frames.map(timeOf)].every((time) => time < this.start || Math.abs(this.clock(time).t - time) < 0.25);
   }
