@@ -229,12 +229,16 @@ func (c *chain) checkOSPFObeysLoss() {
 		send(id)
 	}
 	packet := make([]byte, 100)
-	for id := range packets {
+	// A veth may swap frames that different processors send, so their order proves nothing.
+	var arrived [packets]bool
+	for range packets {
 		_, _, err := to.ReadFrom(packet)
 		dleptest.Must(c, err)
-		if int(packet[7]) != id {
-			c.Fatalf("packet %d arrived in the place of %d", packet[7], id)
+		id := int(packet[7])
+		if id >= packets || arrived[id] {
+			c.Fatalf("packet %d arrived, which was lost or had come already", id)
 		}
+		arrived[id] = true
 	}
 }
 
