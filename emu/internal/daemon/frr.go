@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/airbed-net/airbed/emu/internal/sandbox"
@@ -118,23 +119,64 @@ func ospfdConfig(a *aircraft) []byte {
 	return config
 }
 
-// frrRoutes gives the aircraft that zebra has put a route to in an aircraft's
-// kernel, through a beam that is among those pointed.
-func frrRoutes(a *aircraft, pointed []int) map[int]bool {
-	live := map[int]bool{}
-	for _, b := range pointed {
-		live[a.Beams[b].Index] = true
+// frrLack says what is missing from the routes that zebra has put in an aircraft's kernel.
+func (d *daemon) frrLack(e *expectation, a *aircraft) string {
+	i := a.config.Index
+	routes := frrRoutes(a, e.beams[i], e.peers[i])
+	if others := e.size[e.group[i]] - 1; !e.agrees(len(routes), others) {
+		return fmt.Sprintf("has routes to %d of %d aircraft", len(routes), others)
+	}
+	// While an adjacency is still forming, everyone may be reached by a detour.
+	// After the start the user may have changed the costs, and then a detour is no fault.
+	if !e.exact || d.readyIn > 0 {
+		return ""
+	}
+	fromHere := e.hopsFrom(i)
+	for _, peer := range e.peers[i] {
+		for to, hops := range e.hopsFrom(peer) {
+			if slices.Contains(routes[to], peer) && hops >= fromHere[to] {
+				return "has a detour to " + d.names[to]
+			}
+		}
+	}
+	return ""
+}
+
+// hopsFrom counts the links from an aircraft to each that it can reach.
+func (e *expectation) hopsFrom(start int) map[int]int {
+	hops := map[int]int{start: 0}
+	for queue := []int{start}; len(queue) > 0; queue = queue[1:] {
+		for _, peer := range e.peers[queue[0]] {
+			if _, seen := hops[peer]; !seen {
+				hops[peer], queue = hops[queue[0]]+1, append(queue, peer)
+			}
+		}
+	}
+	return hops
+}
+
+// frrRoutes gives the next hops to each aircraft whose route uses only the beams that are pointed, at peers.
+func frrRoutes(a *aircraft, pointed, peers []int) map[int][]int {
+	peerOn := map[int]int{}
+	for k, b := range pointed {
+		peerOn[a.Beams[b].Index] = peers[k]
 	}
 	routes, _ := a.Netlink().RouteListFiltered(netlink.FAMILY_V4, &netlink.Route{Protocol: unix.RTPROT_OSPF}, netlink.RT_FILTER_PROTOCOL)
-	reached := map[int]bool{}
+	reached := map[int][]int{}
 	for _, route := range routes {
-		usable := len(route.MultiPath) > 0 || live[route.LinkIndex]
-		for _, hop := range route.MultiPath {
-			usable = usable && live[hop.LinkIndex]
+		hops := route.MultiPath
+		if len(hops) == 0 {
+			hops = []*netlink.NexthopInfo{{LinkIndex: route.LinkIndex}}
+		}
+		var next []int
+		for _, hop := range hops {
+			if peer, live := peerOn[hop.LinkIndex]; live {
+				next = append(next, peer)
+			}
 		}
 		dst, _ := netip.AddrFromSlice(route.Dst.IP.To4())
-		if i, ok := addr.Owner(dst); ok && dst == addr.Aircraft(i) && usable && route.Src != nil {
-			reached[i] = true
+		if i, ok := addr.Owner(dst); ok && dst == addr.Aircraft(i) && len(next) == len(hops) && route.Src != nil {
+			reached[i] = next
 		}
 	}
 	return reached

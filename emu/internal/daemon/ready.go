@@ -26,6 +26,7 @@ type expectation struct {
 	group     []int   // of each aircraft, joined by beams
 	omniGroup []int   // likewise on the channel to the controller, if that is another
 	beams     [][]int // of each aircraft, that should have an adjacency
+	peers     [][]int // the aircraft at the far end of each of those beams
 	size      []int   // aircraft in each group
 	arcs      []int   // in each group
 	exact     bool    // nothing else can have an adjacency
@@ -57,7 +58,7 @@ func (d *daemon) expect() *expectation {
 		return d.expectForwarders()
 	}
 	count := len(d.aircraft)
-	e := &expectation{beams: make([][]int, count), size: make([]int, count), arcs: make([]int, count), exact: true}
+	e := &expectation{beams: make([][]int, count), peers: make([][]int, count), size: make([]int, count), arcs: make([]int, count), exact: true}
 	var pairs []pair
 	for _, link := range d.links.inForce {
 		p := pairOf(link)
@@ -67,6 +68,7 @@ func (d *daemon) expect() *expectation {
 		}
 		pairs = append(pairs, p)
 		e.beams[p[0]], e.beams[p[1]] = append(e.beams[p[0]], link.A.Beam), append(e.beams[p[1]], link.B.Beam)
+		e.peers[p[0]], e.peers[p[1]] = append(e.peers[p[0]], p[1]), append(e.peers[p[1]], p[0])
 	}
 	e.group = groups(count, pairs)
 	for i, g := range e.group {
@@ -113,10 +115,7 @@ func (d *daemon) lack(e *expectation, a *aircraft, p *process) string {
 	status, reported := p.reported()
 	switch {
 	case p.name == "ospfd":
-		if reached := len(frrRoutes(a, e.beams[i])); !e.agrees(reached, size-1) {
-			return fmt.Sprintf("has routes to %d of %d aircraft", reached, size-1)
-		}
-		return ""
+		return d.frrLack(e, a)
 	case !reported && p.foreign:
 		return ""
 	case !reported:
