@@ -1,6 +1,7 @@
 package emu
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -119,17 +120,10 @@ func (k *keeper) launch(ctx context.Context, launch api.Launch) error {
 		if k.probed != nil {
 			return nil
 		}
-		return errors.Join(k.err, errIf(k.err == nil, "the testbed was ended while it started"))
+		return cmp.Or(k.err, errors.New("the testbed was ended while it started"))
 	case <-ctx.Done():
 		return fmt.Errorf("the start was interrupted: %w", context.Cause(ctx))
 	}
-}
-
-func errIf(condition bool, message string) error {
-	if condition {
-		return errors.New(message)
-	}
-	return nil
 }
 
 // stop ends the testbed and waits until every process of it is gone.

@@ -2,7 +2,10 @@ package capture
 
 import (
 	"bufio"
+	"encoding/binary"
 	"os"
+
+	"github.com/airbed-net/airbed/emu/internal/pcapng"
 )
 
 // Repair cuts off the half block that a killed writer may have left at the end of one of our files.
@@ -20,8 +23,8 @@ func Repair(path string) error {
 			return nil
 		}
 		if err == nil {
-			size := int(le.Uint32(head[4:]))
-			if whole == 0 && le.Uint32(head) != blockSection || size < 12 {
+			size := int(binary.LittleEndian.Uint32(head[4:]))
+			if whole == 0 && binary.LittleEndian.Uint32(head) != pcapng.BlockSection || size < 12 {
 				return nil // not as we wrote it, so not ours to cut
 			}
 			if _, err = in.Discard(size); err == nil {

@@ -12,6 +12,8 @@ import (
 	"fmt"
 	"io"
 	"math/bits"
+
+	"github.com/airbed-net/airbed/emu/internal/pcapng"
 )
 
 // A Direction is a frame's, as its capture point saw it.
@@ -120,7 +122,7 @@ func (f *File) open(r io.Reader) error {
 	if len(head) == 4 {
 		for _, f.bigEndian = range []bool{false, true} {
 			switch f.u32(head) {
-			case blockSection:
+			case pcapng.BlockSection:
 				return nil
 			case magicMicro, magicNano:
 				f.classic = true

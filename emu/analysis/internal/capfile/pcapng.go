@@ -3,31 +3,11 @@ package capfile
 import (
 	"bytes"
 	"iter"
+
+	"github.com/airbed-net/airbed/emu/internal/pcapng"
 )
 
-// Block types and option codes of pcapng (draft-ietf-opsawg-pcapng).
 const (
-	blockSection    = 0x0a0d0d0a
-	blockInterface  = 1
-	blockOldPacket  = 2
-	blockSimple     = 3
-	blockStatistics = 5
-	blockPacket     = 6
-
-	byteOrderMagic = 0x1a2b3c4d
-
-	optionComment     = 1
-	optionApplication = 4 // of a section
-	optionName        = 2 // of an interface
-	optionDescription = 3
-	optionMAC         = 6
-	optionResolution  = 9
-	optionOffset      = 14
-	optionFlags       = 2 // of a packet
-	optionEndTime     = 3 // of statistics
-	optionCardDrops   = 5
-	optionKernelDrops = 7
-
 	// maxSection has room for a merged file's comments, one an aircraft.
 	maxSection    = 16 << 20
 	maxInterfaces = 1 << 18
@@ -41,14 +21,14 @@ func (f *File) readBlocks(frame *Frame) error {
 			return err
 		}
 		kind, limit := f.u32(head), uint32(maxRecord)
-		if kind == blockSection {
-			if f.bigEndian = head[8] == byteOrderMagic>>24; f.u32(head[8:]) != byteOrderMagic {
+		if kind == pcapng.BlockSection {
+			if f.bigEndian = head[8] == pcapng.ByteOrderMagic>>24; f.u32(head[8:]) != pcapng.ByteOrderMagic {
 				return damaged("a section has no byte order")
 			}
 			limit = maxSection
 		}
 		size := f.u32(head[4:])
-		if size > limit && kind > blockPacket && kind != blockSection {
+		if size > limit && kind > pcapng.BlockPacket && kind != pcapng.BlockSection {
 			if _, err := f.in.Discard(int(size)); err != nil {
 				return readError(err)
 			}
@@ -65,15 +45,15 @@ func (f *File) readBlocks(frame *Frame) error {
 			return damaged("a block's two lengths differ")
 		}
 		switch body := block[8 : size-4]; kind {
-		case blockPacket, blockOldPacket:
+		case pcapng.BlockPacket, pcapng.BlockOldPacket:
 			return f.packet(body, kind, frame)
-		case blockSimple:
+		case pcapng.BlockSimple:
 			return damaged("its frames have no times")
-		case blockSection:
+		case pcapng.BlockSection:
 			f.section(body)
-		case blockInterface:
+		case pcapng.BlockInterface:
 			err = f.describe(body)
-		case blockStatistics:
+		case pcapng.BlockStatistics:
 			err = f.statistics(body)
 		}
 		if err != nil {
@@ -100,7 +80,7 @@ func padded(size int) int { return (size + 3) &^ 3 }
 func (f *File) section(body []byte) {
 	f.interfaces, f.comments = nil, nil
 	for code, value := range f.options(body, 16) {
-		if code == optionComment {
+		if code == pcapng.OptionComment {
 			f.comments = append(f.comments, string(value))
 		}
 	}
@@ -113,15 +93,15 @@ func (f *File) describe(body []byte) error {
 	i := &Interface{LinkType: f.u16(body), SnapLen: f.u32(body[4:]), perSecond: 1e6}
 	for code, value := range f.options(body, 8) {
 		switch {
-		case code == optionName:
+		case code == pcapng.OptionName:
 			i.Name = string(value)
-		case code == optionDescription:
+		case code == pcapng.OptionDescription:
 			i.Description = string(value)
-		case code == optionMAC && len(value) == 6:
+		case code == pcapng.OptionMAC && len(value) == 6:
 			i.MAC = bytes.Clone(value)
-		case code == optionOffset && len(value) == 8:
+		case code == pcapng.OptionOffset && len(value) == 8:
 			i.offset = int64(f.u64(value))
-		case code == optionResolution && len(value) == 1:
+		case code == pcapng.OptionResolution && len(value) == 1:
 			base, power, most := uint64(10), value[0]&0x7f, byte(19)
 			if value[0]&0x80 != 0 {
 				base, most = 2, 63
@@ -146,7 +126,7 @@ func (f *File) packet(body []byte, kind uint32, frame *Frame) error {
 		return damaged("a packet is too short")
 	}
 	id, size := f.u32(body), int(f.u32(body[12:]))
-	if kind == blockOldPacket {
+	if kind == pcapng.BlockOldPacket {
 		id = uint32(f.u16(body))
 	}
 	if id >= uint32(len(f.interfaces)) || size < 0 || size > len(body)-header {
@@ -155,9 +135,9 @@ func (f *File) packet(body []byte, kind uint32, frame *Frame) error {
 	i := f.interfaces[id]
 	*frame = Frame{Interface: i, Time: i.time(f.ticks(body[4:])), Length: int(f.u32(body[16:])), Data: append(frame.Data[:0], body[header:header+size]...)}
 	for code, value := range f.options(body, header+padded(size)) {
-		if code == optionFlags && len(value) == 4 {
+		if code == pcapng.OptionFlags && len(value) == 4 {
 			frame.Direction = Direction(f.u32(value) & 3 % 3)
-		} else if code == optionComment {
+		} else if code == pcapng.OptionComment {
 			frame.Comments = append(frame.Comments, string(value))
 		}
 	}
@@ -173,9 +153,9 @@ func (f *File) statistics(body []byte) error {
 	for code, value := range f.options(body, 12) {
 		switch {
 		case len(value) != 8:
-		case code == optionCardDrops, code == optionKernelDrops:
+		case code == pcapng.OptionCardDrops, code == pcapng.OptionKernelDrops:
 			s.Missed += f.u64(value)
-		case code == optionEndTime:
+		case code == pcapng.OptionEndTime:
 			s.Ended = true
 		}
 	}
