@@ -28,45 +28,50 @@ func cmtc(ctx context.Context, problem update.Problem) (update.Plan, error) {
 }
 
 // reroute is program 1: what broken tunnels carried goes to their flows' other tunnels, for the lowest peak.
-func (m *mesh) reroute(ctx context.Context) (_ split, affected bool, _ error) {
-	var program lp.Program
-	peak := program.Variable(peakCost)
-	shares := make([][]share, len(m.tunnels))
+func (m *mesh) reroute(ctx context.Context) (start split, affected bool, err error) {
+	p, shares := m.newProgram(), make([][]share, len(m.tunnels))
 	for f, tunnels := range m.tunnels {
-		shares[f] = constants(m.old[f])
+		shares[f] = make([]share, len(tunnels))
 		stranded := 0.0
-		for p, tunnel := range tunnels {
+		for t, tunnel := range tunnels {
 			if m.broken(tunnel.Nodes) {
-				stranded, shares[f][p].constant = stranded+m.old[f][p], 0
+				stranded += m.old[f][t]
+			} else {
+				shares[f][t].constant = m.old[f][t]
 			}
 		}
 		if stranded == 0 {
 			continue
 		}
 		if len(m.problem.Flows[f].New) == 0 {
-			shares[f] = constants(m.target[f])
+			clear(shares[f])
 			continue
 		}
 		gains := lp.Sum{}
-		for p, tunnel := range tunnels {
+		for t, tunnel := range tunnels {
 			if !m.broken(tunnel.Nodes) {
-				shares[f][p].variable = program.Variable(0)
-				gains[shares[f][p].variable] = 1
-				program.AtMost(lp.Sum{shares[f][p].variable: 1, program.Variable(lingerCost): -1}, max(0, m.target[f][p]-m.old[f][p]))
+				shares[f][t] = p.atLeast(m.old[f][t], m.target[f][t])
+				shares[f][t].addTo(gains, 1)
 			}
 		}
-		program.Equal(gains, stranded)
+		p.Equal(gains, stranded)
 		affected = true
 	}
-	if !affected {
-		return read(shares, nil), false, nil
+	var solution []float64
+	if affected {
+		p.limitLinks(shares, m.capacity)
+		if solution, err = p.Solve(ctx); err != nil {
+			return nil, false, err
+		}
 	}
-	m.limitLinks(&program, shares, m.capacity, peak)
-	values, err := program.Solve(ctx)
-	if err != nil {
-		return nil, false, err
+	for _, flow := range shares {
+		var values []float64
+		for _, s := range flow {
+			values = append(values, s.value(solution))
+		}
+		start = append(start, whole(values))
 	}
-	return read(shares, values), true, nil
+	return start, affected, nil
 }
 
 // migrate is Algorithm 1: while a link is overloaded, traffic goes from the busiest to the tunnel with the most room.

@@ -267,15 +267,18 @@ func TestCMTCFirstLeavesBrokenTunnels(t *testing.T) {
 	}
 }
 
+// The problems are hard ones: every flow moves, a link has broken, and each other has 5% to spare.
 func BenchmarkPlan200FlowsOn100Aircraft(b *testing.B) {
 	for _, scheme := range []string{"ca-au", "cm-tc"} {
-		b.Run(scheme, func(b *testing.B) {
-			problem := random(1, shape{100, 200, map[string]int{"ca-au": 1, "cm-tc": 3}[scheme], 1.05, true})
-			for b.Loop() {
-				if _, err := plan(b, scheme, problem); err != nil {
-					b.Fatal(err)
+		for seed := uint64(1); seed <= 5; seed++ {
+			b.Run(fmt.Sprintf("%s/seed%d", scheme, seed), func(b *testing.B) {
+				problem := random(seed, shape{100, 200, map[string]int{"ca-au": 1, "cm-tc": 3}[scheme], 1.05, true})
+				for b.Loop() {
+					if _, err := plan(b, scheme, problem); err != nil {
+						b.Fatal(err)
+					}
 				}
-			}
-		})
+			})
+		}
 	}
 }

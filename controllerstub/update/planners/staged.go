@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"github.com/airbed-net/airbed/controllerstub/update"
-	"github.com/airbed-net/airbed/controllerstub/update/internal/lp"
 )
 
 const (
@@ -17,8 +16,6 @@ const (
 	// zUpdateSteps is where zUpdate's search for a longer plan gives up.
 	zUpdateSteps = 16
 
-	// The peak comes first, then the overload of the other links, and of equal plans the one that moves soonest.
-	peakCost, overloadCost, lingerCost = 1e4, 1, 1e-3
 	// solverSlack is how far clp's printed figures may be off.
 	solverSlack = 1e-5
 )
@@ -88,151 +85,6 @@ func busiest(load, limit loads) (worst link, peak float64) {
 		}
 	}
 	return worst, peak
-}
-
-// A share in a linear program is a variable, or else a constant.
-type share struct {
-	variable int
-	constant float64
-}
-
-const fixed = -1
-
-// limitLinks bounds the load of each link by peak, and charges for what passes its limit.
-func (m *mesh) limitLinks(program *lp.Program, shares [][]share, limit loads, peak int) {
-	sums, constant, most := map[link]lp.Sum{}, loads{}, loads{}
-	for f, tunnels := range m.tunnels {
-		rate := m.problem.Flows[f].Rate
-		for p, tunnel := range tunnels {
-			s := shares[f][p]
-			if constant.add(tunnel.Nodes, rate*s.constant); s.variable == fixed {
-				continue
-			}
-			most.add(tunnel.Nodes, rate)
-			for i := 1; i < len(tunnel.Nodes); i++ {
-				if e := link(tunnel.Nodes[i-1:]); limit[e] > 0 {
-					if sums[e] == nil {
-						sums[e] = lp.Sum{}
-					}
-					sums[e][s.variable] += rate / limit[e]
-				}
-			}
-		}
-	}
-	_, floor := busiest(constant, limit)
-	program.AtMost(lp.Sum{peak: -1}, -floor)
-	for _, e := range most.links() {
-		sum := sums[e]
-		if sum == nil {
-			continue
-		}
-		sum[peak] = -1
-		program.AtMost(sum, -constant[e]/limit[e])
-		if delete(sum, peak); constant[e]+most[e] > limit[e] {
-			sum[program.Variable(overloadCost)] = -1
-			program.AtMost(sum, 1-constant[e]/limit[e])
-		}
-	}
-}
-
-// read gives the split that a solution stands for, without the solver's dust.
-func read(shares [][]share, values []float64) split {
-	s := make(split, len(shares))
-	for f := range shares {
-		total := 0.0
-		for _, sh := range shares[f] {
-			value := sh.constant
-			if sh.variable != fixed && values[sh.variable] > slack {
-				value += values[sh.variable]
-			}
-			s[f], total = append(s[f], value), total+value
-		}
-		for p := range s[f] {
-			if total > 0 {
-				s[f][p] /= total
-			}
-		}
-	}
-	return s
-}
-
-func constants(values []float64) (shares []share) {
-	for _, value := range values {
-		shares = append(shares, share{fixed, value})
-	}
-	return shares
-}
-
-// stage is program 3 of Lyu et al.: the n states between from and the target
-// that give the lowest peak. It gives them with the target last. A link that has gone sets no bound.
-func (m *mesh) stage(ctx context.Context, from split, n int, limit loads, useBroken bool) ([]split, error) {
-	var program lp.Program
-	peak, free := program.Variable(peakCost), false
-	states := make([][][]share, n+2)
-	for f, flow := range m.problem.Flows {
-		for i := range states {
-			shares := constants(m.target[f])
-			switch {
-			case i == 0:
-				shares = constants(from[f])
-			case i > n || len(flow.New) == 0 || len(shares) == 1:
-			case len(flow.Old) == 0: // it comes onto the links in the last step, when there is most room
-				shares = constants(from[f])
-			default:
-				sum := lp.Sum{}
-				for p := range shares {
-					if !useBroken && m.broken(m.tunnels[f][p].Nodes) {
-						continue
-					}
-					shares[p] = share{variable: program.Variable(0)}
-					sum[shares[p].variable], free = 1, true
-					program.AtMost(lp.Sum{shares[p].variable: 1, program.Variable(lingerCost): -1}, m.target[f][p])
-				}
-				program.Equal(sum, 1)
-			}
-			states[i] = append(states[i], shares)
-		}
-	}
-	if !free {
-		return []split{m.target}, nil
-	}
-	for i := range n + 1 {
-		larger := make([][]share, len(m.tunnels))
-		for f := range larger {
-			for p, a := range states[i][f] {
-				larger[f] = append(larger[f], largerOf(&program, a, states[i+1][f][p]))
-			}
-		}
-		m.limitLinks(&program, larger, limit, peak)
-	}
-	values, err := program.Solve(ctx)
-	if err != nil {
-		return nil, err
-	}
-	var splits []split
-	for _, shares := range states[1 : n+1] {
-		splits = append(splits, read(shares, values))
-	}
-	return append(splits, m.target), nil
-}
-
-// largerOf gives a share that is at least as large as both.
-func largerOf(program *lp.Program, a, b share) share {
-	if a.variable == fixed {
-		a, b = b, a
-	}
-	switch {
-	case a.variable == fixed:
-		return share{fixed, max(a.constant, b.constant)}
-	case b.variable == fixed && (b.constant == 0 || b.constant == 1):
-		return []share{a, b}[int(b.constant)]
-	}
-	larger := share{program.Variable(0), b.constant}
-	program.AtMost(lp.Sum{a.variable: 1, larger.variable: -1}, b.constant)
-	if b.variable != fixed {
-		program.AtMost(lp.Sum{b.variable: 1, larger.variable: -1}, 0)
-	}
-	return larger
 }
 
 // plan goes through the splits, each one only when all ingresses have the one before.

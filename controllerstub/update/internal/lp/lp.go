@@ -6,9 +6,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -17,6 +19,7 @@ import (
 type Program struct {
 	columns [][]entry
 	costs   []float64
+	most    []float64 // of each variable
 	senses  []byte
 	bounds  []float64
 }
@@ -30,8 +33,11 @@ type entry struct {
 type Sum map[int]float64
 
 // Variable adds one, and gives its index.
-func (p *Program) Variable(cost float64) int {
-	p.columns, p.costs = append(p.columns, nil), append(p.costs, cost)
+func (p *Program) Variable(cost float64) int { return p.Bounded(cost, math.Inf(1)) }
+
+// Bounded adds a variable with an upper bound, which costs the solver far less than a row.
+func (p *Program) Bounded(cost, most float64) int {
+	p.columns, p.costs, p.most = append(p.columns, nil), append(p.costs, cost), append(p.most, most)
 	return len(p.costs) - 1
 }
 
@@ -65,7 +71,23 @@ func (p *Program) mps() []byte {
 	for row, bound := range p.bounds {
 		text = fmt.Appendf(text, " rhs r%d %.12g\n", row, bound)
 	}
+	text = append(text, "BOUNDS\n"...)
+	for variable, most := range p.most {
+		if !math.IsInf(most, 1) {
+			text = fmt.Appendf(text, " UP most x%d %.12g\n", variable, most)
+		}
+	}
 	return append(text, "ENDATA\n"...)
+}
+
+// method starts the simplex method of a large program from a near optimum, which clp's
+// "idiot" crash finds. That is several times quicker there, and ends at an exact optimum too.
+func (p *Program) method() []string {
+	const large = 3000 // rows
+	if len(p.senses) > large {
+		return []string{"-idiot", "60", "-primalsimplex"}
+	}
+	return []string{"-dualsimplex"}
 }
 
 // Solve gives the value of each variable at an optimum.
@@ -78,7 +100,7 @@ func (p *Program) Solve(ctx context.Context) ([]float64, error) {
 	if err := os.WriteFile(filepath.Join(dir, "program.mps"), p.mps(), 0o600); err != nil {
 		return nil, err
 	}
-	clp := exec.CommandContext(ctx, "clp", "program.mps", "-dualsimplex", "-solution", "solution")
+	clp := exec.CommandContext(ctx, "clp", slices.Concat([]string{"program.mps"}, p.method(), []string{"-solution", "solution"})...)
 	clp.Dir = dir
 	said, err := clp.CombinedOutput()
 	if errors.Is(err, exec.ErrNotFound) {
