@@ -20,8 +20,6 @@ const (
 	hostShare = 0.75
 	// stagger keeps testbeds from starting all at once, which is their busiest time.
 	stagger = 300 * time.Millisecond
-	// Trials that end well more often than this share a line of progress.
-	progressEvery = time.Second
 )
 
 // A Runner fills a folder.
@@ -75,7 +73,8 @@ func (r *Runner) round(ctx context.Context, trials []lab.Trial, cores float64) e
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
 	weight := func(t lab.Trial) float64 { return min(cmp.Or(t.Cores, cores), cores) }
-	meter := meter{say: r.Progress, total: len(trials), began: time.Now()}
+	atOnce := func(weight float64) int { return min(int(cores/weight+1e-9), cmp.Or(r.Jobs, len(trials))) }
+	meter := newMeter(r.Progress, trials, weight, atOnce)
 	endings := make(chan ending)
 	running, busy := 0, 0.0
 	var settled <-chan time.Time
@@ -100,7 +99,7 @@ func (r *Runner) round(ctx context.Context, trials []lab.Trial, cores float64) e
 				if err := r.Folder.add(end.Record); err != nil {
 					cancel(err)
 				}
-				meter.tell(end.Record)
+				meter.tell(end.Record, end.cores)
 			}
 		}
 	}
@@ -120,33 +119,4 @@ func (r *Runner) attempt(ctx context.Context, trial lab.Trial, cores float64) en
 		record.Error, record.Samples = cmp.Or(err.Error(), "failed"), nil
 	}
 	return ending{record, cores, err}
-}
-
-// A meter tells how far a round has come.
-type meter struct {
-	say         func(string)
-	done, total int
-	began, told time.Time
-	slow        int // trials that took time, which alone tell how long the rest will take
-}
-
-func (m *meter) tell(r Record) {
-	m.done++
-	if r.Seconds >= progressEvery.Seconds() {
-		m.slow++
-	}
-	line := fmt.Sprintf("[%d/%d] %s", m.done, m.total, r.Trial)
-	switch {
-	case r.Error != "":
-		line += ": FAILED: " + r.Error
-	case len(r.Flags) > 0:
-		line += ": FLAGGED: " + r.Flags[0]
-	case m.done < m.total && r.Seconds < progressEvery.Seconds() && time.Since(m.told) < progressEvery:
-		return
-	case m.done < m.total && m.slow >= 5:
-		left := time.Since(m.began) / time.Duration(m.slow) * time.Duration(m.total-m.done)
-		line += fmt.Sprintf(", about %v left", left.Round(time.Second))
-	}
-	m.told = time.Now()
-	m.say(line)
 }
