@@ -65,7 +65,7 @@ func Experiment(quick bool) lab.Experiment {
 				s := setting{scheduler, seed, load, bad, duration}
 				e.Trials = append(e.Trials, lab.Trial{
 					ID: fmt.Sprintf("%s %g Mbit/s %d%% seed %d", scheduler, load, bad, seed), Spec: s, Pair: fmt.Sprint(seed),
-					Cores: 0.7, Tolerance: tolerance, Run: s.run,
+					Tolerance: tolerance, Run: s.run,
 				})
 			}
 		}

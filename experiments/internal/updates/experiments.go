@@ -12,7 +12,7 @@ import (
 )
 
 const (
-	liveAircraft, liveFlows = 20, 40
+	liveAircraft, liveFlows = 20, 70
 	// tolerance is a fifth of the executor's time-out, and half of what a queue holds.
 	tolerance = 20 * time.Millisecond
 	repeats   = 5 // of a computed update, with other losses
@@ -22,7 +22,7 @@ var labels = map[string]string{
 	"success": "share of updates completed", "attempts": "most attempts of one operation", "operations": "rule changes",
 	"update_ms": "update time (ms)", "planning_ms": "planning time (ms)", "lost_packets": "packets lost",
 	"delay_ms": "mean delay (ms)", "queueing_ms": "mean queueing delay (ms)", "peak_utilisation": "peak link utilisation",
-	"flows": "flows that fit",
+	"flows": "flows that fit", "congested_flows": "flows that met an overloaded link", "worst_utilisation": "peak utilisation in the worst order",
 }
 
 func figure(id, title, x string, metrics ...string) lab.Figure {
@@ -83,13 +83,10 @@ func (s setting) bothWays(f lab.Figure, x any, seeds int, schemes ...string) (tr
 					sc.Update = "two-phase"
 				}
 				r, err := start(ctx, b, sc)
-				for i := 0; err == nil && i < len(schemes); i++ {
-					var m metrics
-					if m, err = r.measure(ctx, schemes[i], problem, sky.gone); err == nil {
-						recorder(b.Emulated).all(f, schemes[i], x, m)
-					}
+				if err != nil {
+					return err
 				}
-				return err
+				return r.compare(ctx, b, f, x, schemes, problem, sky.gone)
 			},
 		})
 	}
@@ -100,7 +97,7 @@ func seedsOf(quick bool) int {
 	if quick {
 		return 1
 	}
-	return 4
+	return 10
 }
 
 const method = "Links carry 20 Mbit/s and flows N(5, 1) Mbit/s, both divided by 25, in packets of 500 bytes with 4,000 bytes of queue for each priority. " +
@@ -109,7 +106,7 @@ const method = "Links carry 20 Mbit/s and flows N(5, 1) Mbit/s, both divided by 
 	"Computed points use the same plans and the same order of sending on a fluid model, in which planning takes no time. " +
 	"Loss, delay and utilisation are those of completed updates."
 
-var traffic = []string{"lost_packets", "delay_ms", "peak_utilisation", "update_ms", "planning_ms", "operations", "success"}
+var traffic = []string{"lost_packets", "delay_ms", "peak_utilisation", "worst_utilisation", "update_ms", "planning_ms", "operations", "success"}
 
 // CAAU is the evaluation of Zou et al.
 func CAAU(quick bool) lab.Experiment {
@@ -128,10 +125,11 @@ func CAAU(quick bool) lab.Experiment {
 	e := lab.Experiment{Title: "CA-AU: updates that avoid congestion", About: []string{method}, Figures: []lab.Figure{both, size, load, speed}}
 	seeds := seedsOf(quick)
 	e.Trials = at(liveAircraft, liveFlows, 0).bothWays(both, liveAircraft, seeds, "ca-au", "flip", "ordered", "zupdate", "one-shot")
+	e.Add(swap(quick, "ca-au", "flip", "zupdate", "dynamic-order", "one-shot"))
 	for i, x := range []int{20, 70, 120} {
 		kmh := 200 + 500*i
 		e.Trials = slices.Concat(e.Trials, at(x, 70, 0).computed(size, x, 2*seeds, "ca-au", "flip", "ordered"),
-			at(70, x, 0).computed(load, x, seeds, "ca-au", "flip"), at(70, 70, float64(kmh)).computed(speed, kmh, seeds, "ca-au", "zupdate"))
+			at(70, x, 0).computed(load, x, 2*seeds, "ca-au", "flip"), at(70, 70, float64(kmh)).computed(speed, kmh, 2*seeds, "ca-au", "zupdate"))
 	}
 	return e
 }
@@ -151,12 +149,14 @@ func CMTC(quick bool) lab.Experiment {
 	}
 	schemes, seeds := []string{"cm-tc", "cm", "swan", "one-shot"}, seedsOf(quick)
 	both := figure("both", "One update of 20 aircraft, emulated and computed", "links that fail", traffic...)
-	load := figure("5-8", "By the flows, on 100 aircraft, after a link fails", "flows asked for", "lost_packets", "peak_utilisation", "operations", "update_ms", "flows")
+	load := figure("5-8", "By the flows, on 100 aircraft, after a link fails", "flows asked for",
+		"lost_packets", "peak_utilisation", "worst_utilisation", "congested_flows", "operations", "update_ms", "flows")
 	e := lab.Experiment{
 		Title: "CM-TC: updates after a change of topology", Figures: []lab.Figure{both, load},
 		About: []string{method, "A link that fails loses every frame but stays up, so that the aircraft's own repair does not hide it. The controller is told at once."},
 	}
 	e.Trials = slices.Concat(at(liveAircraft, liveFlows, true).bothWays(both, 1, seeds, schemes...), at(liveAircraft, liveFlows, false).bothWays(both, 0, seeds, schemes...))
+	e.Add(swap(quick, schemes...))
 	for _, flows := range []int{40, 120, 200} {
 		e.Trials = append(e.Trials, at(100, flows, true).computed(load, flows, seeds, schemes...)...)
 	}

@@ -156,6 +156,18 @@ func (r rig) peak(ctx context.Context) (peak float64) {
 	return peak
 }
 
+// compare records the same update by each scheme in turn.
+func (r rig) compare(ctx context.Context, b *lab.Bench, f lab.Figure, x any, schemes []string, problem update.Problem, gone [][2]int) error {
+	for _, scheme := range schemes {
+		m, err := r.measure(ctx, scheme, problem, gone)
+		if err != nil {
+			return fmt.Errorf("%s: %w", scheme, err)
+		}
+		recorder(b.Emulated).all(f, scheme, x, m)
+	}
+	return nil
+}
+
 // measure makes one update under traffic. The links that are gone lose every frame from the moment that it is asked for.
 func (r rig) measure(ctx context.Context, scheme string, problem update.Problem, gone [][2]int) (metrics, error) {
 	u := northbound.Update{Scheme: scheme}

@@ -98,20 +98,35 @@ func compute(ctx context.Context, scheme string, problem update.Problem, c chann
 	if errors.Is(err, update.ErrNoPlan) {
 		return []metrics{{"success": 0}}, nil
 	}
-	for i := 0; i < repeats && err == nil; i++ {
+	if err != nil {
+		return nil, err
+	}
+	verdict, err := check.Plan(problem, plan)
+	if err != nil {
+		return nil, err
+	}
+	for range repeats {
 		applied, m := execute(plan, c, random)
 		if m["success"] == 1 {
 			flood(problem, plan, applied, m)
 		}
 		all = append(all, m)
 	}
-	return all, err
+	return append(all, metrics{"worst_utilisation": verdict.Peak}), nil
 }
 
 // A pipe is a link's strict-priority queues, in bits.
 type pipe struct {
 	offered, queued [8]float64
 	span            float64
+}
+
+func (p *pipe) overloaded() bool {
+	load := 0.0
+	for _, rate := range p.offered {
+		load += rate
+	}
+	return load > linkRate*(1+1e-4) // a linear program's plan may fill a link to the brim
 }
 
 // flood adds the metrics of traffic. A flow keeps its whole rate after a link that drops some of it.
@@ -143,15 +158,31 @@ func flood(problem update.Problem, plan update.Plan, applied []moment, m metrics
 		rates[f], routes[f], total = flow.Rate, network.Routes(f), total+flow.Rate
 		account(f, 1)
 	}
+	congested := map[int]bool{}
+	noteCongested := func() {
+		for f := range routes {
+			for _, route := range routes[f] {
+				for i := 1; i < len(route.Nodes); i++ {
+					if pipes[[2]int(route.Nodes[i-1:])].overloaded() {
+						congested[f] = true
+					}
+				}
+			}
+		}
+	}
 	var lost, waited, carried, backlog, drain, peak float64
 	steps := int(max(m["update_ms"]/1000+tail.Seconds(), (window-lead).Seconds()) / step)
 	for i := range steps {
+		waiting := len(applied)
 		for ; len(applied) > 0 && applied[0].at <= float64(i)*step; applied = applied[1:] {
 			op := plan.Ops[applied[0].op]
 			account(op.Flow, -1)
 			network.Apply(op)
 			routes[op.Flow] = network.Routes(op.Flow)
 			account(op.Flow, 1)
+		}
+		if len(applied) < waiting {
+			noteCongested()
 		}
 		// The switch sends a backlog on at a quarter of the rate at which it came.
 		drain = max(drain, held/4)
@@ -174,7 +205,7 @@ func flood(problem update.Problem, plan update.Plan, applied []moment, m metrics
 		}
 	}
 	sent := total * float64(steps) * step
-	m["lost_packets"], m["peak_utilisation"] = lost/bits, peak
+	m["lost_packets"], m["peak_utilisation"], m["congested_flows"] = lost/bits, peak, float64(len(congested))
 	m["queueing_ms"] = 1000 * waited / (total * (float64(steps)*step + lead.Seconds()))
 	m["delay_ms"] = m["queueing_ms"] + 1000*carried/sent*bits/linkRate
 }
