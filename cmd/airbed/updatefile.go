@@ -10,8 +10,9 @@ import (
 	"math"
 	"os"
 	"slices"
+	"strings"
 
-	"github.com/goccy/go-yaml"
+	"go.yaml.in/yaml/v3"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
 
@@ -69,11 +70,29 @@ func readUpdateFile(path string) ([]byte, error) {
 	return bytes.ReplaceAll(text, []byte("\r\n"), []byte("\n")), err
 }
 
+// inUsersWords gives the first of the decoder's complaints, without Go's types.
+func inUsersWords(err error) string {
+	var mistakes *yaml.TypeError
+	if !errors.As(err, &mistakes) {
+		return strings.TrimPrefix(err.Error(), "yaml: ")
+	}
+	line, mistake, _ := strings.Cut(mistakes.Errors[0], ": ")
+	if key, _, unknown := strings.Cut(strings.TrimPrefix(mistake, "field "), " not found in type "); unknown {
+		return fmt.Sprintf("%s: unknown field %q", line, key)
+	}
+	if strings.HasPrefix(mistake, "cannot unmarshal") {
+		mistake = "this kind of value does not belong here"
+	}
+	return line + ": " + mistake
+}
+
 // parseUpdate gives the problem, and the name of each aircraft in it.
 func parseUpdate(text []byte) (problem update.Problem, names []string, _ error) {
 	file := updateFile{rates: map[[2]int]float64{}}
-	if err := yaml.UnmarshalWithOptions(text, &file, yaml.Strict()); err != nil {
-		return problem, nil, fmt.Errorf("%s; 'airbed update --example' prints a file to start from", yaml.FormatError(err, false, false))
+	decoder := yaml.NewDecoder(bytes.NewReader(text))
+	decoder.KnownFields(true)
+	if err := decoder.Decode(&file); err != nil && !errors.Is(err, io.EOF) {
+		return problem, nil, fmt.Errorf("%s; 'airbed update --example' prints a file to start from", inUsersWords(err))
 	}
 	if len(file.Flows) == 0 {
 		return problem, nil, errors.New("it has no flows; 'airbed update --example' prints a file to start from")
