@@ -53,8 +53,15 @@ func (c *core) advertise(now time.Duration) (next time.Duration, advertised bool
 		}
 		b.router, b.leaving = router, leaving
 	}
+	if !c.advertising {
+		c.beginAssembly(now)
+	}
 	c.advertising, c.overdue, c.last = true, false, now
-	c.router.Advertise(now, c.advertisements())
+	all := c.advertisements()
+	if c.stage == outlining {
+		all = all[len(all)-1:]
+	}
+	c.router.Advertise(now, all)
 	return c.advertisementDue(now), true
 }
 
@@ -146,6 +153,7 @@ func (c *core) metricsDue(b *beam) time.Duration {
 	return ospf.Never
 }
 
+// advertisements has the router LSA last.
 func (c *core) advertisements() []ospf.Advertisement {
 	var all []ospf.Advertisement
 	opaque := func(t wire.OpaqueType, instance int, body []byte) {

@@ -32,6 +32,7 @@ type core struct {
 	lost    map[uint32]lostLink // by adjacency label
 
 	advertiser
+	assembly
 	relinked  bool // a router LSA changed since the flooding tree was found
 	restarted bool // an earlier run's LSAs came back
 
@@ -78,7 +79,7 @@ func (c *core) learn(key wire.Key, body []byte) {
 	c.restarted = c.restarted || key.Router == c.id && !c.advertising
 	c.relinked = c.relinked || key.Type == wire.LSRouter
 	if c.network.Learn(key, body) {
-		c.stale = true
+		c.stale, c.learnt = true, true
 	} else {
 		c.views++
 	}
@@ -97,7 +98,7 @@ func (c *core) setNeighbour(now time.Duration, n sbi.Neighbour) {
 	if n.Beam < 0 || n.Beam >= len(c.beams) {
 		return
 	}
-	c.firstBy = min(c.firstBy, now+longestSilence)
+	c.firstBy = min(c.firstBy, now+c.patience())
 	b := &c.beams[n.Beam]
 	if b.Up && (!n.Up || n.Addr != b.Addr || n.MAC != b.MAC) {
 		c.router.LinkDown(n.Beam)
@@ -134,7 +135,7 @@ func (c *core) tick(now time.Duration) time.Duration {
 	if advertised {
 		next = c.flood(now)
 	}
-	return min(next, due)
+	return min(next, due, c.assemble(now))
 }
 
 func (c *core) flood(now time.Duration) time.Duration {
@@ -156,7 +157,7 @@ func (c *core) flood(now time.Duration) time.Duration {
 // planDue is when plan next has something new.
 func (c *core) planDue() time.Duration {
 	switch {
-	case !c.advertising:
+	case !c.advertising, c.stage != assembled:
 		return ospf.Never
 	case c.stale:
 		return c.holdUntil

@@ -2,6 +2,7 @@ package platform
 
 import (
 	"fmt"
+	"slices"
 	"testing"
 	"time"
 
@@ -51,6 +52,38 @@ func TestReadyMeansShortestPathsAreInstalled(t *testing.T) {
 		f.startAll()
 		f.converge(300 * time.Millisecond)
 		f.mustDeliver(true)
+	})
+}
+
+func TestALargeFleetCalculatesItsFirstRoutesOnce(t *testing.T) {
+	seeds(t, 3, func(t *testing.T, seed uint64) {
+		f := newFleet(t, 40, seed)
+		f.scatter()
+		f.startAll()
+		f.converge(300 * time.Millisecond)
+		if f.mustDeliver(true); f.plans > len(f.aircraft)*5/4 {
+			t.Errorf("%d aircraft calculated %d tables", len(f.aircraft), f.plans)
+		}
+	})
+}
+
+func TestALargeFleetAssemblesThroughLossAndADeath(t *testing.T) {
+	seeds(t, 4, func(t *testing.T, seed uint64) {
+		f := newFleet(t, 40, seed)
+		f.loss = float64(seed%2) / 5
+		f.scatter()
+		f.startAll()
+		victim := f.aircraft[7]
+		for victim.core == nil || victim.core.stage != outlining {
+			f.run(100 * time.Microsecond)
+		}
+		victim.core = nil
+		f.run(20 * time.Second)
+		if i := slices.IndexFunc(f.aircraft, func(m *member) bool { return m != victim && m.status.Routers == 0 }); i >= 0 {
+			t.Fatalf("aircraft %d still waits for a dead one", i)
+		}
+		f.start(7)
+		f.converge(time.Minute)
 	})
 }
 

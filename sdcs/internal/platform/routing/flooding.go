@@ -2,15 +2,15 @@ package routing
 
 import "github.com/airbed-net/airbed/sdcs/internal/ospf/wire"
 
-// fewestForTree is the size of network from which flooding along a tree saves more than it delays.
-const fewestForTree = 32
+// FewestForTree is the size of network from which flooding along a tree saves more than it delays.
+const FewestForTree = 32
 
 // OffTree yields the neighbours whose links lie outside the flooding tree: the
 // breadth-first tree from the lowest router ID in reach. Routers with the same
 // database find the same tree. So once each has sent its tree neighbours all it
 // knows, the best informed one has passed its database, and its tree, to all.
 func (n *Network) OffTree(yield func(neighbour wire.ID) bool) {
-	if len(n.nodes) < fewestForTree {
+	if len(n.nodes) < FewestForTree {
 		return
 	}
 	root := int32(self)
@@ -45,4 +45,17 @@ func (n *Network) span(root int32) []int32 {
 		}
 	}
 	return n.found
+}
+
+// Complete tells whether the router LSA of every router that is named has come, and whether its SIDs and metrics have too.
+func (n *Network) Complete() (outlined, detailed bool) {
+	detailed = true
+	for i := range n.nodes {
+		v := &n.nodes[i]
+		if len(v.links)+len(v.stubs) == 0 {
+			return false, false
+		}
+		detailed = detailed && v.label(v.nodeSID()) != 0 && min(len(v.adjacent), len(v.metrics)) >= len(v.links)
+	}
+	return true, detailed
 }
