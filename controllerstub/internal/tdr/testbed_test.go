@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -16,6 +17,7 @@ import (
 	"github.com/airbed-net/airbed/emu"
 	"github.com/airbed-net/airbed/emu/emutest"
 	"github.com/airbed-net/airbed/nodes/nodetest"
+	"github.com/airbed-net/airbed/sdcs"
 )
 
 type rig struct {
@@ -24,10 +26,12 @@ type rig struct {
 	out string
 }
 
-func start(t *testing.T, scenario string) rig {
+func start(t *testing.T, scenario string) rig { return startOn(t, "auto", scenario) }
+
+func startOn(t *testing.T, plane, scenario string) rig {
 	t.Parallel()
 	out := t.TempDir()
-	return rig{t, emutest.StartYAML(t, "duration: 1h\ncapture: {off: true}\n"+scenario, emu.Options{Out: out}), out}
+	return rig{t, emutest.StartYAML(t, "duration: 1h\ncapture: {off: true}\n"+scenario, emu.Options{Out: out, Dataplane: plane}), out}
 }
 
 func must[T any](value T, err error) func(rig) T {
@@ -110,13 +114,41 @@ links: [{between: [s, short]}, {between: [short, d]}, {between: [s, x]}, {betwee
 const oneFlow = "flows: [{name: f, from: s, to: d, rate: 160kbit, size: 100}]\n"
 
 func TestLearnsToAvoidARelayThatDrops(t *testing.T) {
-	for name, misbehaviour := range map[string]string{"half": "{drop: 50%}", "all": "{drop: 100%}", "and lies": "{drop: 50%, lie: slander}"} {
+	for name, misbehaviour := range map[string]string{
+		"half": "{drop: 50%}", "all": "{drop: 100%}",
+		"and slanders": "{drop: 50%, lie: slander}", "and praises": "{drop: 50%, lie: praise}",
+	} {
 		t.Run(name, func(t *testing.T) {
 			r := start(t, diamond("tdr", "misbehave: "+misbehaviour, oneFlow))
 			r.awaitPath("f", "s x y d")
 			r.awaitDelivery(0.95, 1.1)
 			if trust := r.last("trust", "short"); trust.Kind == "" || trust.Trust > 0.9 {
 				t.Errorf("the last word on the relay is %+v", trust)
+			}
+		})
+	}
+}
+
+func TestConformanceTCPGetsPastARelayThatDrops(t *testing.T) {
+	for _, plane := range []string{"mpls", "ebpf"} {
+		t.Run(plane, func(t *testing.T) {
+			_, err := sdcs.ChooseDataplane(plane)
+			nodetest.Need(t, plane, err)
+			r := startOn(t, plane, diamond("tdr", "misbehave: {drop: 50%}", oneFlow))
+			r.awaitPath("f", "s x y d")
+			listener := must(r.Listen(r.Context(), "d", ":7000"))(r)
+			defer listener.Close()
+			sent := bytes.Repeat([]byte("airborne"), 100_000)
+			go func() {
+				if conn, err := listener.Accept(); err == nil {
+					_, _ = conn.Write(sent) // the reader sees a failure
+					conn.Close()
+				}
+			}()
+			conn := must(r.Dial(r.Context(), "s", "tcp", "10.0.0.5:7000"))(r)
+			defer conn.Close()
+			if got := must(io.ReadAll(conn))(r); !bytes.Equal(got, sent) {
+				t.Errorf("%d of %d bytes came", len(got), len(sent))
 			}
 		})
 	}

@@ -37,7 +37,7 @@ func Figure10(quick bool) lab.Experiment {
 		if aircraft == liveAircraft {
 			spots = []spot{{links, 0.99, 0.99}, {links, 0.95, 0.95}, spots[0], {links, usual, usual}}
 		}
-		for seed := 1; seed <= min(3, seedsOf(quick)); seed++ {
+		for seed := 1; seed <= seedsOf(quick); seed++ {
 			trial := lab.Trial{ID: fmt.Sprintf("figure 10 computed %d seed %d", aircraft, seed), Pair: fmt.Sprint(seed), Cores: 0.2}
 			trial.Run = func(ctx context.Context, b *lab.Bench) error { return computeFigure10(ctx, b, seed, aircraft, spots) }
 			if e.Trials = append(e.Trials, trial); aircraft <= liveAircraft {
