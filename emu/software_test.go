@@ -3,6 +3,7 @@ package emu_test
 import (
 	"errors"
 	"fmt"
+	"net"
 	"os"
 	"path/filepath"
 	"strings"
@@ -13,7 +14,9 @@ import (
 	"github.com/airbed-net/airbed/emu/emutest"
 	"github.com/airbed-net/airbed/emu/scenario"
 	"github.com/airbed-net/airbed/nodes"
+	"github.com/airbed-net/airbed/nodes/addr"
 	"github.com/airbed-net/airbed/nodes/nodetest"
+	"golang.org/x/net/ipv4"
 )
 
 func awaitLog(t *testing.T, out, name, want string) {
@@ -35,6 +38,30 @@ func TestWithoutAStackOnlyNeighboursAreReached(t *testing.T) {
 	output(t, testbed, "a", "ip route add 10.0.0.3 via 10.1.0.2 dev beam0 onlink src 10.0.0.1")
 	output(t, testbed, "c", "ip route add 10.0.0.1 via 10.2.0.2 dev beam0 onlink src 10.0.0.3")
 	awaitPing(t, testbed, "a", "c")
+}
+
+func TestALargeFleetsRadioStartsWhenItIsFirstCalled(t *testing.T) {
+	fleet := "stack: none\nlinks: [{between: [n0, n1]}]\naircraft:\n"
+	for i := range 41 {
+		fleet += fmt.Sprintf("  - {name: n%d}\n", i)
+	}
+	testbed := emutest.StartYAML(t, fleet, emu.Options{})
+	radio := func(aircraft int) string { return status(t, testbed).Aircraft[aircraft].Processes[0].State }
+	if radio(0) != "standby" {
+		t.Errorf("before any call the radio is %s", radio(0))
+	}
+	// Peer Discovery, sent once, must get a Peer Offer (RFC 8175, sections 12.3 and 12.4).
+	conn, err := testbed.ListenPacket(t.Context(), "n0", addr.Router(0, 0).String()+":0")
+	check(t, err)
+	defer conn.Close()
+	check(t, ipv4.NewPacketConn(conn).SetMulticastTTL(255))
+	_, err = conn.WriteTo([]byte("DLEP\x00\x01\x00\x00"), &net.UDPAddr{IP: net.IPv4(224, 0, 0, 117), Port: 854})
+	check(t, errors.Join(err, conn.SetReadDeadline(time.Now().Add(time.Minute))))
+	offer := make([]byte, 1500)
+	_, _, err = conn.ReadFrom(offer)
+	if check(t, err); !strings.HasPrefix(string(offer), "DLEP\x00\x02") || radio(0) != "running" || radio(1) != "standby" {
+		t.Errorf("the answer begins %q, and the radios are %s and %s", offer[:8], radio(0), radio(1))
+	}
 }
 
 func TestFRRRoutesAPingAcrossAHandover(t *testing.T) {

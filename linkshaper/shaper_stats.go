@@ -48,6 +48,13 @@ func (s *Shaper) Stats() (Stats, error) {
 	return stats, nil
 }
 
+// ForgetLateness makes Stats tell only how late the frames from now on are.
+func (s *Shaper) ForgetLateness() {
+	if s.relay != nil {
+		s.relay.ForgetLateness()
+	}
+}
+
 // Offered counts by beam the frames that an aircraft has tried to send, those that met a full queue included.
 func (s *Shaper) Offered(aircraft int) ([]uint64, error) {
 	s.mu.Lock()

@@ -43,7 +43,7 @@ func (a *Aircraft) AddLAN(subnets []netip.Prefix) error {
 
 // AddHost wires a new namespace to the gateway's lan0, and routes all its traffic there. It lasts as long as the plant.
 func (a *Aircraft) AddHost(address netip.Prefix) (*Namespace, error) {
-	host, err := newHost("0")
+	host, err := newHost(false)
 	if err != nil {
 		return nil, err
 	}

@@ -25,6 +25,8 @@ type Spec struct {
 	Omni     bool // whether aircraft have an omni0
 	// BeamsOf, if set, gives each aircraft its own number of beams, up to Beams.
 	BeamsOf []int
+	// Hooks gives each beam a clsact qdisc, for tc filters. To add one later, the kernel stops the beam and empties its queues.
+	Hooks bool
 }
 
 // A Plant is the namespaces and veth pairs of one testbed, up and addressed.
@@ -61,7 +63,7 @@ func Build(ctx context.Context, spec Spec) (built *Plant, err error) {
 			built = nil
 		}
 	}()
-	if p.Air, err = newHost("0"); err != nil {
+	if p.Air, err = newHost(false); err != nil {
 		return nil, err
 	}
 	group, ctx := errgroup.WithContext(ctx)
@@ -120,7 +122,12 @@ func (p *Plant) Close() {
 
 // newHost makes a namespace whose settings do not depend on the host's, which
 // a new namespace would otherwise inherit.
-func newHost(forward string) (*Namespace, error) {
+func newHost(routes bool) (*Namespace, error) {
+	// The air must not answer ARP for a modem on another beam; aircraft answer for any of their addresses.
+	forward, ignoreARP := "0", "2"
+	if routes {
+		forward, ignoreARP = "1", "0"
+	}
 	n, err := NewNamespace()
 	if err != nil {
 		return nil, err
@@ -132,8 +139,7 @@ func newHost(forward string) (*Namespace, error) {
 		"net/ipv4/conf/default/rp_filter", "0",
 		"net/ipv4/conf/all/send_redirects", "0",
 		"net/ipv4/conf/default/send_redirects", "0",
-		// The air must not answer for a modem on another beam; aircraft answer for any of their addresses.
-		"net/ipv4/conf/all/arp_ignore", map[string]string{"0": "2", "1": "0"}[forward],
+		"net/ipv4/conf/all/arp_ignore", ignoreARP,
 		"net/ipv4/conf/default/arp_ignore", "0",
 		"net/ipv4/igmp_max_memberships", "256",
 		"net/ipv4/igmp_link_local_mcast_reports", "0",

@@ -40,7 +40,7 @@ type vethEnd struct {
 }
 
 func (p *Plant) addAircraft(i int, spec Spec) error {
-	n, err := newHost("1")
+	n, err := newHost(true)
 	if err != nil {
 		return err
 	}
@@ -84,6 +84,12 @@ func (p *Plant) addAircraft(i int, spec Spec) error {
 		)
 		if err != nil {
 			return fmt.Errorf("address %s: %w", addr.BeamName(b), err)
+		}
+		if spec.Hooks {
+			// Whatever needs the hook tries again, and says why it cannot be had.
+			_ = n.netlink.QdiscAdd(&netlink.Clsact{QdiscAttrs: netlink.QdiscAttrs{
+				LinkIndex: port.Index, Parent: netlink.HANDLE_CLSACT, Handle: netlink.MakeHandle(0xffff, 0),
+			}})
 		}
 	}
 	if a.Omni != nil {

@@ -3,6 +3,7 @@ package sdcs
 import (
 	"context"
 	"io"
+	"os"
 
 	"github.com/airbed-net/airbed/sdcs/internal/radio"
 	"github.com/airbed-net/airbed/sdcs/onboard"
@@ -16,4 +17,9 @@ func RunRadio(ctx context.Context, config onboard.Config, states io.Reader, repo
 		return err
 	}
 	return r.Run(ctx, states)
+}
+
+// OpenRadioSockets opens what a radio with Config.Standby inherits. The caller must be in the air namespace.
+func OpenRadioSockets(ctx context.Context, config onboard.Config) ([]*os.File, error) {
+	return radio.OpenFiles(ctx, config)
 }

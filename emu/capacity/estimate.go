@@ -38,7 +38,11 @@ func (f Fleet) Needs(resource Resource) uint64 {
 	case Namespaces:
 		return uint64(f.Aircraft + 2)
 	case OpenFiles:
-		return uint64(50 + 3*f.Aircraft + 3*processes + 3*f.Flows)
+		files := 50 + 3*f.Aircraft + 3*processes + 3*f.Flows
+		if f.Stack == scenario.StackNone {
+			files += 2 * f.Beams // the sockets of radios that stand by
+		}
+		return uint64(files)
 	case Processes:
 		return uint64(40 + 8*processes)
 	case Memory:

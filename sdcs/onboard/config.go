@@ -34,6 +34,7 @@ type Config struct {
 	Clusters []int   `json:"clusters,omitempty"` // of every aircraft, by index, or empty; 0 is none
 
 	EDLEP       bool `json:"edlep,omitempty"`        // OSPF and PCEP pass between switch and radio inside the DLEP session
+	Standby     bool `json:"standby,omitempty"`      // the radio inherits its sockets, open
 	OmniControl bool `json:"omni_control,omitempty"` // PCEP runs between addr.Omni addresses, over the omnidirectional channel
 
 	Forwarding Forwarding `json:"forwarding,omitzero"`

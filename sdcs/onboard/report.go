@@ -14,6 +14,9 @@ const ReportFD = 3
 // packet socket of protocol 0 that was opened in the aircraft's namespace.
 const TransmitFD = 4
 
+// SocketsFD is the first of a radio's sockets, with Config.Standby, which rules out EDLEP.
+const SocketsFD = 4
+
 // A Report is one line to the emulator, with one of its parts set.
 type Report struct {
 	Status *Status        `json:"status,omitempty"`

@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/airbed-net/airbed/emu/internal/sandbox"
 	"github.com/airbed-net/airbed/emu/internal/supervise"
@@ -42,6 +43,8 @@ type process struct {
 	name    string
 	foreign bool // the user's, so nothing is known of its progress
 	service supervise.Service
+	sockets []*os.File  // that each life inherits
+	idle    atomic.Bool // it stands by, and has not been started
 
 	mu     sync.Mutex
 	life   int
@@ -89,6 +92,7 @@ func (d *daemon) board() error {
 			Index: i, Names: d.names, Beams: len(a.Beams), Dir: d.dir.Aircraft(i), Seed: s.Seed,
 			MaxRate: uint64(maxRate), Dataplane: d.dataplane, EDLEP: s.EDLEP, OmniControl: s.Control == scenario.ControlOmni,
 			Controllers: controllers, Scheduler: s.Scheduler, Update: s.Update, Paths: s.Paths, Preempt: s.Preempt, Subnets: spec.Subnets,
+			Standby: d.standsBy(spec),
 		}
 		d.configureTDR(a)
 		a.config.Forwarding = forwarding(s)
@@ -112,19 +116,18 @@ func (d *daemon) environment(a *aircraft) []string {
 	}
 }
 
-// startOwn keeps one of airbed's own processes running. It needs no orderly
+// ownProcess prepares one of airbed's own processes. It needs no orderly
 // end, so it is left to the kernel, which ends all of them at once.
-func (d *daemon) startOwn(a *aircraft, role string) {
+func (d *daemon) ownProcess(a *aircraft, role string) *process {
 	in := a.Namespace
 	if role == Radio {
 		in = d.plant.Air
 	}
-	p := d.newProcess(a, role, in, true, func() *exec.Cmd {
+	return d.newProcess(a, role, in, true, func() *exec.Cmd {
 		cmd := sandbox.Command(role, d.Name, a.spec.Name)
 		cmd.Env = append(os.Environ(), runtimeSettings(role)...)
 		return cmd
 	})
-	go p.service.Run(forever)
 }
 
 // startForeign runs another's program, which gets SIGTERM and a moment to finish when the testbed ends.
@@ -181,7 +184,7 @@ func (d *daemon) launch(a *aircraft, p *process, in *nodes.Namespace, cmd *exec.
 		return nil, err
 	}
 	defer far.Close()
-	cmd.Env, cmd.ExtraFiles = append(cmd.Env, d.environment(a)...), []*os.File{far}
+	cmd.Env, cmd.ExtraFiles = append(cmd.Env, d.environment(a)...), append([]*os.File{far}, p.sockets...)
 	if p.name == Radio && a.config.EDLEP {
 		transmitter, err := a.Transmitter()
 		if err != nil {

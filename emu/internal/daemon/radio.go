@@ -25,6 +25,7 @@ type radio struct {
 	beams  []onboard.BeamState
 	unsent []bool
 	told   time.Time
+	tuned  bool // the first links are in force
 	mail   beacon
 }
 
@@ -36,6 +37,10 @@ func (r *radio) init(beams int) {
 func (r *radio) tell(now time.Time, beams []onboard.BeamState) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
+	if !r.tuned {
+		r.tuned = true
+		r.mail.flash()
+	}
 	due := now.Sub(r.told) >= driftEvery
 	for b, state := range beams {
 		due = due || matters(r.beams[b], state)
@@ -65,15 +70,16 @@ func matters(was, is onboard.BeamState) bool {
 func (r *radio) feed(to io.Writer, dead <-chan struct{}) {
 	var lines bytes.Buffer
 	encoder := json.NewEncoder(&lines)
-	for first := true; ; first = false {
+	for first := true; ; {
 		mail := r.mail.watch()
 		r.mu.Lock()
 		for b, state := range r.beams {
-			if state.Beam = b; first || r.unsent[b] {
+			if state.Beam = b; r.tuned && (first || r.unsent[b]) {
 				_ = encoder.Encode(state) // into memory
 			}
 		}
 		clear(r.unsent)
+		first = first && !r.tuned
 		r.mu.Unlock()
 		if _, err := lines.WriteTo(to); err != nil {
 			return

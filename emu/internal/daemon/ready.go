@@ -116,7 +116,7 @@ func (d *daemon) lack(e *expectation, a *aircraft, p *process) string {
 	switch {
 	case p.name == "ospfd":
 		return d.frrLack(e, a)
-	case !reported && p.foreign:
+	case !reported && p.foreign, p.idle.Load():
 		return ""
 	case !reported:
 		return "has not started"

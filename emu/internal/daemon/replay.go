@@ -41,9 +41,8 @@ func CheckSpeed(speed float64) error {
 	return nil
 }
 
+// setClock puts the first links in force. The caller holds mu.
 func (d *daemon) setClock() error {
-	d.mu.Lock()
-	defer d.mu.Unlock()
 	d.replay.clock.Speed, d.replay.timeline, d.replay.end = d.Speed, d.world.Timeline(), d.scenario.Duration
 	if d.Endless {
 		d.replay.end = max(never, d.replay.end)

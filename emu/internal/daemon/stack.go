@@ -5,7 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"runtime"
+	"slices"
+	"sync"
 
+	"github.com/airbed-net/airbed/emu/internal/supervise"
 	"github.com/airbed-net/airbed/emu/scenario"
 	"github.com/airbed-net/airbed/linkshaper"
 	"github.com/airbed-net/airbed/nodes/addr"
@@ -20,38 +24,60 @@ var forever = context.Background()
 
 func shell(command string) []string { return []string{"/bin/sh", "-c", command} }
 
-// startStack starts every aircraft's software, all at once.
+// startStack starts every aircraft's software. The caller holds mu.
 func (d *daemon) startStack() error {
-	d.mu.Lock()
-	defer d.mu.Unlock()
 	if d.scenario.Stack == scenario.StackFRR {
 		if err := d.startFRR(); err != nil {
 			return fmt.Errorf("set up FRR: %w", err)
 		}
 	}
 	sdabn := d.scenario.Stack == scenario.StackSDABN
+	var own []*process
 	for _, a := range d.aircraft {
 		if d.scenario.OnOmni() && a.spec.Router == "" {
-			d.startOwn(a, Forwarder)
+			own = append(own, d.ownProcess(a, Forwarder))
 			continue
 		}
-		d.startOwn(a, Radio)
+		if radio := d.ownProcess(a, Radio); !a.config.Standby {
+			own = append(own, radio)
+		} else if err := d.standBy(a, radio); err != nil {
+			return err
+		}
 		if a.spec.Router != "" {
 			d.startForeign(a, userRouter, true, shell(a.spec.Router)...)
 		} else if sdabn {
-			d.startOwn(a, Switch)
-			d.startOwn(a, Platform)
+			own = append(own, d.ownProcess(a, Switch))
+			own = append(own, d.ownProcess(a, Platform))
 			if a.config.Witnessed() {
-				d.startOwn(a, Witness)
+				own = append(own, d.ownProcess(a, Witness))
 			}
 		}
 		if a.spec.Controller != "" {
 			d.startForeign(a, Controller, true, shell(a.spec.Controller)...)
 		} else if sdabn && a.spec.Role == scenario.RoleControl {
-			d.startOwn(a, Controller)
+			own = append(own, d.ownProcess(a, Controller))
 		}
 	}
+	go launchInTurn(own)
 	return nil
+}
+
+// launchOrder lets each process find the one that it talks to, so that it need not try again and again.
+var launchOrder = []string{Forwarder, Radio, Switch, Controller, Platform, Witness}
+
+// launchInTurn keeps processes running. It launches few at a time, since each launch holds a thread.
+func launchInTurn(processes []*process) {
+	slices.SortStableFunc(processes, func(a, b *process) int { return slices.Index(launchOrder, a.name) - slices.Index(launchOrder, b.name) })
+	launching := make(chan struct{}, runtime.NumCPU())
+	for _, p := range processes {
+		launching <- struct{}{}
+		launch, launched := p.service.Launch, sync.OnceFunc(func() { <-launching })
+		p.service.Launch = func() (*supervise.Process, error) {
+			defer launched()
+			return launch()
+		}
+		go p.service.Run(forever)
+	}
 }
 
 func (d *daemon) startPrograms() {

@@ -55,7 +55,7 @@ func (d *daemon) start(ctx context.Context) (err error) {
 	var files unix.Rlimit
 	if unix.Getrlimit(unix.RLIMIT_NOFILE, &files) == nil {
 		_ = unix.Setrlimit(unix.RLIMIT_NOFILE, &files)
-		go reserveDescriptors(min(256+16*len(d.names)+4*len(d.scenario.Flows), int(files.Cur)-1))
+		go reserveDescriptors(min(256+32*len(d.names)+4*len(d.scenario.Flows), int(files.Cur)-1))
 	}
 	if err := d.checkHost(); err != nil {
 		return err
@@ -69,7 +69,10 @@ func (d *daemon) start(ctx context.Context) (err error) {
 	if len(d.names) >= 50 {
 		d.progress("building %d aircraft", len(d.names))
 	}
-	spec := nodes.Spec{Aircraft: len(d.names), Beams: slices.Max(d.world.Beams), BeamsOf: d.world.Beams, Omni: d.scenario.Omni != nil}
+	spec := nodes.Spec{
+		Aircraft: len(d.names), Beams: slices.Max(d.world.Beams), BeamsOf: d.world.Beams,
+		Omni: d.scenario.Omni != nil, Hooks: d.scenario.Stack == scenario.StackSDABN,
+	}
 	if d.plant, err = nodes.Build(ctx, spec); err != nil {
 		return err
 	}
@@ -80,7 +83,7 @@ func (d *daemon) start(ctx context.Context) (err error) {
 	if d.shaper, err = linkshaper.Open(d.Shaper, d.plant, options); err != nil {
 		return err
 	}
-	for _, step := range []func() error{d.wireGateways, d.openMap, d.startCapture, d.openFlows, d.board, d.setClock, d.startStack} {
+	for _, step := range []func() error{d.wireGateways, d.openMap, d.startCapture, d.openFlows, d.board, d.powerOn} {
 		if err := step(); err != nil {
 			return err
 		}
@@ -91,6 +94,7 @@ func (d *daemon) start(ctx context.Context) (err error) {
 	if err := d.listen(); err != nil {
 		return err
 	}
+	d.shaper.ForgetLateness() // the start keeps every processor busy, and is no part of any result
 	d.countsAtReady = d.forwarderCounts()
 	d.readyIn = time.Since(d.Began)
 	d.mu.Lock()
@@ -101,6 +105,16 @@ func (d *daemon) start(ctx context.Context) (err error) {
 		return nil
 	}
 	return d.play()
+}
+
+// powerOn starts the stack before the first links, whose queues keep only one processor busy.
+func (d *daemon) powerOn() error {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if err := d.startStack(); err != nil {
+		return err
+	}
+	return d.setClock()
 }
 
 // reserveDescriptors grows the table of descriptors once, now. Each time that it

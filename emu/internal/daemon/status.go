@@ -52,6 +52,8 @@ func (d *daemon) aircraftStatus(i int) result.Aircraft {
 		health, state := p.service.Health(), "running"
 		if health.Finished {
 			state = "exited"
+		} else if p.idle.Load() {
+			state = "standby"
 		} else if health.PID == 0 {
 			state = "restarting"
 		}

@@ -213,6 +213,13 @@ func (r *Relay) Lateness() Histogram {
 	return r.lateness
 }
 
+// ForgetLateness begins Lateness anew.
+func (r *Relay) ForgetLateness() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.lateness = Histogram{}
+}
+
 // Close implements air.Carrier.
 func (r *Relay) Close() {
 	r.mu.Lock()

@@ -2,6 +2,7 @@ package main
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -14,6 +15,8 @@ import (
 	"time"
 
 	"github.com/airbed-net/airbed/emu/result"
+	"github.com/airbed-net/airbed/nodes"
+	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
 )
 
@@ -54,8 +57,12 @@ func (b *bench) withTestbed(ctx context.Context, args []string, use func(*testbe
 	if t.startup, t.startCPU = time.Since(t.began), busy(); err == nil {
 		err = use(t)
 	}
+	released := func() error { return nil }
+	if err == nil {
+		released, err = t.watchNamespaces(ctx)
+	}
 	began := time.Now()
-	downErr := errors.Join(t.ask(context.WithoutCancel(ctx), "down", &t.summary), removed())
+	downErr := errors.Join(t.ask(context.WithoutCancel(ctx), "down", &t.summary), released(), removed())
 	t.teardown = time.Since(began)
 	for pid := 1; pid > 0; {
 		pid, _ = unix.Wait4(-1, nil, unix.WNOHANG, nil)
@@ -97,17 +104,65 @@ func (t *testbed) ask(ctx context.Context, verb string, answer any) error {
 	return json.Unmarshal(text, answer)
 }
 
-// memoryEach is the PSS of the daemon and all on-board processes, in megabytes for each aircraft.
-func (t *testbed) memoryEach(ctx context.Context) (float64, error) {
+// pids gives the daemon and all on-board processes, and the number of aircraft.
+func (t *testbed) pids(ctx context.Context) (pids []int, aircraft int, _ error) {
 	var status result.Status
 	if err := t.ask(ctx, "status", &status); err != nil {
-		return 0, err
+		return nil, 0, err
 	}
-	pids := []int{status.PID}
+	pids = []int{status.PID}
 	for _, aircraft := range status.Aircraft {
 		for _, process := range aircraft.Processes {
-			pids = append(pids, process.PID)
+			if process.PID != 0 {
+				pids = append(pids, process.PID)
+			}
 		}
+	}
+	return pids, len(status.Aircraft), nil
+}
+
+// watchNamespaces gives a function that waits until nothing, not even a closing socket, holds a namespace in
+// which a process of the testbed runs. Each gets an ID in a namespace of ours, which lasts as long as it does.
+func (t *testbed) watchNamespaces(ctx context.Context) (await func() error, err error) {
+	await = func() error { return nil }
+	pids, _, err := t.pids(ctx)
+	if err != nil {
+		return await, err
+	}
+	watcher, err := nodes.NewNamespace()
+	if err != nil {
+		return await, err
+	}
+	for id, pid := range pids {
+		if failed := watcher.Netlink().SetNetNsIdByPid(pid, id); !errors.Is(failed, unix.EEXIST) {
+			err = cmp.Or(err, failed)
+		}
+	}
+	return func() error {
+		defer watcher.Close()
+		for {
+			var held [][]byte
+			err := watcher.Do(func() (err error) {
+				request := nl.NewNetlinkRequest(unix.RTM_GETNSID, unix.NLM_F_DUMP)
+				request.AddData(nl.NewRtGenMsg())
+				held, err = request.Execute(unix.NETLINK_ROUTE, unix.RTM_NEWNSID)
+				return err
+			})
+			if err != nil || len(held) == 0 {
+				return err
+			}
+			if err := pause(ctx, 10*time.Millisecond); err != nil {
+				return err
+			}
+		}
+	}, err
+}
+
+// memoryEach is the PSS of the daemon and all on-board processes, in megabytes for each aircraft.
+func (t *testbed) memoryEach(ctx context.Context) (float64, error) {
+	pids, aircraft, err := t.pids(ctx)
+	if err != nil {
+		return 0, err
 	}
 	var sum float64
 	for _, pid := range pids {
@@ -117,5 +172,5 @@ func (t *testbed) memoryEach(ctx context.Context) (float64, error) {
 		}
 		sum += pss
 	}
-	return sum / float64(len(status.Aircraft)), nil
+	return sum / float64(aircraft), nil
 }

@@ -48,7 +48,6 @@ type queue struct {
 
 // Wrap must be called, and the Plane used, in the aircraft's namespace.
 func Wrap(plane dataplane.Plane, cfg onboard.Config) *Plane {
-	hookBeams(cfg)
 	return &Plane{Plane: plane, cfg: cfg, queues: map[uint32]*queue{}}
 }
 

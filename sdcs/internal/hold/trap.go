@@ -118,16 +118,6 @@ func addHook(beam int) error {
 	}}))
 }
 
-// hookBeams gives each beam a place for the trap's filter, before it carries anything:
-// the kernel stops an interface and empties its queues to add one.
-func hookBeams(cfg onboard.Config) {
-	for b := range cfg.Beams {
-		if beam, err := netlink.LinkByName(addr.BeamName(b)); err == nil {
-			_ = addHook(beam.Attrs().Index) // only a flow that is queued needs it, and divert says why it cannot be had
-		}
-	}
-}
-
 func divert(beam, mouth int) error {
 	const firstKey = 0x800<<20 | 1 // a fixed handle keeps a second switch from adding a second filter
 	if err := addHook(beam); err != nil {

@@ -23,12 +23,11 @@ const connectionLimit = 8
 
 // A modem is one beam's transceiver.
 type modem struct {
+	sockets
 	config   onboard.Config
 	beam     int
 	log      *slog.Logger
 	tally    *session.Tally
-	signals  *session.Signals
-	listener *session.Listener
 	antenna  *edlep.Antenna // nil without EDLEP
 	informed chan struct{}  // closed by the beam's first state
 
@@ -39,20 +38,12 @@ type modem struct {
 
 func openModem(ctx context.Context, config onboard.Config, beam int, tally *session.Tally) (_ *modem, err error) {
 	m := &modem{config: config, beam: beam, log: slog.With("beam", beam), tally: tally, informed: make(chan struct{})}
-	device, own := addr.AirName(config.Index, beam), addr.Modem(config.Index, beam)
-	if m.listener, err = session.Listen(ctx, device, own); err != nil {
-		return nil, err
+	if config.Standby {
+		m.sockets, err = inheritSockets(beam)
+	} else {
+		m.sockets, err = openSockets(ctx, config, beam)
 	}
-	if m.signals, err = session.ModemSignals(ctx, device, own); err != nil {
-		m.listener.Close()
-		return nil, err
-	}
-	return m, nil
-}
-
-func (m *modem) close() {
-	m.signals.Close()
-	m.listener.Close()
+	return m, err
 }
 
 func (m *modem) run(ctx context.Context) error {

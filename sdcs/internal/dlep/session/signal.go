@@ -1,12 +1,14 @@
 package session
 
 import (
+	"cmp"
 	"context"
 	"encoding/binary"
 	"errors"
 	"log/slog"
 	"net"
 	"net/netip"
+	"os"
 	"time"
 
 	"github.com/airbed-net/airbed/nodes/addr"
@@ -45,6 +47,18 @@ func openSignals(ctx context.Context, device string, local netip.AddrPort, more 
 	}
 	return &Signals{udp: conn.(*net.UDPConn)}, nil
 }
+
+// SignalsOf takes a copy of a socket that File gave.
+func SignalsOf(file *os.File) (*Signals, error) {
+	conn, err := net.FilePacketConn(file)
+	if udp, ok := conn.(*net.UDPConn); ok {
+		return &Signals{udp: udp}, nil
+	}
+	return nil, cmp.Or(err, errors.New("the socket for signals is not UDP"))
+}
+
+// File gives a copy of the socket, for another process.
+func (s *Signals) File() (*os.File, error) { return s.udp.File() }
 
 // Close ends Receive.
 func (s *Signals) Close() error { return s.udp.Close() }

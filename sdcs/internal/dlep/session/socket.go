@@ -1,12 +1,14 @@
 package session
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"log/slog"
 	"net"
 	"net/netip"
+	"os"
 	"syscall"
 	"unsafe"
 
@@ -82,6 +84,18 @@ func Listen(ctx context.Context, device string, modem netip.Addr) (*Listener, er
 	}
 	return &Listener{listener.(*net.TCPListener)}, nil
 }
+
+// ListenerOf takes a copy of a socket that File gave.
+func ListenerOf(file *os.File) (*Listener, error) {
+	listener, err := net.FileListener(file)
+	if tcp, ok := listener.(*net.TCPListener); ok {
+		return &Listener{tcp}, nil
+	}
+	return nil, cmp.Or(err, errors.New("the socket for sessions is not TCP"))
+}
+
+// File gives a copy of the socket, for another process.
+func (l *Listener) File() (*os.File, error) { return l.tcp.File() }
 
 // Close ends Accept.
 func (l *Listener) Close() error { return l.tcp.Close() }
