@@ -1,10 +1,13 @@
 package nodes_test
 
 import (
+	"errors"
 	"net"
 	"net/netip"
 	"slices"
+	"syscall"
 	"testing"
+	"time"
 
 	"github.com/airbed-net/airbed/nodes"
 	"github.com/airbed-net/airbed/nodes/addr"
@@ -69,5 +72,27 @@ func TestOwnerInvertsThePlan(t *testing.T) {
 		if _, ok := addr.Owner(addr.Modem(i, 0)); ok || !addr.ModemNet.Contains(addr.Router(i, addr.MaxBeams-1)) {
 			t.Fatalf("the modem link of aircraft %d is outside its net", i)
 		}
+	}
+}
+
+func TestAbortConnectionsEndsThem(t *testing.T) {
+	aircraft := nodetest.Plant(t, nodes.Spec{Aircraft: 1}).Aircraft[0]
+	var conn net.Conn
+	err := aircraft.Do(func() error {
+		listener, err := net.Listen("tcp4", "127.0.0.1:0")
+		if err == nil {
+			t.Cleanup(func() { listener.Close() })
+			conn, err = net.Dial("tcp4", listener.Addr().String())
+		}
+		return err
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer conn.Close()
+	nodetest.Need(t, "socket destruction", aircraft.AbortConnections())
+	_ = conn.SetReadDeadline(time.Now().Add(time.Minute))
+	if _, err := conn.Read(make([]byte, 1)); !errors.Is(err, syscall.ECONNABORTED) && !errors.Is(err, syscall.ECONNRESET) {
+		t.Errorf("reading gave %v", err)
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/airbed-net/airbed/emu/internal/sandbox"
 	"github.com/airbed-net/airbed/nodes"
 )
 
@@ -101,6 +102,7 @@ func Start(air *nodes.Namespace, outputs []Output, options Options) (*Recorder, 
 
 func (r *Recorder) run() {
 	defer close(r.done)
+	sandbox.Favour()
 	for flushed := time.Now(); r.stopped == nil && !r.closing.Load(); {
 		r.ring.readBlock(blockTimeout, r.record)
 		if time.Since(flushed) >= flushEvery {

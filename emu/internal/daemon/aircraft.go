@@ -116,8 +116,7 @@ func (d *daemon) environment(a *aircraft) []string {
 	}
 }
 
-// ownProcess prepares one of airbed's own processes. It needs no orderly
-// end, so it is left to the kernel, which ends all of them at once.
+// ownProcess prepares one of airbed's own processes. runOwn starts it.
 func (d *daemon) ownProcess(a *aircraft, role string) *process {
 	in := a.Namespace
 	if role == Radio {
@@ -128,6 +127,15 @@ func (d *daemon) ownProcess(a *aircraft, role string) *process {
 		cmd.Env = append(os.Environ(), runtimeSettings(role)...)
 		return cmd
 	})
+}
+
+// runOwn keeps one of airbed's own processes running. It needs no orderly end.
+func (d *daemon) runOwn(p *process) {
+	if d.own.join() {
+		defer d.own.leave()
+		p.service.Abrupt = true
+		p.service.Run(d.ownLife)
+	}
 }
 
 // startForeign runs another's program, which gets SIGTERM and a moment to finish when the testbed ends.

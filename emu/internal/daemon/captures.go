@@ -18,6 +18,8 @@ import (
 const (
 	runBuffer  = 32 << 20
 	liveBuffer = 16 << 20
+	// A large fleet's first flood comes faster than a busy machine writes it.
+	bufferEach = 512 << 10
 )
 
 func (d *daemon) source(i int) capture.Source {
@@ -54,7 +56,7 @@ func (d *daemon) startCapture() (err error) {
 		outputs = append(outputs, capture.Output{Source: d.source(i), To: file})
 	}
 	d.recorder, err = capture.Start(d.plant.Air, outputs, capture.Options{
-		SnapLen: d.scenario.Capture.Snaplen, MaxSize: int64(d.scenario.Capture.MaxSize), Buffer: runBuffer,
+		SnapLen: d.scenario.Capture.Snaplen, MaxSize: int64(d.scenario.Capture.MaxSize), Buffer: max(runBuffer, len(d.names)*bufferEach),
 		Stopped: func(err error) {
 			d.progress("warning: %s", captureStopped(err.Error()))
 			d.lockedEvent("capture_stopped", "reason", err.Error())

@@ -47,6 +47,10 @@ type daemon struct {
 	// closing ends when the testbed begins to end. What must finish its files by then is in users.
 	closing context.Context
 	users   group
+	// ownLife ends after that, and airbed's own processes with it.
+	ownLife context.Context
+	killOwn context.CancelFunc
+	own     group
 
 	changed beacon // flashes when the clock, the links or a process's status changes
 
@@ -105,6 +109,7 @@ func (d *daemon) live(ctx context.Context) (err error) {
 	ctx, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
 	d.closing = ctx
+	d.ownLife, d.killOwn = context.WithCancel(forever)
 	if err := d.start(ctx); err != nil {
 		fail(err)
 		d.abandon(err)

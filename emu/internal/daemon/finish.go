@@ -92,16 +92,19 @@ func (d *daemon) finish(failure error) error {
 	warn(d.folder.lostEvents() != nil, "events.jsonl lacks some events: %v", d.folder.lostEvents())
 
 	err = d.folder.writeSummary(s)
-	d.forgetOrphans()
 	d.tell(api.Notice{Summary: s})
+	d.dismantle()
 	return err
 }
 
-// forgetOrphans makes the kernel give up the connections of dead processes at once. With the air gone nobody
-// answers them, and each would keep its namespace, with every interface and queue, for a minute or more.
-func (d *daemon) forgetOrphans() {
+// dismantle ends airbed's own processes, and the connections that they leave, which nobody would answer.
+func (d *daemon) dismantle() {
+	d.killOwn()
+	d.own.wait(usersLimit)
+	// Where this fails, the namespaces only go later.
+	_ = d.plant.Air.AbortConnections()
 	for _, a := range d.aircraft {
-		_ = a.Sysctl("net/ipv4/tcp_orphan_retries", "1") // failing that, they only go later
+		_ = a.AbortConnections()
 	}
 }
 

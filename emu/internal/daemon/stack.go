@@ -58,7 +58,7 @@ func (d *daemon) startStack() error {
 			own = append(own, d.ownProcess(a, Controller))
 		}
 	}
-	go launchInTurn(own)
+	go d.launchInTurn(own)
 	return nil
 }
 
@@ -66,7 +66,7 @@ func (d *daemon) startStack() error {
 var launchOrder = []string{Forwarder, Radio, Switch, Controller, Platform, Witness}
 
 // launchInTurn keeps processes running. It launches few at a time, since each launch holds a thread.
-func launchInTurn(processes []*process) {
+func (d *daemon) launchInTurn(processes []*process) {
 	slices.SortStableFunc(processes, func(a, b *process) int { return slices.Index(launchOrder, a.name) - slices.Index(launchOrder, b.name) })
 	launching := make(chan struct{}, runtime.NumCPU())
 	for _, p := range processes {
@@ -76,7 +76,7 @@ func launchInTurn(processes []*process) {
 			defer launched()
 			return launch()
 		}
-		go p.service.Run(forever)
+		go d.runOwn(p)
 	}
 }
 

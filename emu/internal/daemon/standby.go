@@ -29,7 +29,7 @@ func (d *daemon) standBy(a *aircraft, p *process) (err error) {
 	go func() {
 		called()
 		p.idle.Store(false)
-		p.service.Run(forever)
+		d.runOwn(p)
 	}()
 	return nil
 }

@@ -2,6 +2,7 @@ package sandbox
 
 import (
 	"os"
+	"runtime"
 	"strconv"
 	"time"
 
@@ -30,6 +31,15 @@ func Hasten() {
 	for _, thread := range threads {
 		id, _ := strconv.Atoi(thread.Name())
 		_ = unix.Setpriority(unix.PRIO_PROCESS, id, min(usual, urgent))
+	}
+}
+
+// Favour gives the calling goroutine, in a hastened process, three times the share of the others. It is for work that
+// grows with all the traffic, and that hundreds of on-board processes would crowd out. The thread ends with the goroutine.
+func Favour() {
+	if hastened {
+		runtime.LockOSThread()
+		_ = unix.Setpriority(unix.PRIO_PROCESS, 0, min(usual, urgent-5))
 	}
 }
 

@@ -23,6 +23,8 @@ type Service struct {
 	// Ended hears of each death but the one that was asked for, or of a failure
 	// to launch, and says whether to start the program again.
 	Ended func(status int, err error) (again bool)
+	// Abrupt ends the program with SIGKILL, without asking first.
+	Abrupt bool
 
 	mu     sync.Mutex
 	health Health
@@ -80,6 +82,10 @@ func (s *Service) live(ctx context.Context) (int, error) {
 	select {
 	case <-process.Done():
 	case <-ctx.Done():
+		if s.Abrupt {
+			process.Signal(syscall.SIGKILL)
+			break
+		}
 		process.Signal(syscall.SIGTERM)
 		defer time.AfterFunc(Grace, func() { process.Signal(syscall.SIGKILL) }).Stop()
 	}
