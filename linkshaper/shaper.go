@@ -35,6 +35,9 @@ type Options struct {
 	OmniBuffer int           // bytes that may wait for that channel on each aircraft; 64 KiB if 0
 	// OmniLinkLayer makes that channel's radios repeat unicast frames, and answer each frame with a receipt.
 	OmniLinkLayer bool
+	// IdleRate, in bits a second, gives every beam its queues at once. Otherwise a beam
+	// gets them when it is first pointed, which in a large fleet holds Apply up for milliseconds.
+	IdleRate uint64
 }
 
 // A Shaper makes the frames of a plant obey links. Each beam's rate and
@@ -91,8 +94,13 @@ func Open(name string, plant *nodes.Plant, options Options) (*Shaper, error) {
 	for i, aircraft := range plant.Aircraft {
 		s.beams = append(s.beams, make([]beamState, len(aircraft.Beams)))
 		group.Go(func() (err error) {
-			s.queues[i], err = queue.Open(aircraft, options.Buffer)
-			return err
+			if s.queues[i], err = queue.Open(aircraft, options.Buffer); err != nil || options.IdleRate == 0 {
+				return err
+			}
+			for beam := range aircraft.Beams {
+				s.queues[i].SetRate(beam, options.IdleRate)
+			}
+			return s.queues[i].Flush()
 		})
 	}
 	if err := group.Wait(); err != nil {

@@ -28,7 +28,6 @@ type frame struct {
 
 // A ring is a TPACKET_V3 socket on all interfaces of the air.
 type ring struct {
-	file   *os.File
 	fd     int
 	memory []byte
 	next   int // block
@@ -45,7 +44,6 @@ func openRing(air *nodes.Namespace, size, snapLen, low, high int) (*ring, error)
 	}); err != nil {
 		return nil, os.NewSyscallError("packet socket", err)
 	}
-	r.file = os.NewFile(uintptr(r.fd), "capture")
 	const loadIndex = 0xfffff000 + 8 // SKF_AD_OFF + SKF_AD_IFINDEX
 	program := []unix.SockFilter{
 		{Code: unix.BPF_LD | unix.BPF_W | unix.BPF_ABS, K: loadIndex},
@@ -87,10 +85,14 @@ func (r *ring) block() ([]byte, *unix.TpacketHdrV1) {
 // readBlock passes on the frames of the next block, and is false if none came in time.
 func (r *ring) readBlock(wait time.Duration, each func(frame)) bool {
 	block, header := r.block()
-	raw, _ := r.file.SyscallConn()
-	_ = r.file.SetReadDeadline(time.Now().Add(wait))
-	if raw.Read(func(uintptr) bool { return atomic.LoadUint32(&header.Block_status)&unix.TP_STATUS_USER != 0 }) != nil {
-		return false
+	// A goroutine that is locked to its thread must not wait in Go's poller: each time that it did,
+	// the runtime would leave the whole process's timers and sockets unwatched for up to 10 ms.
+	for until := time.Now().Add(wait); atomic.LoadUint32(&header.Block_status)&unix.TP_STATUS_USER == 0; {
+		left := time.Until(until)
+		if left <= 0 {
+			return false
+		}
+		_, _ = unix.Ppoll([]unix.PollFd{{Fd: int32(r.fd), Events: unix.POLLIN}}, new(unix.NsecToTimespec(int64(left))), nil) // the status tells
 	}
 	at := header.Offset_to_first_pkt
 	for range header.Num_pkts {
@@ -123,5 +125,5 @@ func (r *ring) close() {
 	if r.memory != nil {
 		_ = unix.Munmap(r.memory)
 	}
-	r.file.Close()
+	unix.Close(r.fd)
 }

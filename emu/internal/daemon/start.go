@@ -77,6 +77,9 @@ func (d *daemon) start(ctx context.Context) (err error) {
 		return err
 	}
 	options := linkshaper.Options{Buffer: int(d.scenario.Radio.Buffer), Slot: d.scenario.Radio.Slot, Seed: d.scenario.Seed}
+	if len(d.scenario.Links) == 0 && !d.scenario.OnOmni() { // any beam may be pointed in flight
+		options.IdleRate = uint64(d.scenario.Radio.Rate)
+	}
 	if d.scenario.Omni != nil {
 		options.OmniRate, options.OmniLinkLayer = uint64(d.scenario.Omni.Rate), d.scenario.OnOmni()
 	}

@@ -24,7 +24,7 @@ func measureRate(ctx context.Context, b *bench) error {
 		frame := min(int(rate)/8/200, 1514)
 		line := float64(rate) * float64(frame-headers) / float64(frame)
 		_, err := b.withScenario(ctx, fmt.Sprintf(pair, rate), func(t *testbed) error {
-			received, err := t.iperf(ctx, "b", 4, "-u", "-l", fmt.Sprint(frame-headers), "-b", fmt.Sprintf("%.0f", 1.1*line), "-w", fmt.Sprint(int(buffer)))
+			received, err := t.iperf(ctx, "b", 8, "-u", "-l", fmt.Sprint(frame-headers), "-b", fmt.Sprintf("%.0f", 1.1*line), "-w", fmt.Sprint(int(buffer)))
 			b.add(fmt.Sprint(rate, " %"), received.times(100/line)...)
 			return err
 		})
@@ -46,7 +46,7 @@ func measureTCP(ctx context.Context, b *bench) error {
 		captured bool
 	}{{"labelled", "c", frame + label, false}, {"plain", "b", frame, false}, {"captured", "c", frame + label, true}} {
 		_, err := b.withScenario(ctx, fmt.Sprintf(chain, !c.captured), func(t *testbed) error {
-			received, err := t.iperf(ctx, c.to, 6)
+			received, err := t.iperf(ctx, c.to, 16)
 			b.add(c.name+" %", received.times(100/(1e9*payload/c.frame))...)
 			return err
 		})
