@@ -24,6 +24,7 @@ type links struct {
 	model     scenario.Snapshot
 	overrides map[pair]api.Override
 	inForce   []linkshaper.Link
+	since     time.Time // when the air last took them
 }
 
 // overridden gives a link as the user wants it, and whether it is up.
@@ -49,6 +50,7 @@ func (d *daemon) enforce(model scenario.Snapshot) error {
 			return fmt.Errorf("shape the omnidirectional channel at %v: %w", model.T, err)
 		}
 	}
+	d.links.since = time.Now()
 	d.recordPresence(model)
 	changed := d.recordLinks(model.T, next)
 	d.links.model, d.links.inForce = model, next

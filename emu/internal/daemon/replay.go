@@ -142,7 +142,7 @@ func (d *daemon) advance() (deadline time.Time, err error) {
 
 // countSteps records how late each step after one time and up to another was put in force.
 func (d *daemon) countSteps(from, to time.Duration) {
-	r, step, now := &d.replay, d.scenario.Step, time.Now()
+	r, step, now := &d.replay, d.scenario.Step, d.links.since
 	for t := from - from%step + step; t <= to; t += step {
 		r.lateness.Add(now.Sub(r.clock.When(t)))
 		if t+step <= to {

@@ -17,9 +17,9 @@ const margin = 3
 
 // Experiment sweeps the flows' rate under each stack.
 func Experiment(quick bool) lab.Experiment {
-	rates, seeds, duration := []int{20, 40, 60, 100, 140, 180, 220}, uint64(3), 15*time.Second
+	rates, seeds, duration := []int{20, 40, 60, 100, 140, 180, 220}, uint64(4), 15*time.Second
 	if quick {
-		rates, seeds, duration = []int{40, 100, 180}, 2, 10*time.Second
+		rates, seeds, duration = []int{40, 100, 180}, 2, 8*time.Second
 	}
 	const x = "rate of each flow (kbit/s)"
 	e := lab.Experiment{
@@ -56,7 +56,6 @@ func Experiment(quick bool) lab.Experiment {
 				s := setting{stack, rate, margin, seed, duration}
 				e.Trials = append(e.Trials, lab.Trial{
 					ID: fmt.Sprintf("%s %d kbit/s seed %d", stack, rate, seed), Spec: s, Pair: fmt.Sprint(seed), Run: s.run,
-					Cores:     0.3,
 					Tolerance: packetSize * 8 * time.Second / channelRate, // one packet's time on the air
 				})
 			}
