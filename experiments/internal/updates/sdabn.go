@@ -41,7 +41,7 @@ func Figure10(quick bool) lab.Experiment {
 			trial := lab.Trial{ID: fmt.Sprintf("figure 10 computed %d seed %d", aircraft, seed), Pair: fmt.Sprint(seed), Cores: 0.2}
 			trial.Run = func(ctx context.Context, b *lab.Bench) error { return computeFigure10(ctx, b, seed, aircraft, spots) }
 			if e.Trials = append(e.Trials, trial); aircraft <= liveAircraft {
-				trial.ID, trial.Tolerance = fmt.Sprintf("figure 10 emulated %d seed %d", aircraft, seed), tolerance
+				trial.ID, trial.Tolerance, trial.Cores = fmt.Sprintf("figure 10 emulated %d seed %d", aircraft, seed), tolerance, 0 // alone
 				trial.Run = func(ctx context.Context, b *lab.Bench) error { return emulateFigure10(ctx, b, seed, aircraft, spots) }
 				e.Trials = append(e.Trials, trial)
 			}
