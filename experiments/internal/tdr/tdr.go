@@ -51,7 +51,7 @@ func Experiment(quick bool) lab.Experiment {
 				"The sweeps leave out the first 4 s, in which trust forms. Delay is that of the packets that arrived.",
 		},
 	}
-	seeds, long, short := uint64(8), 5*window, 2*window
+	seeds, long, short := uint64(4), 5*window, 2*window
 	loads, bads := []float64{3.0 / slowdown, 4.5 / slowdown}, []int{0, 40}
 	if quick {
 		seeds, long, loads, bads = 2, short, []float64{4.5 / slowdown}, []int{40}
