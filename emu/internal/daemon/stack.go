@@ -46,8 +46,7 @@ func (d *daemon) startStack() error {
 		if a.spec.Router != "" {
 			d.startForeign(a, userRouter, true, shell(a.spec.Router)...)
 		} else if sdabn {
-			own = append(own, d.ownProcess(a, Switch))
-			own = append(own, d.ownProcess(a, Platform))
+			own = append(own, d.ownProcess(a, Switch), d.ownProcess(a, Platform))
 			if a.config.Witnessed() {
 				own = append(own, d.ownProcess(a, Witness))
 			}

@@ -118,9 +118,7 @@ func openMapsOf(id ebpf.ProgramID, live map[string]*ebpf.Map) error {
 
 func (p *ebpfPlane) attach(link netlink.Link, program *ebpf.Program, name string) error {
 	index := link.Attrs().Index
-	err := ignore(p.netlink.QdiscAdd(&netlink.Clsact{QdiscAttrs: netlink.QdiscAttrs{
-		LinkIndex: index, Parent: netlink.HANDLE_CLSACT, Handle: netlink.MakeHandle(0xffff, 0),
-	}}), unix.EEXIST)
+	err := ignore(p.netlink.QdiscAdd(Hook(index)), unix.EEXIST)
 	if err == nil {
 		err = p.netlink.FilterReplace(&netlink.BpfFilter{
 			FilterAttrs: netlink.FilterAttrs{

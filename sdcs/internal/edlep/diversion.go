@@ -101,9 +101,7 @@ func (d *Diversion) Set(beam int, on bool) error {
 		if p.session != beam {
 			continue
 		}
-		err := netlink.QdiscAdd(&netlink.Clsact{QdiscAttrs: netlink.QdiscAttrs{
-			LinkIndex: p.index, Parent: netlink.HANDLE_CLSACT, Handle: netlink.MakeHandle(0xffff, 0),
-		}})
+		err := netlink.QdiscAdd(dataplane.Hook(p.index))
 		if err != nil && !errors.Is(err, unix.EEXIST) {
 			return fmt.Errorf("add a clsact qdisc to %s: %w", p.name, err)
 		}

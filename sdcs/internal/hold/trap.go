@@ -112,15 +112,9 @@ func addPair() (mouth, end int, _ error) {
 	return 0, 0, err
 }
 
-func addHook(beam int) error {
-	return unlessExists(netlink.QdiscAdd(&netlink.Clsact{QdiscAttrs: netlink.QdiscAttrs{
-		LinkIndex: beam, Parent: netlink.HANDLE_CLSACT, Handle: netlink.MakeHandle(0xffff, 0),
-	}}))
-}
-
 func divert(beam, mouth int) error {
 	const firstKey = 0x800<<20 | 1 // a fixed handle keeps a second switch from adding a second filter
-	if err := addHook(beam); err != nil {
+	if err := unlessExists(netlink.QdiscAdd(dataplane.Hook(beam))); err != nil {
 		return err
 	}
 	return unlessExists(netlink.FilterAdd(&netlink.U32{
