@@ -43,12 +43,19 @@ func Names() []string {
 	for _, r := range readers {
 		names = append(names, r.name)
 	}
+	for _, r := range binaryReaders {
+		names = append(names, r.name)
+	}
 	return names
 }
 
 // Read fills f from r, in the named format or, if name is empty, the one recognised.
 func Read(r io.Reader, name, codePage string, f *record.File) error {
-	decoded, err := text.NewReader(r, codePage)
+	raw := newRawFile(r)
+	if binary, ok := raw.reader(name); ok {
+		return raw.read(binary, f)
+	}
+	decoded, err := text.NewReader(raw, codePage)
 	if err != nil {
 		return err
 	}
