@@ -35,7 +35,9 @@ The guest sees this machine's files and programs, and has no network. What it wr
 working folder and in --writable folders is kept; all else is thrown away. The first use fetches
 the kernel with apt, which takes no root.
 
-AIRBED_VM_CPUS and AIRBED_VM_MEMORY (in MiB) size the machine, here and for 'run --vm'.`,
+AIRBED_VM_CPUS and AIRBED_VM_MEMORY (in MiB) size the machine, here and for 'run --vm'.
+AIRBED_VM_ACCEL is auto, kvm or tcg. Under auto, a guest that does not start on KVM is booted
+again without it.`,
 		Example: `  airbed vm
   airbed vm -- airbed doctor
   airbed vm -- sh -c 'airbed up chain.yaml && airbed exec b -- ip -M route'`,
@@ -66,6 +68,9 @@ func commandInVM(c *cobra.Command, command, writable []string) error {
 		Command: command, Writable: writable, CPUs: cpus, MemoryMiB: memory,
 		Stdin: c.InOrStdin(), Stdout: c.OutOrStdout(), Stderr: c.ErrOrStderr(), Progress: c.ErrOrStderr(),
 	})
+	if errors.Is(err, os.ErrInvalid) {
+		return badInput(err)
+	}
 	if status != 0 {
 		return &exitError{status: status}
 	}

@@ -2,6 +2,7 @@
 # shellcheck shell=dash
 # The initramfs's first process. It lays a writable layer over the host's files and hands over to airbed.
 set -e
+echo "airbed: the guest is running" # the host waits for these words
 export PATH=/bin
 /busybox mkdir -p /bin /proc /host /layer /root
 /busybox mount -t proc proc /proc

@@ -1,6 +1,7 @@
 package vm
 
 import (
+	"bytes"
 	"context"
 	"fmt"
 	"os"
@@ -8,6 +9,7 @@ import (
 	"runtime"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"syscall"
 
 	"golang.org/x/sys/unix"
@@ -26,21 +28,6 @@ type board struct {
 var boards = map[string]board{
 	"amd64": {"qemu-system-x86_64", "qemu-system-x86", "pc", "ttyS0", "qemu64"},
 	"arm64": {"qemu-system-aarch64", "qemu-system-arm", "virt,gic-version=max", "ttyAMA0", "cortex-a72"},
-}
-
-// probeKVM tries to make a virtual machine.
-func probeKVM() error {
-	device, err := os.OpenFile("/dev/kvm", os.O_RDWR, 0)
-	if err != nil {
-		return err
-	}
-	defer device.Close()
-	const createVM = 0xae01
-	fd, err := unix.IoctlRetInt(int(device.Fd()), createVM)
-	if err != nil {
-		return fmt.Errorf("/dev/kvm makes no machine: %w", err)
-	}
-	return unix.Close(fd)
 }
 
 // arguments is QEMU's command line. It finds the serial port at descriptor 3 and the initramfs at 4.
@@ -79,13 +66,14 @@ func (b board) arguments(o Options, kernel stock.Kernel, shares []string, kvm bo
 // A machine is a running QEMU.
 type machine struct {
 	port    *os.File
-	console tail // the kernel's and QEMU's own last words; read it only after stop
+	conn    *guest.Conn // over port
+	console console
 	cancel  context.CancelFunc
 	ended   chan struct{}
 	err     error
 }
 
-func boot(ctx context.Context, program string, args []string, initramfs *os.File) (*machine, error) {
+func startQEMU(ctx context.Context, program string, args []string, initramfs *os.File) (*machine, error) {
 	pair, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, 0)
 	if err != nil {
 		return nil, err
@@ -125,11 +113,23 @@ func (m *machine) stop() {
 	m.port.Close()
 }
 
-// A tail keeps the end of what is written to it.
-type tail []byte
+// signOfLife is the first thing that init.sh prints.
+const signOfLife = "airbed: the guest is running"
 
-func (t *tail) Write(p []byte) (int, error) {
-	*t = append(*t, p...)
-	*t = (*t)[max(0, len(*t)-4096):]
+// A console keeps the last words of the guest's kernel and of QEMU.
+type console struct {
+	tail       []byte
+	signOfLife atomic.Bool
+}
+
+func (c *console) Write(p []byte) (int, error) {
+	c.tail = append(c.tail, p...)
+	if bytes.Contains(c.tail, []byte(signOfLife)) {
+		c.signOfLife.Store(true)
+	}
+	c.tail = c.tail[max(0, len(c.tail)-4096):]
 	return len(p), nil
 }
+
+// String may be called only after the machine has stopped.
+func (c *console) String() string { return string(c.tail) }

@@ -20,7 +20,6 @@ import (
 	"slices"
 	"strings"
 	"syscall"
-	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -30,9 +29,6 @@ import (
 
 // AgentArgument is the one argument of the program's copy in the guest.
 const AgentArgument = "vm-agent"
-
-// bootLimit only ends a boot that hangs. A loaded host without KVM can take a minute.
-const bootLimit = 5 * time.Minute
 
 // Options says what to run, and on how large a machine.
 type Options struct {
@@ -52,6 +48,7 @@ func Agent() error { return guest.Serve() }
 
 // Run boots a machine, runs the command as its root, and gives the command's
 // exit status. On first use it fetches the kernel, and installs QEMU if it may.
+// AIRBED_VM_ACCEL says whether it uses KVM: auto, kvm or tcg.
 //
 // While it runs, the first SIGINT, SIGTERM or SIGHUP goes to the command. A
 // second one stops the machine at once, as do the end of ctx and of the process.
@@ -75,6 +72,10 @@ func run(ctx context.Context, o Options, signals *relay) (int, error) {
 	support, err := Probe()
 	if err != nil {
 		return 0, err
+	}
+	accel, _ := chosenAccel() // Probe has checked it
+	if accel == accelKVM && support.KVM != nil {
+		return 0, fmt.Errorf("%s is kvm, but KVM is not available: %w", accelEnv, support.KVM)
 	}
 	dir, err := unix.Getwd()
 	if err != nil {
@@ -102,31 +103,15 @@ func run(ctx context.Context, o Options, signals *relay) (int, error) {
 			return 0, err
 		}
 	}
-	files, err := initramfs(kernel)
-	if err != nil {
-		return 0, fmt.Errorf("build the initramfs: %w", err)
-	}
-	board, kvm := boards[runtime.GOARCH], support.KVM == nil
-	fmt.Fprintf(o.Progress, "Booting Linux %s %s\n", kernel.Release, map[bool]string{true: "with KVM", false: "without KVM, so programs run slowly"}[kvm])
-	machine, err := boot(ctx, board.program, board.arguments(o, kernel, shared.dirs, kvm), files)
-	files.Close()
+	machine, err := boot(ctx, o, kernel, shared.dirs, accel, support.KVM)
 	if err != nil {
 		return 0, err
 	}
-
-	conn := guest.NewConn(machine.port)
-	hung := time.AfterFunc(bootLimit, machine.cancel)
-	_, err = conn.Receive()
-	hung.Stop()
-	if err != nil {
-		machine.stop()
-		return 0, fmt.Errorf("the virtual machine did not boot; if its kernel is damaged, remove %s. Its last words:\n%s", kernel.Dir, machine.console)
-	}
 	job := guest.Job{Args: o.Command, Env: environment(os.Environ()), Dir: dir, Shares: shared.dirs}
-	status, err := converse(conn, job, o, signals)
+	status, err := converse(machine.conn, job, o, signals)
 	machine.stop()
 	if errors.Is(err, errGuestGone) {
-		err = fmt.Errorf("%w (QEMU: %v). Its last words:\n%s", err, machine.err, machine.console)
+		err = fmt.Errorf("%w (QEMU: %v). Its last words:\n%s", err, machine.err, &machine.console)
 	}
 	return status, err
 }

@@ -22,9 +22,11 @@ import (
 	"github.com/airbed-net/airbed/nodes/nodetest"
 )
 
-// The test binary also serves as the guest's first process, and as a stand-in for the airbed command.
+// The test binary also serves as the guest's first process, and as a stand-in for the airbed command and for QEMU.
 func TestMain(m *testing.M) {
 	switch {
+	case strings.HasPrefix(filepath.Base(os.Args[0]), "qemu-"):
+		standInForQEMU()
 	case slices.Equal(os.Args[1:], []string{AgentArgument}):
 		panic(Agent())
 	case len(os.Args) > 1 && os.Args[1] == "boot":

@@ -83,8 +83,9 @@ func TestEachFaultHasItsFix(t *testing.T) {
 		"memory": {files{"proc/meminfo": "MemTotal: 9999999 kB\nMemAvailable:  500000 kB"}, nil, "memory", Low, "--aircraft"},
 		"tools": {nil, func(h *Host) { h.LookPath = func(string) (string, error) { return "", exec.ErrNotFound } },
 			"clp", Missing, "coinor-clp"},
-		"QEMU": {nil, func(h *Host) { h.VM.QEMU = "" }, "qemu", Missing, "qemu-system-x86"},
-		"KVM":  {nil, func(h *Host) { h.VM.KVM = fs.ErrPermission }, "kvm", Missing, "usermod -aG kvm"},
+		"QEMU":     {nil, func(h *Host) { h.VM.QEMU = "" }, "qemu", Missing, "qemu-system-x86"},
+		"hung KVM": {nil, func(h *Host) { h.VM.KVM = vm.ErrKVMCannotBoot }, "kvm", Missing, "AIRBED_VM_ACCEL=kvm"},
+		"KVM":      {nil, func(h *Host) { h.VM.KVM = fs.ErrPermission }, "kvm", Missing, "usermod -aG kvm"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			host := healthy(c.files)

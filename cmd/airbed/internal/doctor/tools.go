@@ -4,6 +4,8 @@ import (
 	"errors"
 	"io/fs"
 	"path"
+
+	"github.com/airbed-net/airbed/emu/vm"
 )
 
 // A testbed needs none of these.
@@ -52,7 +54,10 @@ func (h Host) kvm() Check {
 	const slow = "; the virtual machine works without, but slowly"
 	switch {
 	case h.VM.KVM == nil:
-		return Check{"kvm", OK, "the virtual machine runs at full speed", ""}
+		return Check{"kvm", OK, "/dev/kvm makes a machine; airbed vm will try it first", ""}
+	case errors.Is(h.VM.KVM, vm.ErrKVMCannotBoot):
+		detail := oneLine(h.VM.KVM) + ", as is common inside another virtual machine" + slow + ". To try KVM again:"
+		return Check{"kvm", Missing, detail, "AIRBED_VM_ACCEL=kvm airbed vm -- true"}
 	case errors.Is(h.VM.KVM, fs.ErrPermission):
 		return Check{"kvm", Missing, "this user may not open /dev/kvm" + slow, `sudo usermod -aG kvm "$USER" && newgrp kvm`}
 	case errors.Is(h.VM.KVM, fs.ErrNotExist):
