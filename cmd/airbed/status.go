@@ -28,6 +28,7 @@ func statusCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
+		defer printWarnings(c, s.Warnings)
 		if *asJSON {
 			return printJSON(c, s)
 		}

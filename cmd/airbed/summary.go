@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -12,21 +13,13 @@ import (
 )
 
 func printSummary(c *cobra.Command, s *result.Summary, asJSON bool) error {
-	defer func() {
-		for _, warning := range s.Warnings {
-			progress(c, "warning: %s", warning)
-		}
-	}()
+	defer printWarnings(c, s.Warnings)
 	if asJSON {
 		return printJSON(c, s)
 	}
-	keptUp := "kept up"
-	if !s.Replay.KeptUp {
-		keptUp = "DID NOT KEEP UP"
-	}
 	rows := [][]string{
 		{"testbed", fmt.Sprintf("%d aircraft, stack %s, shaper %s, data plane %s, ready in %.1f s", s.Aircraft, s.Stack, s.Shaper, s.Dataplane, s.Ready)},
-		{"replay", fmt.Sprintf("%g s in %d steps, %s (%.1f ms late at p99)", s.Replay.Reached, s.Replay.Steps, keptUp, s.Replay.LateP99)},
+		{"replay", replayLine(s.Replay)},
 		{"capture", fmt.Sprintf("%d packets, %d missed", s.Capture.Packets, s.Capture.Missed)},
 		{"files", shortPath(s.Out)},
 	}
@@ -41,6 +34,22 @@ func printSummary(c *cobra.Command, s *result.Summary, asJSON bool) error {
 		return err
 	}
 	return printFlows(c, s.Flows, true)
+}
+
+func replayLine(r result.Replay) string {
+	line := fmt.Sprintf("%g s in %d steps, kept up (%.1f ms late at p99)", r.Played, r.Steps, r.LateP99)
+	if r.Steps == 0 {
+		line = fmt.Sprintf("%g s, less than one step", r.Played)
+	} else if !r.KeptUp {
+		line = strings.Replace(line, "kept up", "DID NOT KEEP UP", 1)
+	}
+	switch {
+	case r.Seeks == 1:
+		line += fmt.Sprintf("; with a seek, it ended at %g s", r.Reached)
+	case r.Seeks > 1:
+		line += fmt.Sprintf("; with %d seeks, it ended at %g s", r.Seeks, r.Reached)
+	}
+	return line
 }
 
 // printFlows shows loss only for a run that has ended, since packets in flight are not losses.

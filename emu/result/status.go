@@ -25,6 +25,7 @@ type Status struct {
 	Links     []Link     `json:"links"`
 	Flows     []Flow     `json:"flows"`
 	Capture   Capture    `json:"capture"`
+	Warnings  []string   `json:"warnings"` // so far; the summary adds those that only the end shows
 }
 
 // An Aircraft is one aircraft's state.

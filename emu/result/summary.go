@@ -5,6 +5,7 @@ package result
 import (
 	"encoding/json"
 	"fmt"
+	"math"
 	"os"
 	"path/filepath"
 	"time"
@@ -47,6 +48,9 @@ type Replay struct {
 	Speed    float64 `json:"speed"`
 	Reached  float64 `json:"reached_s"`
 	Duration float64 `json:"duration_s"`
+	// Played is the scenario time that the clock ran through, which a seek makes differ from Reached.
+	Played float64 `json:"played_s"`
+	Seeks  int     `json:"seeks"`
 }
 
 // A Flow is what one of the scenario's flows sent, and what its receiver saw.
@@ -113,5 +117,31 @@ func Load(dir string) (*Summary, error) {
 	if s.Version != Version {
 		return nil, fmt.Errorf("%s has version %d, and this airbed reads version %d", path, s.Version, Version)
 	}
+	if r := &s.Replay; r.Played == 0 && r.Seeks == 0 {
+		r.Played, r.Seeks = playedByEvents(dir, r.Reached) // the first release did not write these
+	}
 	return s, nil
+}
+
+// playedByEvents adds up the stretches between seeks.
+func playedByEvents(dir string, reached float64) (played float64, seeks int) {
+	file, err := os.Open(filepath.Join(dir, "events.jsonl"))
+	if err != nil {
+		return reached, 0
+	}
+	defer file.Close()
+	from := 0.0
+	for events := json.NewDecoder(file); ; {
+		var event struct {
+			Kind string
+			T    float64
+			To   any // a time in a seek, and a name in some other events
+		}
+		if events.Decode(&event) != nil {
+			return math.Round((played+reached-from)*1e3) / 1e3, seeks
+		}
+		if to, isTime := event.To.(float64); event.Kind == "seek" && isTime {
+			played, from, seeks = played+event.T-from, to, seeks+1
+		}
+	}
 }

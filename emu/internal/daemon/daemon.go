@@ -10,6 +10,7 @@ import (
 	"os/signal"
 	"runtime"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -52,7 +53,10 @@ type daemon struct {
 	killOwn context.CancelFunc
 	own     group
 
-	changed beacon // flashes when the clock, the links or a process's status changes
+	changed  beacon // flashes when the clock, the links or a process's status changes
+	warnings warnings
+	// reading is a copy of the replay's clock, for those who do not hold mu.
+	reading atomic.Pointer[reading]
 
 	mu      sync.Mutex
 	replay  replay

@@ -48,7 +48,7 @@ func (d *daemon) finish(failure error) error {
 	s := &result.Summary{
 		Version: result.Version, Name: d.Name, Out: d.Out, Started: d.Began.UTC().Round(time.Millisecond),
 		Shaper: d.shaper.Name(), Dataplane: d.dataplane, Stack: d.scenario.Stack, Aircraft: len(d.aircraft),
-		Ready: seconds(d.readyIn), Flows: []result.Flow{}, Warnings: []string{},
+		Ready: seconds(d.readyIn), Flows: []result.Flow{},
 	}
 	warn := func(condition bool, format string, args ...any) {
 		if condition {
@@ -90,6 +90,8 @@ func (d *daemon) finish(failure error) error {
 	warn(s.Host.Busy > busyLimit, "the processors were %.0f%% busy", 100*s.Host.Busy)
 	warn(s.Restarts > 0, "on-board processes died and were restarted %d times; see events.jsonl", s.Restarts)
 	warn(d.folder.lostEvents() != nil, "events.jsonl lacks some events: %v", d.folder.lostEvents())
+
+	s.Warnings = append(d.warnings.list(), s.Warnings...)
 
 	err = d.folder.writeSummary(s)
 	d.tell(api.Notice{Summary: s})

@@ -23,6 +23,10 @@ type replay struct {
 	unfired  int           // the first of the scenario's events that is still to come
 	moved    beacon        // flashes when someone changes the clock
 
+	played     time.Duration // of scenario time, before the clock last began to play
+	playedFrom time.Duration
+	seeks      int
+
 	lateness histogram.Histogram
 	skipped  int
 	overdue  int // steps that were in force only after the next was due
@@ -51,9 +55,29 @@ func (d *daemon) setClock() error {
 	return d.enforce(d.replay.timeline.At(0))
 }
 
-func (d *daemon) now() time.Duration { return min(d.replay.clock.Now(time.Now()), d.replay.end) }
+// A reading is enough to tell the scenario's time.
+type reading struct {
+	clock clock.Clock
+	end   time.Duration
+}
 
-// event records something that happens now. The caller holds mu.
+// setTime is the one way to change the clock. The caller holds mu.
+func (d *daemon) setTime(t time.Duration, speed float64, playing bool) {
+	c := &d.replay.clock
+	c.Set(t, time.Now())
+	c.Speed, c.Playing = speed, playing
+	d.reading.Store(&reading{*c, d.replay.end})
+}
+
+func (d *daemon) now() time.Duration {
+	r := d.reading.Load()
+	if r == nil {
+		return 0
+	}
+	return min(r.clock.Now(time.Now()), r.end)
+}
+
+// event records something that happens now.
 func (d *daemon) event(kind string, fields ...any) { d.folder.event(d.now(), kind, fields...) }
 
 func (d *daemon) lockedEvent(kind string, fields ...any) {
@@ -192,8 +216,8 @@ func (d *daemon) play() error {
 		return nil
 	}
 	r.load.resume()
-	r.clock.Set(d.now(), time.Now())
-	r.clock.Playing = true
+	r.playedFrom = d.now()
+	d.setTime(d.now(), r.clock.Speed, true)
 	d.event("play", "speed", r.clock.Speed)
 	return d.clockMoved()
 }
@@ -202,8 +226,8 @@ func (d *daemon) play() error {
 func (d *daemon) hold() {
 	r := &d.replay
 	if r.clock.Playing {
-		r.clock.Set(d.now(), time.Now())
-		r.clock.Playing = false
+		d.setTime(d.now(), r.clock.Speed, false)
+		r.played += d.now() - r.playedFrom
 		r.load.pause()
 		d.recordMap(d.now())
 		d.stopFlows()
@@ -235,7 +259,8 @@ func (d *daemon) seek(to time.Duration) error {
 		return err
 	}
 	r.at = to
-	r.clock.Set(to, time.Now())
+	r.seeks++
+	d.setTime(to, r.clock.Speed, false)
 	r.unfired = sort.Search(len(d.scenario.Events), func(i int) bool { return d.scenario.Events[i].At >= to })
 	if playing && to < r.end {
 		return d.play()
@@ -250,8 +275,7 @@ func (d *daemon) setSpeed(speed float64) error {
 	if _, err := d.advance(); err != nil {
 		return err
 	}
-	d.replay.clock.Set(d.now(), time.Now())
-	d.replay.clock.Speed = speed
+	d.setTime(d.now(), speed, d.replay.clock.Playing)
 	d.event("speed", "speed", speed)
 	return d.clockMoved()
 }
@@ -265,7 +289,12 @@ func (d *daemon) clockMoved() error {
 
 func (d *daemon) replayResult() result.Replay {
 	r := &d.replay
+	played := r.played
+	if r.clock.Playing {
+		played += d.now() - r.playedFrom
+	}
 	return result.Replay{
+		Played: seconds(played), Seeks: r.seeks,
 		Steps: int(r.lateness.Count()), Skipped: r.skipped, KeptUp: r.keptUp(),
 		LateP99: milliseconds(r.lateness.Percentile(99)), LateMax: milliseconds(r.lateness.Max()),
 		Speed: r.clock.Speed, Reached: seconds(d.now()), Duration: seconds(d.scenario.Duration),

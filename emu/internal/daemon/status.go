@@ -12,7 +12,7 @@ func (d *daemon) status() *result.Status {
 	s := &result.Status{
 		Name: d.Name, PID: d.host.OwnPID(), Out: d.Out, Shaper: d.shaper.Name(), Dataplane: d.dataplane, Stack: d.scenario.Stack,
 		T: seconds(d.now()), State: d.replay.state(), Replay: d.replayResult(), Converged: unconverged == 0,
-		Links: []result.Link{}, Flows: []result.Flow{},
+		Links: []result.Link{}, Flows: []result.Flow{}, Warnings: d.warnings.list(),
 	}
 	for i := range d.aircraft {
 		s.Aircraft = append(s.Aircraft, d.aircraftStatus(i))
