@@ -41,6 +41,7 @@ type Clock struct {
 type Instant struct {
 	Seconds    float64
 	MonthFirst int16
+	Local      bool // it was a date and time that named no zone
 }
 
 // Parse reads a number or a written time. A number is in unit, or without one
@@ -54,12 +55,14 @@ func (c *Clock) Parse(s, unit string, notation Notation) (Instant, error) {
 	if !numeric || compact {
 		return c.written(s)
 	}
-	if e := strings.IndexAny(s, "eE"); e >= 0 && e <= 7 && Dated(x) && !strings.HasSuffix(s, "e+09") {
+	if e := strings.IndexAny(s, "eE"); e >= 0 && e <= 7 && Dated(x) && s[e+1] == '+' && !strings.HasSuffix(s, "e+09") {
 		return Instant{}, fmt.Errorf("time %s has lost its last digits, as happens in a spreadsheet; export the column as whole numbers", s)
 	}
 	switch scale, stated := Scale(Time, unit); {
 	case unit == SpreadsheetDays:
-		x = FromSpreadsheet(x)
+		return Instant{Seconds: c.FromLocal(FromSpreadsheet(x)), Local: true}, nil
+	case unit == GPSSeconds:
+		x = FromGPS(x)
 	case stated:
 		x = Apply(x, scale)
 	case x >= 1e17:
@@ -86,6 +89,10 @@ func (c *Clock) written(s string) (Instant, error) {
 	}
 	var w writing
 	err := w.scan(s)
+	if err == nil && w.unknown != "" && !w.zoned && c.Zone == nil {
+		return Instant{}, fmt.Errorf("time %.60q has a zone, %s, that is unknown or has several meanings; "+
+			"give its offset or place, as in --zone America/Chicago", s, w.unknown)
+	}
 	if err == nil && !w.timed && len(w.date) > 0 {
 		err = errors.New("has no time of day")
 	}
@@ -152,15 +159,22 @@ func (c *Clock) date(w *writing, s string) (Instant, error) {
 			c.Ambiguous = strings.Clone(s)
 		}
 	}
-	zone := c.Zone
-	if w.zoned {
+	if instant.Local = !w.zoned; w.zoned {
 		instant.Seconds -= w.offset
-	} else if zone != nil {
-		u := time.Unix(int64(instant.Seconds), 0).UTC()
-		local := time.Date(u.Year(), u.Month(), u.Day(), u.Hour(), u.Minute(), u.Second(), 0, zone)
-		instant.Seconds += float64(local.Unix() - u.Unix())
+	} else {
+		instant.Seconds = c.FromLocal(instant.Seconds)
 	}
 	return instant, nil
+}
+
+// FromLocal is the Unix time at which a clock in c's zone shows what a clock in UTC does at t.
+func (c *Clock) FromLocal(t float64) float64 {
+	if c.Zone == nil || !(math.Abs(t) < 1e12) {
+		return t
+	}
+	u := time.Unix(int64(t), 0).UTC()
+	local := time.Date(u.Year(), u.Month(), u.Day(), u.Hour(), u.Minute(), u.Second(), 0, c.Zone)
+	return t + float64(local.Unix()-u.Unix())
 }
 
 // Midnight is the Unix time at which a date begins. A year of two digits is from 1970 to 2069.
@@ -180,7 +194,7 @@ func ParseZone(s string) (*time.Location, error) {
 		}
 	}
 	var w writing
-	if err := w.scan("00:00 " + s); err != nil || !w.zoned || len(w.date) > 0 {
+	if err := w.scan("00:00 " + s); err != nil || !w.zoned || len(w.date) > 0 || w.unknown != "" {
 		return nil, fmt.Errorf("%q is not a known time zone; write it like +02:00 or Europe/Paris", s)
 	}
 	return time.FixedZone(s, int(w.offset)), nil

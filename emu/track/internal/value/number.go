@@ -179,14 +179,30 @@ const (
 	Length
 	Angle
 	Time
+	Date
 )
 
-// SpreadsheetDays is the unit of days since 1899-12-30.
-const SpreadsheetDays = "excel"
+// The units that are more than a scale.
+const (
+	SpreadsheetDays = "excel"  // days since 1899-12-30
+	GPSSeconds      = "gps"    // since 1980-01-06, with no leap seconds
+	HHMMSS          = "hhmmss" // a time of day without its colons
+	SecondsOfDay    = "sod"
+	DegreesMinutes  = "ddmm" // 4807.038 is 48° 7.038'
+	YYMMDD          = "yymmdd"
+	DDMMYY          = "ddmmyy"
+	MMDDYY          = "mmddyy"
+)
 
 // Units lists a quantity's units for a message.
 func (q Quantity) Units() string {
-	return [...]string{"none", "m, km, cm, mm, ft, fl", "deg, rad, e7", "s, ms, us, ns, min, h, " + SpreadsheetDays}[q]
+	return [...]string{
+		Text:   "none",
+		Length: "m, km, dm, cm, mm, ft, fl",
+		Angle:  "deg, rad, cdeg, e6, e7, semicircles, ddmm",
+		Time:   "s, ms, us, ns, min, h, excel, gps, hhmmss, sod",
+		Date:   "yymmdd, ddmmyy, mmddyy, excel",
+	}[q]
 }
 
 // Scale is a lower-case unit's size in metres, degrees or seconds.
@@ -198,6 +214,8 @@ func Scale(q Quantity, unit string) (float64, bool) {
 		kind, scale = Length, 1
 	case "km":
 		kind, scale = Length, 1000
+	case "dm":
+		kind, scale = Length, 0.1
 	case "cm":
 		kind, scale = Length, 0.01
 	case "mm":
@@ -206,13 +224,19 @@ func Scale(q Quantity, unit string) (float64, bool) {
 		kind, scale = Length, Foot
 	case "fl":
 		kind, scale = Length, 100*Foot
-	case "deg", "degree", "degrees", "dd":
+	case "deg", "degree", "degrees", "dd", DegreesMinutes:
 		kind, scale = Angle, 1
 	case "rad", "radian", "radians":
 		kind, scale = Angle, 180/math.Pi
+	case "cdeg":
+		kind, scale = Angle, 0.01
+	case "semicircles":
+		kind, scale = Angle, 180.0/(1<<31)
+	case "e6":
+		kind, scale = Angle, 1e-6
 	case "e7":
 		kind, scale = Angle, 1e-7
-	case "s", "sec", "secs", "second", "seconds":
+	case "s", "sec", "secs", "second", "seconds", GPSSeconds, HHMMSS, SecondsOfDay:
 		kind, scale = Time, 1
 	case "ms", "msec", "millis", "millisecond", "milliseconds":
 		kind, scale = Time, 1e-3
@@ -225,7 +249,11 @@ func Scale(q Quantity, unit string) (float64, bool) {
 	case "h", "hours":
 		kind, scale = Time, 3600
 	case SpreadsheetDays:
-		kind, scale = Time, Day
+		if kind, scale = Time, Day; q == Date {
+			kind = Date
+		}
+	case YYMMDD, DDMMYY, MMDDYY:
+		kind, scale = Date, 1
 	}
 	return scale, kind == q && scale != 0
 }
@@ -233,8 +261,10 @@ func Scale(q Quantity, unit string) (float64, bool) {
 // Apply multiplies x by scale. It divides for a fraction such as a thousandth,
 // which has no exact binary form, so that 1500 ms are exactly 1.5 s.
 func Apply(x, scale float64) float64 {
-	if scale <= 0.01 {
-		return x / math.Round(1/scale)
+	if scale <= 0.1 {
+		if inverse := math.Round(1 / scale); math.Abs(inverse*scale-1) < 1e-12 {
+			return x / inverse
+		}
 	}
 	return x * scale
 }

@@ -15,6 +15,7 @@ var spellings = []string{
 	"15/03/2024 10:53:20", "3/15/2024, 10:53:20 AM", "3/15/24 10:53:20 p.m. +12:00", "3/16/2024 12:53:20 AM +14:00",
 	"15-Mar-2024 10:53:20", "March 15th, 2024 at 10:53:20", "Fri, 15 Mar 2024 10:53:20 GMT", "Fri Mar 15 10:53:20 UTC 2024",
 	"Fri Mar 15 2024 11:53:20 GMT+0100 (Central European Standard Time)", "Fri Mar 15 11:53:20 +0100 2024", "10:53:20 15-03-2024",
+	"2024-03-15 10:53:20Z.000", "1.7105E9",
 }
 
 func TestSpellingsOfOneTime(t *testing.T) {
@@ -43,6 +44,24 @@ func TestZoneFollowsSummerTime(t *testing.T) {
 		got, err := (&Clock{Zone: zone}).Parse(local, "", Notation{})
 		if s := time.Unix(int64(got.Seconds), 0).UTC().Format("15:04"); err != nil || s != utc {
 			t.Errorf("%s is %s UTC, %v; want %s", local, s, err, utc)
+		}
+	}
+}
+
+func TestGPSTime(t *testing.T) {
+	for utc, ahead := range map[string]int64{
+		"1980-01-06T00:00:00Z": 0, "1981-07-01T00:00:00Z": 1, "1999-08-21T23:59:47Z": 13, "2012-06-30T23:59:59Z": 15,
+		"2012-07-01T00:00:00Z": 16, "2016-12-31T23:59:59Z": 17, "2017-01-01T00:00:00Z": 18, "2024-03-15T10:53:20Z": 18,
+	} {
+		want, _ := time.Parse(time.RFC3339, utc)
+		since := want.Unix() - time.Date(1980, 1, 6, 0, 0, 0, 0, time.UTC).Unix()
+		if got := FromGPS(float64(since + ahead)); got != float64(want.Unix()) {
+			t.Errorf("%s is %v s out", utc, got-float64(want.Unix()))
+		}
+	}
+	for _, leap := range leapSeconds {
+		if at := time.Unix(int64(leap), 0).UTC().Format("01-02 15:04:05"); at != "01-01 00:00:00" && at != "07-01 00:00:00" {
+			t.Errorf("a leap second ends at %s", at)
 		}
 	}
 }

@@ -19,6 +19,7 @@ type writing struct {
 	ofDay   float64
 	zoned   bool
 	offset  float64 // seconds east of UTC
+	unknown string  // a zone that is unknown or has several meanings
 }
 
 func (w *writing) scan(s string) error {
@@ -36,6 +37,10 @@ func (w *writing) scan(s string) error {
 			s, err = s[len(word):], w.word(strings.ToLower(word))
 		case (c == '+' || c == '-' && !w.joining) && w.timed && len(s) > 1 && isDigit(s[1]):
 			s, err = w.zoneOffset(s)
+		case c == '.' && w.zoned && len(s) > 1 && strings.Trim(s[1:], "0123456789") == "" && len(w.date) == 3:
+			fraction, _ := Plain("0" + s) // Flightradar24 writes 10:00:00Z.250
+			w.ofDay += fraction
+			return nil
 		case (c == '(' || c == '[') && w.zoned: // the zone's name after its offset
 			return nil
 		default:
@@ -167,8 +172,9 @@ func (w *writing) word(word string) error {
 	switch {
 	case w.zoned:
 		return nil
-	case w.timed:
-		return fmt.Errorf("has a zone, %s, that is unknown or has several meanings", strings.ToUpper(word))
+	case w.timed && w.unknown == "":
+		w.unknown = strings.ToUpper(word)
+		return nil
 	}
 	return errNotTime
 }
