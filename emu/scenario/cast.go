@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/airbed-net/airbed/emu/scenario/internal/group"
-	"github.com/airbed-net/airbed/emu/scenario/internal/strict"
 	"github.com/airbed-net/airbed/emu/track"
+	"github.com/airbed-net/airbed/internal/strict"
 	"github.com/airbed-net/airbed/linkshaper"
 	"github.com/airbed-net/airbed/nodes/addr"
 )

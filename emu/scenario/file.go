@@ -12,8 +12,8 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
-	"github.com/airbed-net/airbed/emu/internal/text"
-	"github.com/airbed-net/airbed/emu/scenario/internal/strict"
+	"github.com/airbed-net/airbed/internal/strict"
+	"github.com/airbed-net/airbed/internal/text"
 )
 
 const (

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/airbed-net/airbed/emu/scenario/internal/strict"
+	"github.com/airbed-net/airbed/internal/strict"
 )
 
 // A Host is a machine on a gateway's own network.

@@ -9,8 +9,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/airbed-net/airbed/emu/scenario/internal/strict"
 	"github.com/airbed-net/airbed/emu/track"
+	"github.com/airbed-net/airbed/internal/strict"
 )
 
 // Defaults.

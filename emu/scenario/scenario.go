@@ -13,8 +13,8 @@ import (
 	"net/netip"
 	"time"
 
-	"github.com/airbed-net/airbed/emu/scenario/internal/strict"
 	"github.com/airbed-net/airbed/emu/track"
+	"github.com/airbed-net/airbed/internal/strict"
 	"github.com/airbed-net/airbed/sdcs/onboard"
 )
 

@@ -16,9 +16,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/airbed-net/airbed/emu/scenario/internal/strict"
-	"github.com/airbed-net/airbed/emu/scenario/internal/unit"
 	"github.com/airbed-net/airbed/emu/track"
+	"github.com/airbed-net/airbed/internal/strict"
+	"github.com/airbed-net/airbed/internal/unit"
 )
 
 var update = flag.Bool("update", false, "rewrite the JSON Schema from the Go types")

@@ -3,7 +3,7 @@ package scenario
 import (
 	"slices"
 
-	"github.com/airbed-net/airbed/emu/scenario/internal/strict"
+	"github.com/airbed-net/airbed/internal/strict"
 	"github.com/airbed-net/airbed/sdcs/onboard"
 )
 

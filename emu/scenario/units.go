@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/airbed-net/airbed/emu/scenario/internal/unit"
+	"github.com/airbed-net/airbed/internal/unit"
 )
 
 // Quantities that a scenario writes with a unit.

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/airbed-net/airbed/emu/scenario/internal/strict"
+	"github.com/airbed-net/airbed/internal/strict"
 	"github.com/airbed-net/airbed/nodes/addr"
 )
 

@@ -9,10 +9,10 @@ import (
 	"strings"
 	"time"
 
-	"github.com/airbed-net/airbed/emu/internal/text"
 	"github.com/airbed-net/airbed/emu/track/internal/format"
 	"github.com/airbed-net/airbed/emu/track/internal/record"
 	"github.com/airbed-net/airbed/emu/track/internal/value"
+	"github.com/airbed-net/airbed/internal/text"
 	"github.com/airbed-net/airbed/linkshaper/geo"
 )
 

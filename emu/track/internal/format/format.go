@@ -9,8 +9,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/airbed-net/airbed/emu/internal/text"
 	"github.com/airbed-net/airbed/emu/track/internal/record"
+	"github.com/airbed-net/airbed/internal/text"
 )
 
 // headSize is how much of a file is looked at to recognise it.

@@ -14,7 +14,7 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
-	"github.com/airbed-net/airbed/emu/scenario/internal/unit"
+	"github.com/airbed-net/airbed/internal/unit"
 )
 
 // Limits on a document with its aliases written out.
