@@ -12,6 +12,7 @@ import (
 	"github.com/airbed-net/airbed/controllerstub/update"
 	"github.com/airbed-net/airbed/controllerstub/update/check"
 	"github.com/airbed-net/airbed/controllerstub/update/planners"
+	"github.com/airbed-net/airbed/internal/strict"
 )
 
 func init() { register(updateCommand) }
@@ -44,14 +45,14 @@ example of the CA-AU paper. The exit status is 1 if the checker finds a fault.`,
 		text, source := exampleUpdate, "the example"
 		if err == nil && len(args) > 0 {
 			source = args[0]
-			text, err = readUpdateFile(source)
+			text, err = strict.ReadFile(source, maxUpdateFile)
 		}
 		if err != nil {
 			return badInput(err)
 		}
-		problem, names, err := parseUpdate(text)
+		problem, names, err := parseUpdate(source, text)
 		if err != nil {
-			return badInput(fmt.Errorf("%s: %w", source, err))
+			return badInput(err)
 		}
 		plan, err := planner.Plan(c.Context(), problem)
 		if err != nil {

@@ -4,9 +4,12 @@ import (
 	"encoding/json"
 	"os"
 	"path/filepath"
+	"reflect"
 	"slices"
 	"strings"
 	"testing"
+
+	"golang.org/x/text/encoding/unicode"
 )
 
 func TestUpdateGivesTheWorkedExampleOfCAAU(t *testing.T) {
@@ -30,11 +33,18 @@ func TestUpdateFiles(t *testing.T) {
 		split: "",
 		"\ufeff" + strings.ReplaceAll(split, "\n", "\r\n"): "",
 		"":                                      "no flows",
-		"flow: []":                              "unknown field",
+		"flow: []":                              `move.yaml:1:1: unknown key "flow"; did you mean "flows"?`,
 		strings.Replace(split, "0.5", "0.1", 1): "sum to 0.6",
-		strings.Replace(split, "a, c, b", "a, c", 1):       "must lead from a to b",
-		strings.Replace(split, "rate: 1Mbit", "", 1):       "has no rate",
-		split + "\nlinks: [{between: [c, a], down: true}]": "is down",
+		strings.Replace(split, "a, c, b", "a, c", 1):                 "must lead from a to b",
+		strings.Replace(split, "rate: 1Mbit", "", 1):                 "has no rate",
+		split + "\nlinks: [{between: [c, a], down: true}]":           "is down",
+		split + "\n---\n" + split:                                    "move.yaml:3:1: a second document",
+		"flows:\n\t- rate: 1kbit":                                    "move.yaml:2:1: YAML forbids tabs",
+		strings.Replace(split, "1kbit", "1000", 1):                   "move.yaml:2:16: flows[0].rate:",
+		strings.Replace(split, "old:", "priority: 8, old:", 1):       "flows[0].priority: 8 is outside 0..7",
+		strings.Replace(split, "old:", "waypoints: [a, b], old:", 1): "flows[0].waypoints: takes a list of lists",
+		strings.Replace(split, "old: [a, b]", "old: a", 1):           "move.yaml:2:28: flows[0].old: [a] must have two or more",
+		strings.Repeat("#", maxUpdateFile+1):                         "may hold 4 MiB",
 	} {
 		path, status := filepath.Join(t.TempDir(), "move.yaml"), 0
 		must(t, os.WriteFile(path, []byte(text), 0o600))
@@ -42,7 +52,28 @@ func TestUpdateFiles(t *testing.T) {
 			status = exitBadInput
 		}
 		if _, stderr := offline(t, status, "update", path); !strings.Contains(stderr, complaint) {
-			t.Errorf("%q: got %q, want %q", text, stderr, complaint)
+			t.Errorf("%.200q: got %q, want %q", text, stderr, complaint)
+		}
+	}
+}
+
+func TestUpdateFilesAreReadHoweverTheyWereSaved(t *testing.T) {
+	clean := string(exampleUpdate)
+	want, _, err := parseUpdate("clean", exampleUpdate)
+	must(t, err)
+	wide, err := unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM).NewEncoder().String(clean)
+	must(t, err)
+	for name, text := range map[string]string{
+		"no-break spaces": strings.ReplaceAll(clean, " ", "\u00a0"),
+		"a quoted number": strings.Replace(clean, "priority: 3", `priority: "3"`, 1),
+		"capitals":        strings.NewReplacer("flows:", "Flows:", "rate:", "RATE:").Replace(clean),
+		"UTF-16":          wide,
+		"Windows-1252":    "# H\xf6he\n" + clean,
+		"CR":              strings.ReplaceAll(clean, "\n", "\r"),
+		"aliases":         strings.NewReplacer("old: [A, E", "old: [&a A, E", "new: [A", "new: [*a", "name: f3", "<<: {name: f3}").Replace(clean),
+	} {
+		if got, _, err := parseUpdate(name, []byte(text)); err != nil || !reflect.DeepEqual(got, want) {
+			t.Errorf("%s: got %+v, %v", name, got, err)
 		}
 	}
 }
@@ -50,7 +81,7 @@ func TestUpdateFiles(t *testing.T) {
 func FuzzParseUpdate(f *testing.F) {
 	f.Add(exampleUpdate)
 	f.Fuzz(func(t *testing.T, text []byte) {
-		if problem, _, err := parseUpdate(text); err == nil && len(problem.Flows) == 0 {
+		if problem, _, err := parseUpdate("move.yaml", text); err == nil && len(problem.Flows) == 0 {
 			t.Error("a problem without flows")
 		}
 	})

@@ -1,119 +1,102 @@
 package main
 
 import (
-	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
-	"io"
 	"maps"
 	"math"
-	"os"
 	"slices"
-	"strings"
 
 	"go.yaml.in/yaml/v3"
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
 
 	"github.com/airbed-net/airbed/controllerstub/update"
 	"github.com/airbed-net/airbed/emu/scenario"
+	"github.com/airbed-net/airbed/internal/strict"
 )
 
 const maxUpdateFile = 4 << 20
 
 // An updateFile states an update problem, with aircraft by name. docs/updates.md describes it.
 type updateFile struct {
-	Rate  string
+	Rate  scenario.Rate `yaml:"rate"`
 	Links []struct {
-		Between []string
-		Rate    string
-		Down    bool
-	}
+		Between []string       `yaml:"between" required:"true"`
+		Rate    *scenario.Rate `yaml:"rate"`
+		Down    bool           `yaml:"down"`
+	} `yaml:"links"`
 	Flows []struct {
-		Name, Rate       string
-		Priority         int
-		Old, New         updateSplit
-		Spare, Waypoints [][]string
-	}
+		Name      string        `yaml:"name"`
+		Rate      scenario.Rate `yaml:"rate" required:"true"`
+		Priority  int           `yaml:"priority" min:"0" max:"7"`
+		Old       updateSplit   `yaml:"old"`
+		New       updateSplit   `yaml:"new"`
+		Spare     [][]string    `yaml:"spare"`
+		Waypoints [][]string    `yaml:"waypoints"`
+	} `yaml:"flows"`
 
-	names []string
-	rates map[[2]int]float64
+	places strict.Places
+	names  []string
+	index  map[string]int // in names
+	rates  map[[2]int]float64
 }
 
 // An updateSplit is written as one path, or as a list of paths with their shares.
 type updateSplit []struct {
-	Path  []string
-	Share float64
+	Path  []string `yaml:"path" required:"true"`
+	Share float64  `yaml:"share" required:"true"`
 }
 
-func (s *updateSplit) UnmarshalYAML(decode func(any) error) error {
-	var path []string
-	if decode(&path) == nil && len(path) > 0 {
-		*s = updateSplit{{path, 1}}
-		return nil
+// LongForm gives one path the whole share.
+func (*updateSplit) LongForm(n *yaml.Node) *yaml.Node {
+	if n.Kind == yaml.SequenceNode && (len(n.Content) == 0 || cmp.Or(n.Content[0].Alias, n.Content[0]).Kind != yaml.ScalarNode) ||
+		n.Kind == yaml.MappingNode {
+		return n
 	}
-	type plain updateSplit
-	return decode((*plain)(s))
+	node := func(kind yaml.Kind, value string, content ...*yaml.Node) *yaml.Node {
+		return &yaml.Node{Kind: kind, Value: value, Content: content, Line: n.Line, Column: n.Column}
+	}
+	word := func(text string) *yaml.Node { return node(yaml.ScalarNode, text) }
+	return node(yaml.SequenceNode, "", node(yaml.MappingNode, "", word("path"), n, word("share"), word("1")))
 }
 
-func readUpdateFile(path string) ([]byte, error) {
-	file, err := os.Open(path)
-	if err != nil {
+func decodeUpdate(source string, text []byte) (*updateFile, error) {
+	if len(text) > maxUpdateFile {
+		return nil, fmt.Errorf("%s: an update file may hold %d MiB; is this the right file?", source, maxUpdateFile>>20)
+	}
+	file := &updateFile{index: map[string]int{}, rates: map[[2]int]float64{}}
+	var err error
+	file.places, err = strict.Decode(source, text, file)
+	if errors.Is(err, strict.ErrNotMapping) || err == nil && len(file.Flows) == 0 {
+		return nil, fmt.Errorf("%s: it has no flows; 'airbed update --example' prints a file to start from", source)
+	} else if err != nil {
 		return nil, err
 	}
-	defer file.Close()
-	text, err := io.ReadAll(io.LimitReader(transform.NewReader(file, unicode.BOMOverride(unicode.UTF8.NewDecoder())), maxUpdateFile+1))
-	if len(text) > maxUpdateFile {
-		err = fmt.Errorf("%s is over the limit of %d bytes", path, maxUpdateFile)
-	}
-	return bytes.ReplaceAll(text, []byte("\r\n"), []byte("\n")), err
-}
-
-// inUsersWords gives the first of the decoder's complaints, without Go's types.
-func inUsersWords(err error) string {
-	var mistakes *yaml.TypeError
-	if !errors.As(err, &mistakes) {
-		return strings.TrimPrefix(err.Error(), "yaml: ")
-	}
-	line, mistake, _ := strings.Cut(mistakes.Errors[0], ": ")
-	if key, _, unknown := strings.Cut(strings.TrimPrefix(mistake, "field "), " not found in type "); unknown {
-		return fmt.Sprintf("%s: unknown field %q", line, key)
-	}
-	if strings.HasPrefix(mistake, "cannot unmarshal") {
-		mistake = "this kind of value does not belong here"
-	}
-	return line + ": " + mistake
+	return file, strict.Check(file, file.places, nil)
 }
 
 // parseUpdate gives the problem, and the name of each aircraft in it.
-func parseUpdate(text []byte) (problem update.Problem, names []string, _ error) {
-	file := updateFile{rates: map[[2]int]float64{}}
-	decoder := yaml.NewDecoder(bytes.NewReader(text))
-	decoder.KnownFields(true)
-	if err := decoder.Decode(&file); err != nil && !errors.Is(err, io.EOF) {
-		return problem, nil, fmt.Errorf("%s; 'airbed update --example' prints a file to start from", inUsersWords(err))
-	}
-	if len(file.Flows) == 0 {
-		return problem, nil, errors.New("it has no flows; 'airbed update --example' prints a file to start from")
+func parseUpdate(source string, text []byte) (problem update.Problem, names []string, _ error) {
+	file, err := decodeUpdate(source, text)
+	if err != nil {
+		return problem, nil, err
 	}
 	for i, l := range file.Links {
-		ends := file.indexes(l.Between)
-		rate, err := scenario.ParseRate(cmp.Or(l.Rate, file.Rate))
+		link, ends, rate := strict.Item("links", i), file.indexes(l.Between), *cmp.Or(l.Rate, &file.Rate)
 		switch {
 		case len(ends) != 2 || ends[0] == ends[1]:
-			return problem, nil, fmt.Errorf("links[%d].between: name two aircraft", i)
+			return problem, nil, file.places.Errorf(link+".between", "name two aircraft")
 		case l.Down:
 			rate = 0
-		case err != nil || rate == 0:
-			return problem, nil, fmt.Errorf("links[%d].rate: give a rate such as 10Mbit, here or at the top", i)
+		case rate == 0:
+			return problem, nil, file.places.Errorf(link+".rate", "give a rate such as 10Mbit, here or at the top")
 		}
 		file.rates[[2]int{ends[0], ends[1]}], file.rates[[2]int{ends[1], ends[0]}] = float64(rate), float64(rate)
 	}
 	for i := range file.Flows {
 		flow, err := file.flow(i)
 		if err != nil {
-			return problem, nil, fmt.Errorf("flows[%d].%w", i, err)
+			return problem, nil, err
 		}
 		problem.Flows = append(problem.Flows, flow)
 	}
@@ -125,48 +108,47 @@ func parseUpdate(text []byte) (problem update.Problem, names []string, _ error) 
 	return problem, file.names, nil
 }
 
+func (u *updateFile) knows(name string) bool {
+	_, known := u.index[name]
+	return known
+}
+
 func (u *updateFile) indexes(names []string) (nodes []int) {
 	for _, name := range names {
-		if !slices.Contains(u.names, name) {
-			u.names = append(u.names, name)
+		if !u.knows(name) {
+			u.index[name], u.names = len(u.names), append(u.names, name)
 		}
-		nodes = append(nodes, slices.Index(u.names, name))
+		nodes = append(nodes, u.index[name])
 	}
 	return nodes
 }
 
-func (u *updateFile) flow(i int) (update.Flow, error) {
-	f := u.Flows[i]
-	rate, err := scenario.ParseRate(f.Rate)
-	flow := update.Flow{Name: cmp.Or(f.Name, fmt.Sprint("f", i+1)), Rate: float64(rate), Priority: f.Priority}
-	switch {
-	case err != nil:
-		return flow, fmt.Errorf("rate: %w", err)
-	case f.Priority < 0 || f.Priority > 7:
-		return flow, fmt.Errorf("priority: %d is outside 0..7", f.Priority)
-	case len(f.Old)+len(f.New) == 0:
-		return flow, errors.New("old: give the flow's path, such as [a, b, c]")
+func (u *updateFile) flow(i int) (_ update.Flow, err error) {
+	f, at := u.Flows[i], strict.Item("flows", i)
+	flow := update.Flow{Name: cmp.Or(f.Name, fmt.Sprint("f", i+1)), Rate: float64(f.Rate), Priority: f.Priority}
+	if len(f.Old)+len(f.New) == 0 {
+		return flow, u.places.Errorf(at+".old", "give the flow's path, such as [a, b, c]")
 	}
 	if f.New == nil {
 		f.New = f.Old
 	}
 	ends := slices.Concat(f.Old, f.New)[0].Path
 	if flow.Old, err = u.split(f.Old, ends, true); err != nil {
-		return flow, fmt.Errorf("old: %w", err)
+		return flow, u.places.Errorf(at+".old", "%w", err)
 	}
 	if flow.New, err = u.split(f.New, ends, false); err != nil {
-		return flow, fmt.Errorf("new: %w", err)
+		return flow, u.places.Errorf(at+".new", "%w", err)
 	}
 	for _, names := range f.Spare {
 		nodes, err := u.path(names, ends, true)
 		if err != nil {
-			return flow, fmt.Errorf("spare: %w", err)
+			return flow, u.places.Errorf(at+".spare", "%w", err)
 		}
 		flow.Spare = append(flow.Spare, nodes)
 	}
 	for _, run := range f.Waypoints {
-		if len(run) == 0 || slices.ContainsFunc(run, func(name string) bool { return !slices.Contains(u.names, name) }) {
-			return flow, fmt.Errorf("waypoints: %v is not a run of aircraft that are on a link or a path", run)
+		if len(run) == 0 || slices.ContainsFunc(run, func(name string) bool { return !u.knows(name) }) {
+			return flow, u.places.Errorf(at+".waypoints", "%v is not a run of aircraft that are on a link or a path", run)
 		}
 		flow.Waypoints = append(flow.Waypoints, u.indexes(run))
 	}
@@ -208,11 +190,10 @@ func (u *updateFile) path(names, ends []string, mayBeBroken bool) ([]int, error)
 	for k := 1; k < len(nodes); k++ {
 		link := [2]int(nodes[k-1:])
 		if _, listed := u.rates[link]; !listed {
-			rate, err := scenario.ParseRate(u.Rate)
-			if err != nil || rate == 0 {
+			if u.Rate == 0 {
 				return nil, fmt.Errorf("the link from %s to %s has no rate; list it under links, or give a rate such as 10Mbit at the top", names[k-1], names[k])
 			}
-			u.rates[link] = float64(rate)
+			u.rates[link] = float64(u.Rate)
 		}
 		if u.rates[link] == 0 && !mayBeBroken {
 			return nil, fmt.Errorf("the link from %s to %s is down", names[k-1], names[k])

@@ -13,7 +13,6 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/airbed-net/airbed/internal/strict"
-	"github.com/airbed-net/airbed/internal/text"
 )
 
 const (
@@ -54,12 +53,7 @@ func Parse(name string, data []byte) (*Scenario, error) {
 	if len(data) > maxFileSize {
 		return nil, fmt.Errorf("%s: a scenario may hold %d MiB; put long paths in a track file, and give that with --tracks or the tracks key", name, maxFileSize>>20)
 	}
-	data, err := text.Decode(data)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", name, err)
-	}
-	// Text copied from a web page has no-break spaces, which YAML takes for letters.
-	data = bytes.ReplaceAll(data, []byte("\u00a0"), []byte(" "))
+	var err error
 	s := &Scenario{Seed: defaultSeed}
 	if s.places, err = strict.Decode(name, data, s); errors.Is(err, strict.ErrNotMapping) {
 		return nil, fmt.Errorf("%w; give a track file with --tracks, or let `airbed init` write a scenario", err)

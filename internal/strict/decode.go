@@ -22,6 +22,7 @@ const (
 	maxValues = 1_000_000
 	maxText   = 64 << 20
 	maxMerges = 16 // deep
+	maxDepth  = 64
 )
 
 // A Field is a key of a struct.
@@ -60,16 +61,23 @@ func IsScalar(t reflect.Type) bool {
 		reflect.PointerTo(t).Implements(reflect.TypeFor[encoding.TextUnmarshaler]())
 }
 
+// A Shorthand is a type that may also be written in a shorter form.
+type Shorthand interface {
+	// LongForm writes the shorter form out, and gives any other back.
+	LongForm(*yaml.Node) *yaml.Node
+}
+
 type decoder struct {
 	source       string
 	lineless     bool // the source is not a file
 	places       Places
 	fields       map[reflect.Type][]Field
-	values, text int // met so far
+	values, text int                 // met so far
+	sameKey      func(string) string // equal for keys that may not be given together
 }
 
 func newDecoder(source string, places Places) *decoder {
-	return &decoder{source: source, places: places, fields: map[reflect.Type][]Field{}}
+	return &decoder{source: source, places: places, fields: map[reflect.Type][]Field{}, sameKey: fold}
 }
 
 // ErrNotMapping is for a document that is not keys and values at all.
@@ -77,12 +85,9 @@ var ErrNotMapping = errors.New("this is not a YAML file of keys and values")
 
 // Decode fills the struct that target points to from the file named source.
 func Decode(source string, data []byte, target any) (Places, error) {
-	root, err := parse(source, data)
+	root, err := document(source, data)
 	if err != nil {
 		return nil, err
-	}
-	if root == nil || root.Kind != yaml.MappingNode {
-		return nil, blame(Place{Source: source}, "", ErrNotMapping)
 	}
 	d := newDecoder(source, Places{})
 	err = d.decode(root, reflect.ValueOf(target).Elem(), "")
@@ -124,6 +129,9 @@ func (d *decoder) decode(n *yaml.Node, v reflect.Value, path string) error {
 	}
 	d.places[path] = d.place(n)
 	v = through(v)
+	if short, ok := reflect.TypeAssert[Shorthand](v.Addr()); ok {
+		n = short.LongForm(n)
+	}
 	switch {
 	case IsScalar(v.Type()):
 		if n.Kind != yaml.ScalarNode {
@@ -168,6 +176,10 @@ func (d *decoder) decodeList(n *yaml.Node, v reflect.Value, path string) error {
 	for i, item := range items {
 		if isNull(item) {
 			return d.errorf(item, Item(path, i), "the entry is empty; fill it in or remove it")
+		}
+		// [a, b] might be one list or two.
+		if item.Kind == yaml.ScalarNode && len(items) > 1 && v.Index(i).Kind() == reflect.Slice && !IsScalar(v.Type().Elem()) {
+			return d.errorf(item, path, "takes a list of lists, like [[a, b], [c]]")
 		}
 		if err := d.decode(item, v.Index(i), Item(path, i)); err != nil {
 			return err
@@ -230,10 +242,10 @@ func (d *decoder) entries(n *yaml.Node, path string, depth int) ([]entry, error)
 			merged = append(merged, pair[1].Content...)
 		case key.Tag == "!!merge":
 			merged = append(merged, pair[1])
-		case seen[fold(key.Value)] != nil:
-			return nil, d.errorf(key, path, "%.40q is already given on line %d; keep one", key.Value, seen[fold(key.Value)].Line)
+		case seen[d.sameKey(key.Value)] != nil:
+			return nil, d.errorf(key, path, "%.40q is already given on line %d; keep one", key.Value, seen[d.sameKey(key.Value)].Line)
 		default:
-			seen[fold(key.Value)] = key
+			seen[d.sameKey(key.Value)] = key
 			entries = append(entries, entry{key, pair[1]})
 		}
 	}
@@ -250,8 +262,8 @@ func (d *decoder) entries(n *yaml.Node, path string, depth int) ([]entry, error)
 			return nil, err
 		}
 		for _, e := range more {
-			if seen[fold(e.key.Value)] == nil {
-				seen[fold(e.key.Value)] = e.key
+			if seen[d.sameKey(e.key.Value)] == nil {
+				seen[d.sameKey(e.key.Value)] = e.key
 				entries = append(entries, e)
 			}
 		}

@@ -10,6 +10,7 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/airbed-net/airbed/emu/scenario"
+	"github.com/airbed-net/airbed/internal/strict"
 )
 
 const (
@@ -43,8 +44,8 @@ type scheme struct {
 func (f *file) definition() (*definition, error) {
 	d := &definition{title: filepath.Base(f.path), schemes: []scheme{{name: "scenario"}}, seeds: firstSeeds(defaultSeeds)}
 	var values *yaml.Node
-	for _, e := range f.entries(f.root, "") {
-		switch n := e.value; strings.ToLower(e.key.Value) {
+	for _, e := range f.keys() {
+		switch n := e.value; e.key.Value {
 		case "title":
 			d.title = f.word(n)
 		case "scenario":
@@ -66,7 +67,7 @@ func (f *file) definition() (*definition, error) {
 				d.metrics = append(d.metrics, f.metric(item))
 			}
 		case "cores":
-			if d.cores, _ = strconv.ParseFloat(f.word(n), 64); !(d.cores >= 0.01 && d.cores <= 4096) {
+			if d.cores, _ = strconv.ParseFloat(strings.TrimSpace(f.word(n)), 64); !(d.cores >= 0.01 && d.cores <= 4096) {
 				f.fail(n, "cores is how many processors one run keeps busy, from 0.01 to 4096; leave it out to run one at a time")
 			}
 		case "tolerance":
@@ -76,7 +77,7 @@ func (f *file) definition() (*definition, error) {
 		case "aircraft", "flows", "tracks", "links", "radio", "duration":
 			f.fail(e.key, "%q is a scenario's key; a sweep names its scenario, as in `scenario: FILE`, and changes it under `set`", e.key.Value)
 		default:
-			f.fail(e.key, "a sweep has no key %q; its keys are %s", e.key.Value, strings.Join(keys, ", "))
+			f.fail(e.key, "a sweep has no key %.40q; %s", e.key.Value, strict.Suggest(e.key.Value, keys, "its keys are"))
 		}
 	}
 	switch {
@@ -97,6 +98,22 @@ func (f *file) definition() (*definition, error) {
 	}
 	f.checkOverlap(d)
 	return d, f.err
+}
+
+// keys gives the sweep's own keys in lower case. As in a scenario, one without a value is as if left out.
+func (f *file) keys() (stated []entry) {
+	lines := map[string]int{}
+	for _, e := range f.entries(f.root, "") {
+		key := strings.ToLower(strings.TrimSpace(e.key.Value))
+		if line, given := lines[key]; given {
+			f.fail(e.key, "%.40q is already given on line %d; keep one", e.key.Value, line)
+		}
+		lines[key], e.key.Value = e.key.Line, key
+		if e.value.Tag != "!!null" || !slices.Contains(keys, key) {
+			stated = append(stated, e)
+		}
+	}
+	return stated
 }
 
 // checkOverlap refuses settings that would silently cancel each other.
@@ -155,7 +172,7 @@ func keyOf(name string) string {
 
 func (f *file) seeds(n *yaml.Node) (seeds []uint64) {
 	for _, item := range f.list(n) {
-		seed, err := strconv.ParseUint(f.word(item), 10, 64)
+		seed, err := strconv.ParseUint(strings.TrimSpace(f.word(item)), 10, 64)
 		if count := item == n; err != nil || count && (seed < 1 || seed > maxTrials) {
 			f.fail(item, "seeds is a count from 1 to %d, or a list of whole numbers like [1, 2, 3]", maxTrials)
 		} else if count {

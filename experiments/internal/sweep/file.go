@@ -1,20 +1,15 @@
 package sweep
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
-	"io"
-	"os"
+	"io/fs"
 	"slices"
 	"strings"
-	"unicode/utf8"
 
 	"go.yaml.in/yaml/v3"
-	"golang.org/x/text/encoding"
-	"golang.org/x/text/encoding/charmap"
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
+
+	"github.com/airbed-net/airbed/internal/strict"
 )
 
 const maxFileSize = 1 << 20
@@ -27,13 +22,10 @@ type file struct {
 }
 
 func read(path string) (*file, error) {
-	in, err := os.Open(path)
-	if err != nil {
+	data, err := strict.ReadFile(path, maxFileSize)
+	if errors.Is(err, fs.ErrPermission) {
 		return nil, err
-	}
-	defer in.Close()
-	data, err := io.ReadAll(io.LimitReader(in, maxFileSize+1))
-	if err != nil {
+	} else if err != nil {
 		return nil, fmt.Errorf("%w; name a sweep's YAML file", err)
 	}
 	return parse(path, data)
@@ -43,25 +35,13 @@ func parse(path string, data []byte) (*file, error) {
 	if len(data) > maxFileSize {
 		return nil, fmt.Errorf("%s: a sweep may hold %d MiB; is this the right file?", path, maxFileSize>>20)
 	}
-	// A byte order mark names the encoding. Without one, what is not UTF-8 is taken for Windows-1252.
-	plain := encoding.Nop
-	if !utf8.Valid(data) {
-		plain = charmap.Windows1252
-	}
-	data, _, _ = transform.Bytes(unicode.BOMOverride(plain.NewDecoder()), data)
-	data = bytes.ReplaceAll(data, []byte("\u00a0"), []byte(" ")) // as in text pasted from a web page
-	var document, second yaml.Node
-	decoder := yaml.NewDecoder(bytes.NewReader(data))
-	if err := decoder.Decode(&document); err != nil && !errors.Is(err, io.EOF) {
-		return nil, fmt.Errorf("%s: %s", path, strings.TrimPrefix(err.Error(), "yaml: "))
-	}
-	if len(document.Content) == 0 || document.Content[0].Kind != yaml.MappingNode {
+	root, err := strict.Tree(path, data)
+	if errors.Is(err, strict.ErrNotMapping) {
 		return nil, fmt.Errorf("%s: this is not a sweep, which has keys such as scenario, schemes, parameter and values", path)
+	} else if err != nil {
+		return nil, err
 	}
-	if err := decoder.Decode(&second); !errors.Is(err, io.EOF) && (err != nil || second.Content[0].Tag != "!!null") {
-		return nil, fmt.Errorf("%s: a second document follows the sweep; give each its own file", path)
-	}
-	return &file{path: path, root: document.Content[0]}, nil
+	return &file{path: path, root: root}, nil
 }
 
 func (f *file) place(n *yaml.Node) string { return fmt.Sprintf("%s:%d:%d", f.path, n.Line, n.Column) }
@@ -70,13 +50,6 @@ func (f *file) fail(n *yaml.Node, format string, args ...any) {
 	if f.err == nil {
 		f.err = fmt.Errorf("%s: %s", f.place(n), fmt.Sprintf(format, args...))
 	}
-}
-
-func follow(n *yaml.Node) *yaml.Node {
-	if n.Kind == yaml.AliasNode {
-		return n.Alias
-	}
-	return n
 }
 
 // An entry is a key and its value.
@@ -90,13 +63,9 @@ func (f *file) entries(n *yaml.Node, example string) (all []entry) {
 		}
 		return nil
 	}
-	seen := map[string]bool{}
 	for pair := range slices.Chunk(n.Content, 2) {
-		key := follow(pair[0])
-		if seen[f.word(key)] {
-			f.fail(key, "%q is given twice; keep one", key.Value)
-		}
-		seen[key.Value], all = true, append(all, entry{key, follow(pair[1])})
+		f.word(pair[0])
+		all = append(all, entry{pair[0], pair[1]})
 	}
 	return all
 }
@@ -108,8 +77,8 @@ func (f *file) list(n *yaml.Node) (items []*yaml.Node) {
 	}
 	seen := map[string]bool{}
 	for _, item := range n.Content {
-		items = append(items, follow(item))
-		text := f.text(follow(item))
+		items = append(items, item)
+		text := f.text(item)
 		if seen[text] {
 			f.fail(item, "%q is listed twice; keep one", text)
 		}
@@ -137,7 +106,7 @@ func (f *file) text(n *yaml.Node) string {
 		return n.Value
 	}
 	inline := *n
-	inline.Style, inline.Anchor = yaml.FlowStyle, ""
+	inline.Style = yaml.FlowStyle
 	text, err := yaml.Marshal(&inline)
 	if err != nil {
 		f.fail(n, "%v", err)

@@ -102,7 +102,7 @@ func (c choice) column() string {
 func (f *file) metric(n *yaml.Node) choice {
 	text := f.word(n)
 	dot := strings.LastIndex(text, ".")
-	i := slices.IndexFunc(metrics, func(m metric) bool { return m.name == text[dot+1:] })
+	i := slices.IndexFunc(metrics, func(m metric) bool { return strings.EqualFold(m.name, text[dot+1:]) })
 	if i < 0 {
 		var names []string
 		for _, m := range metrics {

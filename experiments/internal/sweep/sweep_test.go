@@ -5,6 +5,8 @@ import (
 	"math"
 	"os"
 	"path/filepath"
+	"reflect"
+	"slices"
 	"strings"
 	"testing"
 
@@ -49,6 +51,10 @@ func TestMistakesNameTheirPlace(t *testing.T) {
 		"seeds: 2\nsheme: [rfr]":          `s.yaml:2:1: a sweep has no key "sheme"`,
 		"aircraft: []":                    "is a scenario's key",
 		"seeds: 1\nseeds: 2":              "s.yaml:2:1:",
+		"seeds: 1\nSeeds: 2":              "already given on line 1",
+		"set:\n\tduration: 1s":            "s.yaml:2:1: YAML forbids tabs",
+		"set: &a {radio: *a}":             "does an alias lead into itself",
+		"metric: []":                      `did you mean "metrics"?`,
 		"seeds: 0":                        "s.yaml:1:8: seeds is a count",
 		"seeds: [1, 01]":                  "listed twice",
 		"schemes: [rfr, rip]":             `s.yaml:1:16: "rip" is no scheduler`,
@@ -79,6 +85,33 @@ func TestReadsAFileHoweverItWasSaved(t *testing.T) {
 		if e, err := load(t, saved); err != nil || e.Title != "Höhe" || len(e.Trials) != 2 || e.Trials[1].ID != "as is seed 7" {
 			t.Errorf("%q: got %+v, %v", saved, e, err)
 		}
+	}
+}
+
+func TestAliasesMergesAndEmptyKeysReadAsInAScenario(t *testing.T) {
+	const plain = "seeds: 1\nschemes: {a: {radio: {range: 240km}, paths: 2}, A: {radio: {range: 240km}, paths: 1, omni: {range: 240km}}}"
+	const clever = `
+Title:
+SEEDS: "1"
+metrics: [Delivery_Pct, delay_mean_ms, throughput_mbps]
+schemes:
+  a: &a
+    radio:
+      range: &far 240km # a comment
+    paths: 2
+  A: {<<: *a, paths: 1, omni: {range: *far}}
+`
+	want, err := load(t, plain)
+	if err != nil {
+		t.Fatal(err)
+	}
+	got, err := load(t, clever)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if got.Title != want.Title || !reflect.DeepEqual(got.Figures, want.Figures) ||
+		!slices.EqualFunc(got.Trials, want.Trials, func(a, b lab.Trial) bool { return a.ID == b.ID && a.Spec == b.Spec }) {
+		t.Errorf("got %+v, want %+v", got, want)
 	}
 }
 
