@@ -121,8 +121,9 @@ func (w *World) readTracks(ctx context.Context) (*track.Set, error) {
 	}
 	s.Tracks = slices.Clone(s.Tracks)
 	for i, source := range s.Tracks {
-		if source.File != "-" && !filepath.IsAbs(source.File) {
-			s.Tracks[i].File = filepath.Join(s.dir, source.File)
+		var err error
+		if s.Tracks[i].File, err = w.locate(strict.Item("tracks", i)+".file", source.File); err != nil {
+			return nil, err
 		}
 	}
 	set, err := track.ReadAll(ctx, s.Tracks)
