@@ -9,7 +9,6 @@ import (
 	"math"
 
 	"github.com/airbed-net/airbed/linkshaper/geo"
-	"github.com/airbed-net/airbed/linkshaper/internal/rf"
 )
 
 // The field of view under sector steering, in degrees. A link is held a little
@@ -33,6 +32,7 @@ type body struct {
 	present                bool
 	at, velocity           geo.Vector
 	horizon, horizonGrowth float64
+	inSpace                bool
 	// Only under sector steering:
 	nose, right, roof geo.Vector
 	spin              geo.Vector // radians a second
@@ -60,7 +60,7 @@ func (s *Sky) Place(aircraft int, pose geo.Pose, present bool) {
 	}
 	_, _, up := pose.ENU()
 	b.at, b.velocity = pose.ECEF(), pose.Velocity
-	b.horizon, b.horizonGrowth = rf.Horizon(pose.Alt, pose.Velocity.Dot(up))
+	b.setHorizon(pose.Alt, pose.Velocity.Dot(up))
 	if s.panels == 0 {
 		return
 	}
@@ -96,9 +96,7 @@ func (s *Sky) InReach(visit func(a, b int, metres float64)) {
 	}
 }
 
-func (s *Sky) limit(a, b int) float64 {
-	return min(s.reach, s.bodies[a].horizon+s.bodies[b].horizon)
-}
+func (s *Sky) limit(a, b int) float64 { return min(s.reach, sightLimit(&s.bodies[a], &s.bodies[b])) }
 
 func (s *Sky) inReach(a, b int) bool {
 	line, limit := s.bodies[b].at.Sub(s.bodies[a].at), s.limit(a, b)
@@ -133,9 +131,7 @@ func (s *Sky) lifetime(ends, panels [2]int) (seconds float64, holds bool) {
 		return 0, false
 	}
 	line, drift := b.at.Sub(a.at), b.velocity.Sub(a.velocity)
-	seconds = min(
-		timeToLeave(line, drift, s.reach, 0),
-		timeToLeave(line, drift, a.horizon+b.horizon, a.horizonGrowth+b.horizonGrowth))
+	seconds = min(timeToLeave(line, drift, s.reach, 0), timeInSight(a, b))
 	if s.panels == 0 {
 		return seconds, true
 	}

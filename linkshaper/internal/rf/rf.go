@@ -20,11 +20,13 @@ const (
 	refractedRadius = 6_371_000 * 4.0 / 3
 	// An antenna on the ground still stands this high.
 	lowestAntenna = 2
+	// AtmosphereTop is the altitude in metres above which nothing bends a wave.
+	AtmosphereTop = 100_000
 )
 
 // Horizon gives the distance to the radio horizon from an altitude, and how
 // fast it grows at a rate of climb. Two antennas see each other up to the sum
-// of their horizons.
+// of their horizons. It holds up to AtmosphereTop.
 func Horizon(alt, climb float64) (metres, growth float64) {
 	if alt < lowestAntenna {
 		alt, climb = lowestAntenna, 0
