@@ -72,6 +72,7 @@ func (r *Router) flush(e *entry) {
 // sweep ages the database (section 14).
 func (r *Router) sweep() {
 	r.nextSweep, r.ownDue = r.now+sweepInterval, r.now
+	r.sweepEarlyAcks()
 	for _, e := range r.entries {
 		if !e.flushed && e.age(r.now) == wire.MaxAge {
 			r.flush(e)

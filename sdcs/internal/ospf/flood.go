@@ -75,14 +75,28 @@ func (r *Router) sendAcks(p *port) {
 	p.acks = p.acks[:0]
 }
 
+// FlushAcks sends the acknowledgments that are being delayed.
+func (r *Router) FlushAcks() {
+	for i := range r.ports {
+		if p := &r.ports[i]; len(p.acks) > 0 {
+			r.sendAcks(p)
+		}
+	}
+}
+
+// compare gives the database's instance of an LSA, if any, and is positive if h is newer.
+func (r *Router) compare(h wire.Header) (e *entry, newer int) {
+	if e = r.db[h.Key]; e == nil {
+		return nil, 1
+	}
+	return e, h.Compare(e.header(r.now))
+}
+
 // receiveUpdate follows section 13, without MinLSArrival: links here change faster than that.
 func (r *Router) receiveUpdate(p *port, lsas []wire.LSA) (err error) {
 	for _, lsa := range lsas {
 		h := lsa.Header()
-		e, newer := r.db[h.Key], 1
-		if e != nil {
-			newer = h.Compare(e.header(r.now))
-		}
+		e, newer := r.compare(h)
 		switch {
 		case newer > 0 && (!h.Type.Known() || !lsa.Valid()):
 			err = fmt.Errorf("router %v sent an LSA of type %d that is unknown or damaged", p.neighbour, h.Type)
@@ -112,7 +126,10 @@ func (r *Router) receiveUpdate(p *port, lsas []wire.LSA) (err error) {
 
 func (r *Router) receiveAck(p *port, headers []wire.Header) {
 	for _, h := range headers {
-		if e := r.db[h.Key]; e != nil && e.owed&p.bit != 0 && h.Compare(e.header(r.now)) == 0 {
+		switch e, newer := r.compare(h); {
+		case newer > 0:
+			r.noteEarlyAck(p, h)
+		case newer == 0:
 			p.release(e)
 		}
 	}
@@ -121,6 +138,7 @@ func (r *Router) receiveAck(p *port, headers []wire.Header) {
 // flood queues a new instance for every neighbour that may lack it (section 13.3).
 func (r *Router) flood(e *entry, from *port) {
 	h := e.header(r.now)
+	acknowledged := r.takeEarlyAcks(h)
 	for i := range r.ports {
 		p := &r.ports[i]
 		p.release(e)
@@ -139,6 +157,8 @@ func (r *Router) flood(e *entry, from *port) {
 		}
 		switch {
 		case p == from:
+		case from != nil && acknowledged&p.bit != 0:
+			r.acknowledgeBy(p, h, r.now+spareAckDelay)
 		case from != nil && r.isSpare(p):
 			r.withhold(p, e)
 		default:

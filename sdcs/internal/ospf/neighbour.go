@@ -157,6 +157,7 @@ func (r *Router) fallBack(p *port, to state) {
 		p.graceEnds = r.now + grace
 	}
 	if p.state >= exchange {
+		r.forgetEarlyAcks(p)
 		for _, e := range r.entries {
 			e.owed &^= p.bit
 			e.sent &^= p.bit

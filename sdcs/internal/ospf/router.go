@@ -46,6 +46,8 @@ type Router struct {
 	ports []port
 	spare uint64
 
+	earlyAcks map[wire.Key]earlyAck
+
 	db        map[wire.Key]*entry
 	entries   []*entry // db in a fixed order, so that a simulation repeats
 	dying     []*entry // at MaxAge, and kept until every neighbour knows

@@ -1,6 +1,11 @@
 package ospf
 
-import "time"
+import (
+	"maps"
+	"time"
+
+	"github.com/airbed-net/airbed/sdcs/internal/ospf/wire"
+)
 
 // Plain flooding sends every LSA over every link, though a spanning tree would
 // do. On a link outside the tree, a spare one, the two ends instead acknowledge
@@ -11,6 +16,65 @@ const (
 	spareAckDelay = time.Second
 	sparePatience = 3 * spareAckDelay
 )
+
+// Of a spare link's two ends, the first to learn an LSA may acknowledge it before the other has it.
+// It does so only once, so the other must remember, or it would send the LSA after all.
+const (
+	earlyAckLife = 30 * time.Second
+	maxEarlyAcks = 1 << 15
+)
+
+// An earlyAck is an instance that some neighbours have, and that has not come here yet.
+type earlyAck struct {
+	header wire.Header
+	ports  uint64
+	at     time.Duration
+}
+
+func (r *Router) noteEarlyAck(p *port, h wire.Header) {
+	ack, known := r.earlyAcks[h.Key]
+	if h.Age == wire.MaxAge || !known && len(r.earlyAcks) >= maxEarlyAcks {
+		return
+	}
+	if !known || h.Compare(ack.header) != 0 || r.expired(ack) {
+		ack = earlyAck{header: h, at: r.now}
+	}
+	if r.earlyAcks == nil {
+		r.earlyAcks = map[wire.Key]earlyAck{}
+	}
+	ack.ports |= p.bit
+	r.earlyAcks[h.Key] = ack
+}
+
+func (r *Router) expired(ack earlyAck) bool { return r.now > ack.at+earlyAckLife }
+
+// takeEarlyAcks gives the ports whose neighbours acknowledged an instance before it came.
+func (r *Router) takeEarlyAcks(h wire.Header) (ports uint64) {
+	ack, known := r.earlyAcks[h.Key]
+	if !known || h.Compare(ack.header) < 0 {
+		return 0
+	}
+	delete(r.earlyAcks, h.Key)
+	if h.Compare(ack.header) != 0 || r.expired(ack) {
+		return 0
+	}
+	return ack.ports
+}
+
+// forgetEarlyAcks is for a neighbour that may have lost its database.
+func (r *Router) forgetEarlyAcks(p *port) {
+	for key, ack := range r.earlyAcks {
+		ack.ports &^= p.bit
+		r.earlyAcks[key] = ack
+	}
+}
+
+func (r *Router) sweepEarlyAcks() {
+	maps.DeleteFunc(r.earlyAcks, func(_ wire.Key, ack earlyAck) bool { return r.expired(ack) })
+	if len(r.earlyAcks) == 0 {
+		r.earlyAcks = nil // a map keeps the memory of its largest size
+	}
+}
 
 // SetSpare names, a bit for each, the beams that floods need not cross.
 func (r *Router) SetSpare(beams uint64) { r.spare = beams }

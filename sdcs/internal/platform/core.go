@@ -193,6 +193,10 @@ func (c *core) plan(now time.Duration) {
 	c.table, c.expires = c.network.Calculate(now, ports, lost)
 	c.expires = min(c.expires, forget)
 	c.status.Routers, c.status.Arcs = c.network.Count()
+	// This status may be the one that starts the clock, and the start's packets belong before that.
+	if c.network.Starting(now) {
+		c.router.FlushAcks()
+	}
 	c.stale = false
 	c.views++
 	c.backOff(now)

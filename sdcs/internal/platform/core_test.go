@@ -234,6 +234,28 @@ func TestTheFloodingTreeSurvivesManyChangesAtOnce(t *testing.T) {
 	})
 }
 
+// Whatever is sent after the fleet is ready would be counted as the cost of flying.
+func TestTheFirstFloodEndsBeforeTheFleetIsReady(t *testing.T) {
+	for _, size := range []int{5, 20, 40} {
+		t.Run(fmt.Sprint(size), func(t *testing.T) {
+			seeds(t, 3, func(t *testing.T, seed uint64) {
+				f := newFleet(t, size, seed)
+				f.scatter()
+				f.startAll()
+				for f.ready() != nil && f.now < calm {
+					f.run(time.Millisecond)
+				}
+				f.converge(0)
+				before := f.floodBytes
+				f.run(time.Minute)
+				if after := f.floodBytes - before; after > 0 {
+					t.Errorf("flooding took %d bytes before the fleet was ready, and %d after", before, after)
+				}
+			})
+		})
+	}
+}
+
 func BenchmarkStart(b *testing.B) {
 	for _, size := range []int{25, 100, 250} {
 		b.Run(fmt.Sprint(size), func(b *testing.B) {

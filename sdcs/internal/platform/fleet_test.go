@@ -14,6 +14,7 @@ import (
 	"github.com/airbed-net/airbed/nodes/addr"
 	"github.com/airbed-net/airbed/sdcs/internal/dataplane"
 	"github.com/airbed-net/airbed/sdcs/internal/ospf"
+	"github.com/airbed-net/airbed/sdcs/internal/ospf/wire"
 	"github.com/airbed-net/airbed/sdcs/internal/platform/routing"
 	"github.com/airbed-net/airbed/sdcs/internal/sbi"
 	"github.com/airbed-net/airbed/sdcs/onboard"
@@ -34,6 +35,7 @@ type fleet struct {
 	changed  func()        // called after each such change
 
 	packets, plans, entries int
+	floodBytes              int // of updates and acknowledgments
 }
 
 type member struct {
@@ -137,6 +139,9 @@ func (f *fleet) send(a, beam int, packet []byte) {
 	to := f.aircraft[a].peers[beam]
 	if len(packet)+20 > addr.BeamMTU {
 		f.Fatalf("a packet of %d bytes does not fit a beam", len(packet))
+	}
+	if kind := wire.PacketType(packet[1]); kind == wire.TypeUpdate || kind == wire.TypeAck {
+		f.floodBytes += len(packet)
 	}
 	if f.packets++; to == nil || f.rand.Float64() < f.loss {
 		return

@@ -31,12 +31,15 @@ type startup struct{ quietAt, endsBy time.Duration }
 
 const longestStartup = 30 * time.Second
 
+// Starting tells whether the network is still assembling for the first time, as of the last calculation.
+func (n *Network) Starting(now time.Duration) bool { return now < min(n.start.quietAt, n.start.endsBy) }
+
 // updateArcs brings the arcs into line with the advertised links.
 func (n *Network) updateArcs(now time.Duration) {
 	if n.start.endsBy == 0 {
 		n.start = startup{quietAt: now + n.settleTime(), endsBy: now + longestStartup}
 	}
-	starting := now < min(n.start.quietAt, n.start.endsBy)
+	starting := n.Starting(now)
 	n.unsettled, n.settles = 0, math.MaxInt64
 	for i := range n.nodes {
 		v := &n.nodes[i]
