@@ -5,6 +5,7 @@
 
 cpus = Integer(ENV.fetch("AIRBED_VM_CPUS", 2))
 memory = Integer(ENV.fetch("AIRBED_VM_MEMORY", 4096))
+arm = RbConfig::CONFIG["host_cpu"].match?(/aarch64|arm64/)
 
 Vagrant.configure("2") do |config|
   config.vm.hostname = "airbed"
@@ -17,17 +18,28 @@ Vagrant.configure("2") do |config|
   end
 
   config.vm.provider "libvirt" do |libvirt, override|
-    override.vm.box = ENV.fetch("AIRBED_BOX", "debian/bookworm64")
+    override.vm.box = ENV.fetch("AIRBED_BOX", arm ? "cloud-image/debian-12" : "debian/bookworm64")
     libvirt.cpus = cpus
     libvirt.memory = memory
     # Unlike NFS, virtiofs needs no server on the host and no password. It does need shared memory.
     override.vm.synced_folder ".", "/vagrant", type: "virtiofs"
     libvirt.memorybacking :source, type: "memfd"
     libvirt.memorybacking :access, mode: "shared"
-    unless File.exist?("/dev/kvm")
+    if arm
+      # The provider's defaults describe a PC: a BIOS, an APIC, a PS/2 mouse and a Cirrus card.
+      libvirt.machine_arch = "aarch64"
+      libvirt.machine_type = "virt"
+      libvirt.loader = ENV.fetch("AIRBED_VM_FIRMWARE", "/usr/share/AAVMF/AAVMF_CODE.fd")
+      libvirt.nvram = "/var/lib/libvirt/qemu/nvram/#{File.basename(__dir__)}_airbed_VARS.fd"
+      libvirt.features = ["acpi"]
+      libvirt.inputs = []
+      libvirt.graphics_type = "none"
+      libvirt.cpu_mode = "host-passthrough"
+    end
+    if !File.exist?("/dev/kvm") || ENV["AIRBED_VM_ACCEL"] == "tcg"
       libvirt.driver = "qemu"
       libvirt.cpu_mode = "custom"
-      libvirt.cpu_model = "qemu64"
+      libvirt.cpu_model = arm ? "cortex-a72" : "qemu64"
       override.vm.boot_timeout = 900
     end
   end
