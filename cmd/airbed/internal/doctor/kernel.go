@@ -16,8 +16,10 @@ type feature struct {
 // In order of preference.
 var (
 	shapers = []feature{
-		{"netem", "shaper: delay and loss in the kernel", []string{"sch_netem", "sch_htb", "sch_ingress", "cls_u32", "act_mirred"}},
-		{"relay", "shaper: delay and loss in user space", []string{"sch_htb", "cls_u32", "veth"}},
+		{"netem", "shaper: delay and loss in the kernel", []string{
+			"sch_netem", "sch_prio", "sch_ingress", "act_mirred", "sch_htb", "cls_bpf", "veth",
+		}},
+		{"relay", "shaper: delay and loss in user space", []string{"sch_htb", "cls_bpf", "veth"}},
 	}
 	dataplanes = []feature{
 		{"mpls", "data plane: the kernel's label routes", []string{"mpls_router", "mpls_iptunnel", "nf_tables", "nft_numgen"}},
