@@ -74,9 +74,9 @@ func (g gaps) check(t *testing.T, what string, meanLimit float64) {
 // One flow's costs add up along its path, so Dijkstra's algorithm gives its optimum.
 func TestGapForOneFlow(t *testing.T) {
 	for _, c := range []struct {
-		size  int
-		limit float64
-	}{{8, 0.001}, {16, 0.005}, {40, 0.01}, {150, 0.1}} {
+		size                int
+		limit, printedLimit float64
+	}{{8, 0.001, 0.001}, {16, 0.005, 0.005}, {40, 0.01, 0.01}, {150, 0.1, 0.5}} {
 		random := rand.New(rand.NewPCG(1, uint64(c.size)))
 		var ours, printed gaps
 		for len(ours) < 200 {
@@ -95,7 +95,7 @@ func TestGapForOneFlow(t *testing.T) {
 		}
 		t.Log(c.size, "aircraft")
 		ours.check(t, "leaning", c.limit)
-		printed.check(t, "equation 26 as printed", math.Inf(1))
+		printed.check(t, "equation 26 as printed", c.printedLimit)
 	}
 }
 
