@@ -251,7 +251,7 @@ func TestRefusals(t *testing.T) {
 		"binary file":                                  strings.Repeat("\x00\x01\x02", 99),
 		"web page":                                     "<!DOCTYPE html><html><body>Log in</body></html>",
 		"a spreadsheet":                                zipped(t, "xl/workbook.xml", "<x/>"),
-		"ulog2csv":                                     "ULog\x01\x12\x35",
+		"ulog2csv":                                     ulogStart(2, 0),
 		"f:2: no column for time":                      "Title\nwho,lat,lon\na,47,8\n",
 		"has no positions":                             "time,lat,lon\n",
 		"f:2: latitude 147 is outside":                 "t,lat,lon\n0,147,8\n1,147,8\n2,47,8\n",

@@ -27,6 +27,9 @@ type File struct {
 	Member bool   // it was found in a folder or an archive, not named by the user
 	// Unsupported, if not empty, says what kind of file this is and how to convert it.
 	Unsupported string
+
+	ctx  context.Context
+	disk *os.File // if it has a file of its own
 }
 
 // Walk calls visit for each file in path, in order of name or of the archive. The path "-" is standard input.
@@ -66,7 +69,7 @@ func (w *walker) stdin() error {
 		_, err := io.Copy(feed, in)
 		feed.CloseWithError(err)
 	}()
-	return w.unpack(File{Reader: &meter{r, w, &w.packed}, Name: "stdin"}, nil, 0)
+	return w.unpack(File{Reader: &meter{r, w, &w.packed}, Name: "stdin"}, 0)
 }
 
 // hidden reports whether a path is one of those that file managers leave about.
@@ -102,7 +105,7 @@ func (w *walker) file(name string, member bool) error {
 	if info, err := f.Stat(); err == nil && info.Size() > record.MaxBytes {
 		return pathError(name, errLarge())
 	}
-	return w.unpack(File{Reader: &meter{f, w, &w.packed}, Name: name, Member: member}, f, 0)
+	return w.unpack(File{Reader: &meter{f, w, &w.packed}, Name: name, Member: member, disk: f}, 0)
 }
 
 func errLarge() error {
@@ -144,8 +147,9 @@ func damaged(err error) bool {
 	return err != io.EOF && err != io.ErrUnexpectedEOF && errors.Unwrap(err) == nil && !errors.As(err, &limit) && !errors.Is(err, context.Canceled)
 }
 
-// unpack visits f, or what is packed in it. Disk is f's own file, if it has one.
-func (w *walker) unpack(f File, disk *os.File, depth int) error {
+// unpack visits f, or what is packed in it.
+func (w *walker) unpack(f File, depth int) error {
+	f.ctx = w.ctx
 	if depth > record.MaxArchives {
 		return pathError(f.Name, record.Limit("packed more than %d layers deep, the limit; unpack it first", record.MaxArchives))
 	}
@@ -156,7 +160,7 @@ func (w *walker) unpack(f File, disk *os.File, depth int) error {
 	}
 	head := string(peeked)
 	inner := func(name string, r io.Reader, member bool) error {
-		return w.unpack(File{Reader: &meter{r, w, &w.unpacked}, Name: name, Member: member}, nil, depth+1)
+		return w.unpack(File{Reader: &meter{r, w, &w.unpacked}, Name: name, Member: member}, depth+1)
 	}
 	entry := func(name string, r io.Reader) error { return inner(f.Name+"/"+printable(name), r, true) }
 	switch {
@@ -169,7 +173,7 @@ func (w *walker) unpack(f File, disk *os.File, depth int) error {
 	case strings.HasPrefix(head, "BZh") && strings.HasPrefix(head[min(4, len(head)):], "1AY&SY"):
 		return inner(f.Name, bzip2.NewReader(in), f.Member)
 	case strings.HasPrefix(head, "PK\x03\x04") || strings.HasPrefix(head, "PK\x05\x06"):
-		return w.unzip(f, in, disk, entry)
+		return w.unzip(f, in, entry)
 	case len(head) == 512 && head[257:262] == "ustar":
 		return untar(f.Name, in, entry)
 	}
@@ -195,8 +199,7 @@ func unsupported(head string) string {
 		{"\xfd7zXZ", "packed with xz; pipe it in, as in: xzcat FILE | airbed tracks -"},
 		{"\x28\xb5\x2f\xfd", "packed with zstd; pipe it in, as in: zstdcat FILE | airbed tracks -"},
 		{"Rar!\x1a", "a RAR archive; unpack it first"},
-		{"PAR1", "a Parquet file; export it as CSV"},
-		{"ULog\x01", "a PX4 ULog; convert it with ulog2csv and give the GPS or global position file"},
+		{"ARROW1\x00", "an Arrow or Feather file; save it as Parquet or CSV"},
 		{"\xd0\xcf\x11\xe0", workbook},
 	} {
 		if strings.HasPrefix(head, kind[0]) {
@@ -208,27 +211,16 @@ func unsupported(head string) string {
 
 const workbook = "a spreadsheet; save the sheet as CSV"
 
-func (w *walker) unzip(f File, in io.Reader, disk *os.File, entry func(string, io.Reader) error) error {
-	var size int64
-	if disk != nil {
-		if info, err := disk.Stat(); err == nil && info.Mode().IsRegular() {
-			size, w.packed = info.Size(), info.Size()
-		}
+func (w *walker) unzip(f File, in io.Reader, entry func(string, io.Reader) error) error {
+	whole, err := f.Whole(in)
+	if err != nil {
+		return fmt.Errorf("%s: %w", f.Name, err)
 	}
-	if size == 0 { // a zip file's index is at its end, so a stream must be stored first
-		var err error
-		if disk, err = os.CreateTemp("", "airbed-zip"); err != nil {
-			return fmt.Errorf("%s: %w", f.Name, err)
-		}
-		defer disk.Close()
-		if err = os.Remove(disk.Name()); err == nil {
-			size, err = io.Copy(disk, in)
-		}
-		if err != nil {
-			return fmt.Errorf("%s: %w", f.Name, err)
-		}
+	defer whole.Close()
+	if f.disk != nil {
+		w.packed = max(w.packed, whole.Size)
 	}
-	archive, err := zip.NewReader(disk, size)
+	archive, err := zip.NewReader(whole, whole.Size)
 	if err != nil && !errors.Is(err, zip.ErrInsecurePath) { // nothing is written, so any path is safe
 		return fmt.Errorf("%s: the zip file is damaged or cut short (%w); fetch it again", f.Name, err)
 	}
