@@ -11,11 +11,16 @@ import (
 
 func runTracks(t *testing.T, file string, args ...string) (stdout, stderr string, status int) {
 	t.Helper()
+	return runTracksOn(t, "../../emu/track/testdata/"+file, args...)
+}
+
+func runTracksOn(t *testing.T, path string, args ...string) (stdout, stderr string, status int) {
+	t.Helper()
 	var out, errs bytes.Buffer
 	root := newRoot()
 	root.SetOut(&out)
 	root.SetErr(&errs)
-	root.SetArgs(append([]string{"tracks", "../../emu/track/testdata/" + file}, args...))
+	root.SetArgs(append([]string{"tracks", path}, args...))
 	status = execute(t.Context(), root)
 	return out.String(), errs.String(), status
 }

@@ -6,7 +6,6 @@ import (
 	"regexp"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/airbed-net/airbed/emu/track/internal/record"
 	"github.com/airbed-net/airbed/emu/track/internal/value"
@@ -160,7 +159,7 @@ func describe(flights []*flight) string {
 	}
 	when := fmt.Sprintf("%.0fs", high.T-low.T)
 	if value.Dated(low.T) {
-		when += " from " + time.Unix(int64(low.T), 0).UTC().Format(time.RFC3339)
+		when += " from " + showTime(low.T)
 	}
 	return fmt.Sprintf("%d aircraft (such as %s) over %s, in the region %.2f,%.2f,%.2f,%.2f at %.0f to %.0f m",
 		len(flights), strings.Join(names, ", "), when, low.Lat, low.Lon, high.Lat, high.Lon, low.Alt, high.Alt)

@@ -14,9 +14,9 @@ import (
 	"github.com/airbed-net/airbed/linkshaper/geo"
 )
 
-// gather puts a file's aircraft on the globe, and joins them to those of earlier files.
+// gather puts a file's aircraft on the globe, and joins those with an ICAO address to earlier files'.
 func (r *reading) gather(b *batch, file *record.File) {
-	if file.Relative && !b.originHasAlt {
+	if (file.Relative || file.SomeRelative) && !b.originHasAlt {
 		r.warn("%s: heights are above take-off or the ground, which was put at sea level; --origin LAT,LON,ALT raises it", file.Name)
 	}
 	if file.Clock.OfDay {
@@ -27,12 +27,13 @@ func (r *reading) gather(b *batch, file *record.File) {
 		f.Recorded = Summary{File: file.Name, Format: file.Format}
 		b.place(f)
 		key := strings.ToLower(a.ID)
-		if earlier := b.byID[key]; earlier != nil && !b.Align && continues(earlier.read, a) {
+		if earlier := b.byID[key]; earlier != nil && !b.Align && a.Scope == record.Worldwide &&
+			value.Dated(earlier.read.Fixes[0].T) == value.Dated(a.Fixes[0].T) {
 			earlier.read.Fixes, a.Fixes = append(earlier.read.Fixes, a.Fixes...), nil
 			earlier.read.Call(a.Callsign)
 			continue
 		}
-		if a.Scope != record.InFile {
+		if a.Scope == record.Worldwide {
 			b.byID[key] = f
 		}
 		b.flights = append(b.flights, f)
@@ -47,19 +48,6 @@ func stem(path string) string {
 		name = strings.TrimSuffix(name, packed)
 	}
 	return cmp.Or(strings.TrimSuffix(name, filepath.Ext(name)), name)
-}
-
-// continues reports whether two files' aircraft with one ID are the same.
-// Unless the ID is an ICAO address, they are not if they fly at once.
-func continues(a, b *record.Aircraft) bool {
-	ends := func(a *record.Aircraft) (first, last float64) {
-		first, last = a.Fixes[0].T, a.Fixes[len(a.Fixes)-1].T
-		return min(first, last), max(first, last)
-	}
-	aFirst, aLast := ends(a)
-	bFirst, bLast := ends(b)
-	return a.Scope == b.Scope && value.Dated(aFirst) == value.Dated(bFirst) &&
-		(a.Scope == record.Worldwide || aLast <= bFirst || bLast <= aFirst)
 }
 
 // place turns metres from the origin, and heights above it, into positions.
@@ -79,9 +67,11 @@ func (b *batch) place(f *flight) {
 			fixes[i].Position = geo.Offset(b.origin, fix.Lon, fix.Lat)
 			fixes[i].Alt += height(fix)
 		}
-	case f.file.Relative && b.originHasAlt:
-		for i := range fixes {
-			fixes[i].Alt += b.origin.Alt
+	case b.originHasAlt:
+		for i, fix := range fixes {
+			if f.file.Relative || fix.Flags&record.AboveGround != 0 {
+				fixes[i].Alt += b.origin.Alt
+			}
 		}
 	}
 }
@@ -96,6 +86,7 @@ type cohort struct {
 
 // clean makes a path of each aircraft's fixes.
 func (r *reading) clean(b *batch) error {
+	r.joinPieces(b)
 	var cohorts []*cohort
 	byKey := map[any]*cohort{}
 	for _, f := range b.flights {
@@ -108,32 +99,36 @@ func (r *reading) clean(b *batch) error {
 			c = &cohort{dropped: map[string]int{}}
 			byKey[key], cohorts = c, append(cohorts, c)
 		}
-		c.clean(f, b.settings)
+		f.path.Fixes, f.read.Fixes = clean.Order(f.read.Fixes, f.file.Traits, c.dropped), nil
+		c.flights = append(c.flights, f)
 	}
 	for _, c := range cohorts {
+		r.dropStrays(c, b.settings)
+		c.flights = slices.DeleteFunc(c.flights, func(f *flight) bool { return len(f.path.Fixes) == 0 })
+		for _, f := range c.flights {
+			c.clean(f, b.settings)
+		}
 		if err := r.settle(c, b.settings); err != nil {
 			return err
 		}
 	}
 	file := b.flights[0].file.Name
 	if b.flights = slices.DeleteFunc(b.flights, func(f *flight) bool { return len(f.path.Fixes) == 0 }); len(b.flights) == 0 {
-		return fmt.Errorf("%s: no usable track: every position is stale, having been measured more than 15 s before its row", file)
+		return fmt.Errorf("%s: no usable track: every position is stale, having been measured more than 15 s before its row; "+
+			"--column measured= keeps them", file)
 	}
 	return nil
 }
 
 func (c *cohort) clean(f *flight, s *settings) {
-	fixes := clean.Order(f.read.Fixes, f.file.Traits, c.dropped)
+	fixes := f.path.Fixes
 	if !f.file.Simulated || s.maxSpeed > 0 && !f.file.Scripted {
 		fixes = clean.Spikes(clean.Jumps(fixes, s.maxSpeed, c.dropped), c.dropped)
 	}
 	between, assumed := clean.FillAltitudes(fixes, s.fallbackAlt())
 	c.between, c.assumed, c.kept = c.between+between, c.assumed+assumed, c.kept+len(fixes)
-	f.path.Fixes, f.read.Fixes = fixes, nil
+	f.path.Fixes = fixes
 	f.Recorded.Callsign = f.read.Callsign
-	if len(fixes) > 0 {
-		c.flights = append(c.flights, f)
-	}
 }
 
 // settle accounts for a cohort's cleaning, and decides when its aircraft are present.
@@ -146,18 +141,23 @@ func (r *reading) settle(c *cohort, s *settings) error {
 	}
 	file := c.flights[0].file
 	if wild := c.dropped[record.Jump] + c.dropped[record.Conflict]; wild >= c.kept && wild > 1 {
-		return fmt.Errorf("%s: %d of %d fixes are impossible jumps; if the file has several aircraft, name the column that tells them apart "+
-			"with --column id=HEADER; else check the unit of time, or raise --max-speed", file.Name, wild, wild+c.kept)
+		return fmt.Errorf("%s: %d of %d fixes are impossible jumps; %sif the aircraft is that fast, raise --max-speed",
+			file.Name, wild, wild+c.kept, file.IfTable("if the file has several aircraft, name the column that tells them apart "+
+				"with --column id=HEADER; if the times are not seconds, say --unit time=UNIT; "))
 	}
 	if c.between > 0 {
 		r.warn("%s: fixes without an altitude took it from their neighbours: %d", file.Name, c.between)
 	}
 	if c.assumed > 0 {
-		r.warn("%s: fixes of aircraft with no altitude at all were put at %g m: %d; --column alt=HEADER or --origin LAT,LON,ALT gives one", file.Name, s.fallbackAlt(), c.assumed)
+		r.warn("%s: fixes of aircraft with no altitude at all were put at %g m: %d; %s--origin LAT,LON,ALT gives one",
+			file.Name, s.fallbackAlt(), c.assumed, file.IfTable("--column alt=HEADER or "))
 	}
 	var all [][]record.Fix
 	for _, f := range c.flights {
 		all = append(all, f.path.Fixes)
+	}
+	if !file.Simulated && s.From+s.To == "" {
+		r.warnIfIdle(file, all)
 	}
 	usual := clean.Gap(all)
 	snapshot := c.kept == len(c.flights)
@@ -229,7 +229,6 @@ func (r *reading) shareClock(batches []*batch) {
 
 // warnIfApart points out files that were given together but have hours of nothing between them.
 func (r *reading) warnIfApart(flights []*flight) {
-	const apart = 6 * 3600
 	slices.SortStableFunc(flights, func(a, b *flight) int { return cmp.Compare(a.path.Start, b.path.Start) })
 	latest := flights[0]
 	for _, f := range flights {

@@ -84,7 +84,7 @@ type reading struct {
 type batch struct {
 	*settings
 	flights []*flight
-	byID    map[string]*flight // those that may go on in another file
+	byID    map[string]*flight // those with an ICAO address
 }
 
 // A flight is a Track, with what is needed while it is read.

@@ -10,15 +10,21 @@ import (
 	"github.com/airbed-net/airbed/linkshaper/geo"
 )
 
-// Order sorts fixes by time, drops the stale ones, and merges those that share a time.
-func Order(fixes []record.Fix, traits record.Traits, dropped map[string]int) []record.Fix {
-	byTime := func(a, b record.Fix) int { return cmp.Compare(a.T, b.T) }
+func byTime(a, b record.Fix) int { return cmp.Compare(a.T, b.T) }
+
+// Sort puts fixes in order of time.
+func Sort(fixes []record.Fix) {
 	if !slices.IsSortedFunc(fixes, byTime) {
 		if fixes[0].T > fixes[len(fixes)-1].T {
 			slices.Reverse(fixes) // newest first sorts quickest once turned round
 		}
 		slices.SortStableFunc(fixes, byTime)
 	}
+}
+
+// Order sorts fixes by time, drops the stale ones, and merges those that share a time.
+func Order(fixes []record.Fix, traits record.Traits, dropped map[string]int) []record.Fix {
+	Sort(fixes)
 	if traits.Scripted {
 		return fixes // a script may give several commands at one time, and the last one holds
 	}

@@ -9,7 +9,6 @@ import (
 	"sync"
 	"unicode"
 
-	"github.com/airbed-net/airbed/emu/track/internal/record"
 	"github.com/airbed-net/airbed/emu/track/internal/value"
 )
 
@@ -38,6 +37,25 @@ const (
 	roleBank
 	roleGround
 	roleLock
+	roleNorthSouth
+	roleEastWest
+	roleDown
+	roleFrame
+	roleRefLat
+	roleRefLon
+	roleRefAlt
+	roleAltUnit
+	roleAltRef
+	roleAltValid
+	roleTimeUnit
+	roleFraction
+	roleWeek
+	roleOfWeek
+	roleYear
+	roleMonth
+	roleDay
+	roleHour
+	roleMinute
 	roleCount
 )
 
@@ -48,31 +66,73 @@ var roles = [roleCount]struct {
 	quantity value.Quantity
 	headers  string
 }{
-	roleTime: {"time", value.Time, `timeutcusec:us customdatetime customupdatetime datetime timestamp time unixtime unixtimestamp epoch epochtime
-		unix utc utctime utcdatetime isotime gpstime lcltime timeposition postime ts t when now seconds elapsed elapsedtime simtime
-		zeit uhrzeit zeitstempel heure hora`},
-	roleDate:     {"date", value.Text, "date customdate utcdate lcldate datum fecha"},
-	roleZone:     {"zone", value.Text, "utcofst utcoffset"},
+	roleTime: {"time", value.Time, `timeutcusec:us customdatetime customupdatetime datetime timestamp time unixtime unixtimestamp
+		epoch epochtime unix utc utctime utcdatetime isotime gpstime lcltime timeposition postime ts t when now seconds elapsed
+		elapsedtime simtime zeit uhrzeit zeitstempel heure hora networktime receivertime gpsdatetime localtime timebootms:ms
+		timeofday:sod secondsofday:sod secondssincemidnight:sod sod:sod hhmmss:hhmmss second sec secs`},
+	roleDate:     {"date", value.Date, "date customdate utcdate lcldate datum fecha gpsdate localdate yymmdd:yymmdd ddmmyy:ddmmyy"},
+	roleZone:     {"zone", value.Text, "utcofst utcoffset timezone tz tzoffset timezoneoffset gmtoffset"},
 	roleElapsed:  {"elapsed", value.Time, ""},
 	roleMeasured: {"measured", value.Time, "lastposupdate lastposition timeposition"},
 	roleAge:      {"age", value.Time, "seenpos"},
 	roleID: {"id", value.Text, icaoHeaders + ` aircraftid flightid faflightid fr24id trackid vehicleid droneid uavid nodeid deviceid
 		id aircraft node vehicle drone uav device`},
-	roleName:     {"name", value.Text, "callsign flight flightnumber ident registration reg tail tailnumber name"},
-	roleLat:      {"lat", value.Angle, "osdlatitude latitude lat gpslatitude gpslat latitud breite breitengrad"},
-	roleLon:      {"lon", value.Angle, "osdlongitude longitude lon lng long gpslongitude gpslon gpslng longitud länge längengrad"},
-	rolePosition: {"position", value.Text, "position latlon latlng latlong location pos"},
-	roleAlt: {"alt", value.Length, `baroaltitude:m altbaro:ft altitudeabovesealevel altitudemsl altmsl:ft altitudeamsl altamsl altitude alt
-		geoaltitude:m altgeom:ft gpsaltitude gpsalt elevation:m ele:m flightlevel:fl fl:fl feet:ft meters:m metres:m height altitud höhe`},
-	roleHeight:  {"height", value.Length, "osdheight:m heightabovetakeoff relativealtitude relativealt relalt"},
-	roleX:       {"x", value.Length, "x posx east"},
-	roleY:       {"y", value.Length, "y posy north"},
-	roleZ:       {"z", value.Length, "z posz up"},
+	roleName: {"name", value.Text, "callsign flight flightnumber ident registration reg tail tailnumber name vehiclename"},
+	roleLat: {"lat", value.Angle, `osdlatitude latitude lat gpslatitude gpslat latitud breite breitengrad latitudens gpscoord0
+		positionlat`},
+	roleLon: {"lon", value.Angle, `osdlongitude longitude lon lng long gpslongitude gpslon gpslng longitud länge längengrad
+		longitudeew gpscoord1 positionlong positionlon`},
+	rolePosition: {"position", value.Angle, "position latlon latlng latlong location pos lonlat lnglat longlat wkt"},
+	roleAlt: {"alt", value.Length, `baroaltitude:m altbaro:ft altitudeabovesealevel altitudemsl altmsl:ft altitudeamsl altamsl altitude
+		alt geoaltitude:m altgeom:ft gpsaltitude gpsalt elevation:m ele:m flightlevel:fl fl:fl feet:ft meters:m metres:m height altitud
+		höhe hmsl:m altgps`},
+	roleHeight: {"height", value.Length, `osdheight:m heightabovetakeoff relativealtitude relativealt relalt relhomealt:m altrel
+		altitudeagl altagl heightagl agl heightaboveground`},
+	roleX:       {"x", value.Length, "x posx east xeast yeast xenu yned xecef ecefx positionx position0 pe"},
+	roleY:       {"y", value.Length, "y posy north ynorth xnorth yenu xned yecef ecefy positiony position1 pn"},
+	roleZ:       {"z", value.Length, "z posz up zup zenu zecef ecefz positionz position2"},
 	roleHeading: {"heading", value.Angle, "osdyaw trueheading heading compassheading hdg yaw truetrack track course direction bearing"},
-	rolePitch:   {"pitch", value.Angle, "osdpitch pitch"},
+	rolePitch:   {"pitch", value.Angle, "osdpitch pitch ptch"},
 	roleBank:    {"bank", value.Angle, "osdroll bank roll"},
 	roleGround:  {"ground", value.Text, "onground isonground"},
-	roleLock:    {"lock", value.Text, "fixtype"},
+	roleLock: {"lock", value.Text, `fixtype gpsfixtype gpsfix gpsfixstatus fixstatus fixmode fixquality fix hasfix valid isvalid
+		validity gpsvalid fixvalid positionvalid latlonvalid xyvalid noposition gpsstatus status`},
+	roleNorthSouth: {"ns", value.Text, "ns latns latitudens northsouth " + combine("lat latitude gpslatitude", hemisphereEndings)},
+	roleEastWest:   {"ew", value.Text, "ew lonew longitudeew eastwest " + combine("lon lng long longitude gpslongitude", hemisphereEndings)},
+	roleDown:       {"down", value.Length, "down zdown zned pd"},
+	roleFrame:      {"frame", value.Text, "frame coordinateframe referenceframe coordframe poseframe localframe"},
+	roleRefLat:     {"ref_lat", value.Angle, combine("ref reference origin", "lat latitude") + "lat0"},
+	roleRefLon:     {"ref_lon", value.Angle, combine("ref reference origin", "lon lng longitude") + "lon0"},
+	roleRefAlt:     {"ref_alt", value.Length, combine("ref reference origin", "alt altitude") + "alt0"},
+	roleAltUnit:    {"alt_unit", value.Text, combine(altitudeStems, "unit units uom") + "unit units"},
+	roleAltRef:     {"alt_ref", value.Text, combine(altitudeStems, "ref reference type mode frame datum")},
+	roleAltValid:   {"alt_valid", value.Text, combine(altitudeStems+" z", "valid")},
+	roleTimeUnit:   {"time_unit", value.Text, combine("time timestamp", "unit units")},
+	roleFraction: {"fraction", value.Time, `ms:ms msec:ms millis:ms millisecond:ms milliseconds:ms usec:us microsecond:us
+		microseconds:us nsec:ns nsecs:ns nanosec:ns nanoseconds:ns`},
+	roleWeek: {"week", value.Text, "gpsweek gwk gpsweeknumber week weeknumber"},
+	roleOfWeek: {"time_of_week", value.Time, `gms:ms itow:ms timeweekms:ms tow gpstow timeofweek gpstimeofweek sow:s gpssow:s
+		secondsofweek:s gpssecondsofweek:s gpsseconds:s`},
+	roleYear:   {"year", value.Text, "year"},
+	roleMonth:  {"month", value.Text, "month"},
+	roleDay:    {"day", value.Text, "day"},
+	roleHour:   {"hour", value.Text, "hour hours"},
+	roleMinute: {"minute", value.Text, "minute minutes min"},
+}
+
+const (
+	hemisphereEndings = "hemisphere hemi hem dir direction ref"
+	altitudeStems     = "alt altitude gpsaltitude height elevation ele"
+)
+
+// combine lists every stem with every ending.
+func combine(stems, endings string) (headers string) {
+	for _, stem := range strings.Fields(stems) {
+		for _, ending := range strings.Fields(endings) {
+			headers += stem + ending + " "
+		}
+	}
+	return headers
 }
 
 // maxHeader is the length beyond which a header is prose.
@@ -127,40 +187,6 @@ func CheckHints(columns, units map[string]string) error {
 	return nil
 }
 
-// A column is a cell's place in a row, and how to read it.
-type column struct {
-	index  int
-	header string
-	key    string // the known header that it matched
-	rank   int
-	unit   string // empty if nothing states it
-	scale  float64
-}
-
-// A layout gives the columns of each role, best first.
-type layout struct {
-	columns [roleCount][]column
-	format  string // the program recognised, if any
-	scope   record.Scope
-	absent  string // a header that the user named and the file lacks
-}
-
-func (l *layout) has(r role) bool { return len(l.columns[r]) > 0 }
-
-func (l *layout) geographic() bool { return l.has(roleLat) && l.has(roleLon) || l.has(rolePosition) }
-
-func (l *layout) placed() bool { return l.geographic() || l.has(roleX) && l.has(roleY) }
-
-// lacks names the roles without which there is no track.
-func (l *layout) lacks() (names []string) {
-	for _, r := range []role{roleTime, roleLat, roleLon} {
-		if !l.has(r) && (r == roleTime || !l.placed()) {
-			names = append(names, roles[r].name)
-		}
-	}
-	return names
-}
-
 func words(s string) []string {
 	return strings.FieldsFunc(strings.ToLower(s), func(r rune) bool { return !unicode.IsLetter(r) && !unicode.IsDigit(r) })
 }
@@ -174,6 +200,9 @@ func understand(header string) (key string, found []sense) {
 		name, remark = header[:i], header[i:]
 	}
 	key, hints := squash(name), words(remark)
+	if len(hints) == 1 && remark[0] == '[' && senses()[key+hints[0]] != nil && len(hints[0]) == 1 && hints[0][0] <= '9' {
+		key += hints[0] // an element of an array, as in GPS_coord[0]
+	}
 	found = senses()[key]
 	for cut := len(key) - 1; found == nil && cut > 0 && cut >= len(key)-len("milliseconds"); cut-- {
 		ending := key[cut:]
@@ -204,148 +233,12 @@ func understand(header string) (key string, found []sense) {
 
 func unitAmong(words []string, r role) string {
 	for _, word := range words {
+		if word == "dddmm" {
+			word = value.DegreesMinutes
+		}
 		if _, ok := value.Scale(roles[r].quantity, word); ok {
 			return word
 		}
 	}
 	return ""
-}
-
-func newLayout(headers []string, hints record.Hints) *layout {
-	l := &layout{}
-	keys := map[string]bool{}
-	for i, header := range headers {
-		if len(header) > maxHeader {
-			continue
-		}
-		key, found := understand(header)
-		keys[key] = true
-		for _, s := range found {
-			if strings.HasPrefix(header, outerMark) {
-				s.rank += 1000
-			}
-			l.columns[s.role] = append(l.columns[s.role], column{index: i, header: header, key: key, rank: s.rank, unit: s.unit})
-		}
-	}
-	for r := range l.columns {
-		slices.SortStableFunc(l.columns[r], func(a, b column) int { return a.rank - b.rank })
-	}
-	l.recognise(keys)
-	l.obey(headers, hints)
-	if !l.has(roleTime) {
-		l.columns[roleTime], l.columns[roleDate] = l.columns[roleDate], nil
-	}
-	if l.has(roleID) {
-		if l.scope = record.InTable; slices.Contains(strings.Fields(icaoHeaders), l.columns[roleID][0].key) {
-			l.scope = record.Worldwide
-		}
-	}
-	for r, columns := range l.columns {
-		for i := range columns {
-			if columns[i].scale = 1; columns[i].unit != "" {
-				columns[i].scale, _ = value.Scale(roles[r].quantity, columns[i].unit)
-			}
-		}
-	}
-	return l
-}
-
-// recognise applies what is known of the programs whose headers leave units unsaid.
-func (l *layout) recognise(keys map[string]bool) {
-	assume := func(r role, key, unit string) {
-		for i, c := range l.columns[r] {
-			if squash(c.header) == key && !strings.ContainsAny(c.header, "([") {
-				l.columns[r][i].unit = unit
-			}
-		}
-	}
-	switch {
-	case keys["icao24"] && keys["baroaltitude"]:
-		l.format = "opensky"
-	case keys["hex"] && (keys["seenpos"] || keys["seen"]):
-		l.format = "readsb" // whose t is the aircraft's type
-		l.columns[roleTime] = slices.DeleteFunc(l.columns[roleTime], func(c column) bool { return c.key == "t" })
-	case keys["icao24"] && keys["groundspeed"]: // the traffic library
-		assume(roleAlt, "altitude", "ft")
-		assume(roleAlt, "geoaltitude", "ft")
-	case keys["position"] && keys["direction"] && keys["callsign"], keys["gspeed"] && keys["vspeed"]:
-		l.format = "fr24"
-		assume(roleAlt, "altitude", "ft")
-		assume(roleAlt, "alt", "ft")
-	case keys["altitudechange"] && keys["groundspeed"]: // FlightAware's AeroAPI
-		assume(roleAlt, "altitude", "fl")
-	case keys["osdlatitude"]:
-		l.format = "dji"
-		l.columns[roleAlt], l.columns[roleID], l.columns[roleName] = nil, nil, nil
-	case keys["timestamp"] && keys["eph"] && keys["epv"]:
-		l.format = "px4"
-		assume(roleTime, "timestamp", "us")
-		assume(roleHeading, "heading", "rad")
-		assume(roleHeading, "yaw", "rad")
-		assume(roleAlt, "alt", "m")
-		if l.columns[roleID] = nil; keys["fixtype"] { // the receiver's own topic, in integers
-			assume(roleLat, "lat", "e7")
-			assume(roleLon, "lon", "e7")
-			assume(roleAlt, "alt", "mm")
-		}
-	case keys["datetime"]:
-		// Airdata and Litchi date each row to the second, and count milliseconds beside it.
-		for _, c := range l.columns[roleTime] {
-			if c.key == "time" && c.unit == "millisecond" {
-				l.format, l.columns[roleElapsed] = "airdata", []column{c}
-			}
-		}
-		if l.format == "airdata" && !keys["altitudeabovesealevel"] && !l.has(roleHeight) {
-			l.columns[roleHeight], l.columns[roleAlt] = l.columns[roleAlt], nil
-		}
-	}
-	if l.format != "px4" { // other programs number their kinds of fix differently
-		l.columns[roleLock] = nil
-	}
-}
-
-// obey puts the user's mapping in place of what was recognised.
-func (l *layout) obey(headers []string, hints record.Hints) {
-	mapped := map[role]column{}
-	for _, name := range slices.Sorted(maps.Keys(hints.Columns)) {
-		r, _ := findRole(name)
-		want := hints.Columns[name]
-		i := slices.Index(headers, want)
-		if i < 0 {
-			i = slices.IndexFunc(headers, func(header string) bool { return squash(header) == squash(want) })
-		}
-		if l.columns[r] = nil; want == "" {
-			continue
-		}
-		if i < 0 {
-			l.absent = want
-			continue
-		}
-		c := column{index: i, header: headers[i], unit: unitAmong(words(headers[i]), r)}
-		var found []sense
-		c.key, found = understand(c.header)
-		for _, s := range found {
-			if s.role == r {
-				c.unit = s.unit
-			}
-		}
-		mapped[r] = c
-		for other := range l.columns {
-			l.columns[other] = slices.DeleteFunc(l.columns[other], func(c column) bool { return c.index == i })
-		}
-	}
-	for r, c := range mapped {
-		l.columns[r] = []column{c}
-		for _, rival := range map[role][]role{roleHeight: {roleAlt}, rolePosition: {roleLat, roleLon}, roleX: {roleLat, rolePosition}, roleTime: {roleElapsed}}[r] {
-			if _, both := mapped[rival]; !both {
-				l.columns[rival] = nil
-			}
-		}
-	}
-	for name, unit := range hints.Units {
-		r, _ := findRole(name)
-		for i := range l.columns[r] {
-			l.columns[r][i].unit = strings.ToLower(unit)
-		}
-	}
 }

@@ -22,6 +22,7 @@ func readCSV(in *bufio.Reader, f *record.File) error {
 		return err
 	}
 	t.notation.DecimalComma = delimiter == ';'
+	t.ahead = func() [][]string { return rowsAhead(in, delimiter) }
 	var cells []string
 	for rows.next() {
 		var open bool
@@ -36,10 +37,10 @@ func readCSV(in *bufio.Reader, f *record.File) error {
 		case filled == 0 || filled == 1 && strings.HasPrefix(cells[0], "#"):
 		case strings.HasPrefix(cells[0], "#") && t.isComment(cells):
 		case t.isHeader(cells): // files joined end to end
-			if again := newLayout(cells, f.Hints); len(again.lacks()) == 0 {
+			if again := newLayout(cells, f.Hints); len(again.lacks()) == 0 && !slices.Equal(cells, headers) {
 				t.layout, headers = again, slices.Clone(cells)
 			}
-		case !t.started && t.takeUnits(headers, cells):
+		case !t.started && t.isPreface(headers, cells):
 		case filled > len(headers):
 			f.Drop(record.Unreadable, "the row has %d cells and the header %d; a cell that contains %q needs quotes", filled, len(headers), delimiter)
 		case len(cells) < len(headers) && (rows.open || !t.reaches(len(cells))):
@@ -54,7 +55,31 @@ func readCSV(in *bufio.Reader, f *record.File) error {
 	return t.finish()
 }
 
-// takeUnits reads a row of units under the header, if that is what cells are.
+// rowsAhead splits the whole lines that in has already fetched.
+func rowsAhead(in *bufio.Reader, delimiter byte) (rows [][]string) {
+	buffered, _ := in.Peek(in.Buffered())
+	for line := range strings.Lines(string(buffered)) {
+		if line, whole := strings.CutSuffix(line, "\n"); whole {
+			cells, _ := split(line, delimiter, nil)
+			rows = append(rows, cells)
+		}
+	}
+	return rows
+}
+
+// isPreface takes a row that lies between the header and the fixes.
+func (t *table) isPreface(headers, cells []string) bool {
+	switch {
+	case cells[0] == "$UNIT" || cells[0] == "$DATA": // FlySight 2
+		t.takeUnits(headers, cells[1:])
+		return true
+	case t.format == "garmin" && cells[0] == "Lcl Date": // the G3X has long names, then short ones
+		return true
+	}
+	return t.takeUnits(headers, cells)
+}
+
+// takeUnits reads a row of units beside the header, if that is what cells are.
 func (t *table) takeUnits(headers, cells []string) bool {
 	if t.unitsTaken || len(cells) > len(headers) || slices.ContainsFunc(cells, func(cell string) bool {
 		return cell != "" && strings.ContainsAny(cell[:1], "0123456789") && !strings.Contains(cell, "/")
@@ -69,9 +94,11 @@ func (t *table) takeUnits(headers, cells []string) bool {
 				continue
 			}
 			unit := unitAmong(words(cells[c.index]), role(r))
+			if role(r) == roleTime && strings.Contains(cells[c.index], ":") { // h:m:s is no unit
+				unit = ""
+			}
 			if _, stated := t.Units[roles[r].name]; unit != "" && !stated {
-				columns[i].unit = unit
-				columns[i].scale, _ = value.Scale(roles[r].quantity, unit)
+				columns[i].setUnit(role(r), unit)
 			}
 			found = found || unit != ""
 		}
@@ -107,6 +134,7 @@ func (t *table) reaches(cells int) bool {
 func (t *table) findHeader(rows *lines) (headers []string, delimiter byte, err error) {
 	var nearest *layout
 	var nearestLine, nearestScore int
+	var above string
 	for seen := 0; seen < maxTitleLines && rows.next(); {
 		if strings.Trim(rows.text, ",;\t ") == "" {
 			continue
@@ -114,6 +142,9 @@ func (t *table) findHeader(rows *lines) (headers []string, delimiter byte, err e
 		seen++
 		for _, d := range []byte(",;\t| ") {
 			cells, _ := split(strings.TrimPrefix(rows.text, "#"), d, nil)
+			if cells[0] == "$COL" { // FlySight 2 has one cell more here than in its rows
+				cells = cells[1:]
+			}
 			if len(cells) > record.MaxColumns && d != ' ' {
 				return nil, 0, t.Empty("line %d has more than %d columns, the limit; is this a track file?", t.Line, record.MaxColumns)
 			}
@@ -123,6 +154,10 @@ func (t *table) findHeader(rows *lines) (headers []string, delimiter byte, err e
 			l := newLayout(cells, t.Hints)
 			if len(l.lacks()) == 0 && l.absent == "" && (d != ' ' || !strings.ContainsAny(rows.text, ",;:")) {
 				t.layout = l
+				if units, _ := split(strings.TrimPrefix(above, "#"), d, nil); len(units) == len(cells) && d != ' ' {
+					t.takeUnits(cells, units)
+					t.unitsTaken = false
+				}
 				return cells, d, nil
 			}
 			score := 0
@@ -135,6 +170,7 @@ func (t *table) findHeader(rows *lines) (headers []string, delimiter byte, err e
 				nearest, nearestLine, nearestScore, headers = l, t.Line, score, cells
 			}
 		}
+		above = rows.text
 	}
 	if err := rows.done(); err != nil {
 		return nil, 0, err
@@ -147,10 +183,21 @@ func (t *table) findHeader(rows *lines) (headers []string, delimiter byte, err e
 	if nearest.absent != "" {
 		return nil, 0, t.Errorf("no column is called %q; the header has %.200q", nearest.absent, shown)
 	}
-	lacks := nearest.lacks()
 	t.Name = t.Place()
-	return nil, 0, t.Empty("no column for %s in the header %.200q; name it with --column %s=HEADER, or columns: in a scenario",
-		strings.Join(lacks, " or "), shown, lacks[0])
+	if _, numeric := value.Plain(headers[1]); numeric && nearestScore == 0 {
+		return nil, 0, t.Empty("this looks like a table without a header; add a first line that names its columns, such as: time,lat,lon,alt")
+	}
+	lacks := nearest.lacks()
+	var flags []string
+	for _, name := range lacks {
+		flags = append(flags, "--column "+name+"=HEADER")
+	}
+	remedy := strings.Join(flags, " ")
+	if !nearest.has(roleLat) && !nearest.has(roleLon) && !nearest.placed() {
+		remedy += " (--column position=HEADER if one cell has both)"
+	}
+	return nil, 0, t.Empty("no column for %s in the header %.200q; name it with %s, or columns: in a scenario",
+		strings.Join(lacks, " or "), shown, remedy)
 }
 
 // joinQuoted reads on to the end of a quoted cell. If that gives no whole row

@@ -20,6 +20,7 @@ type kml struct {
 	untimed int
 
 	whens, coords, angles []string // of the track being read
+	altitudeMode          string
 }
 
 type folder struct {
@@ -35,6 +36,7 @@ type namedFix struct {
 type placemark struct {
 	name, when, coordinates, heading string
 	aircraft                         *record.Aircraft
+	relative                         bool // of its Point, or of all its tracks
 }
 
 func readKML(in *bufio.Reader, f *record.File) error {
@@ -60,6 +62,7 @@ func (k *kml) open(name string, _ []xml.Attr) error {
 		k.mark = placemark{}
 	case "track":
 		k.whens, k.coords, k.angles = nil, nil, nil
+		k.altitudeMode = ""
 	}
 	return nil
 }
@@ -86,7 +89,9 @@ func (k *kml) close(name, parent, text string) error {
 	case "track>angles":
 		k.angles = append(k.angles, text)
 	case "track>altitudemode":
-		k.Relative = k.Relative || strings.EqualFold(text, "relativeToGround")
+		k.altitudeMode = text
+	case "multitrack>altitudemode", "point>altitudemode":
+		k.mark.relative = isRelativeMode(text)
 	}
 	switch name {
 	case "track":
@@ -123,10 +128,13 @@ func (k *kml) closeTrack() error {
 		if p.when = when; len(k.angles) == len(k.whens) {
 			p.heading, _, _ = strings.Cut(k.angles[i], " ")
 		}
+		p.relative = isRelativeMode(k.altitudeMode) || k.altitudeMode == "" && k.mark.relative
 		addPoint(k.File, k.mark.aircraft, p)
 	}
 	return nil
 }
+
+func isRelativeMode(mode string) bool { return strings.HasPrefix(strings.ToLower(mode), "relativeto") }
 
 func (k *kml) closePlacemark(inner *folder) {
 	switch m := k.mark; {
@@ -136,7 +144,7 @@ func (k *kml) closePlacemark(inner *folder) {
 		k.untimed++
 	case m.coordinates != "":
 		p := tuple(m.coordinates)
-		p.when, p.heading = m.when, m.heading
+		p.when, p.heading, p.relative = m.when, m.heading, m.relative
 		if fix, ok := parsePoint(k.File, p); ok {
 			inner.points = append(inner.points, namedFix{m.name, fix})
 		}

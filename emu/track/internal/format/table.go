@@ -1,9 +1,10 @@
 package format
 
 import (
-	"errors"
+	"fmt"
 	"math"
 	"strings"
+	"time"
 
 	"github.com/airbed-net/airbed/emu/track/internal/record"
 	"github.com/airbed-net/airbed/emu/track/internal/value"
@@ -14,6 +15,8 @@ const (
 	staleAfter = 15
 	// Few aircraft fly above this many metres, and most airliners above this many feet.
 	doubtfulAltitude = 20000
+	// So many metres from its origin, a flat map laid on the globe is 0.4% out.
+	farFromOrigin = 1000e3
 )
 
 // A table turns rows of cells into fixes, whether they came from CSV or JSON.
@@ -24,9 +27,16 @@ type table struct {
 	cells    []string
 
 	started, unitsTaken bool
-	clock               int     // which of the time columns is used
-	zero                float64 // the time at which the elapsed column was 0
-	unitless            struct {
+	// ahead, if set, gives some of the rows that follow, to show what one row cannot.
+	ahead func() [][]string
+	zero  float64 // the time at which the elapsed column was 0
+	zone  struct {
+		text     string
+		location *time.Location
+	}
+	remarked [roleCount]bool
+	unitless struct {
+		role        role
 		header      string
 		count, high int
 		example     string
@@ -59,20 +69,44 @@ func (t *table) number(r role) float64 {
 	return math.NaN()
 }
 
+// sample is the present row's cell in column c, then those of the rows ahead, less the empty ones.
+func (t *table) sample(c column) (cells []string) {
+	rows := [][]string{t.cells}
+	if t.ahead != nil {
+		rows = append(rows, t.ahead()...)
+	}
+	for _, row := range rows {
+		if c.index < len(row) && !value.Missing(row[c.index]) {
+			cells = append(cells, row[c.index])
+		}
+	}
+	return cells
+}
+
+// numbers is the numbers in a column's sample.
+func (t *table) numbers(c column) (all []float64) {
+	for _, s := range t.sample(c) {
+		if x, ok := t.notation.Number(s); ok {
+			all = append(all, x)
+		}
+	}
+	return all
+}
+
 func (t *table) row(cells []string) {
-	t.cells = cells
+	t.cells, t.Table = cells, true
 	fix := record.NewFix(0, 0, 0, math.NaN())
-	if !t.place(&fix) {
+	if !t.place(&fix) || !t.time(&fix) || !t.altitude(&fix) {
 		return
 	}
-	if lock := t.number(roleLock); lock < 2 {
-		t.Drop(record.NoLock, "the receiver had no fix")
-		return
-	}
-	if !t.time(&fix) || !t.altitude(&fix) {
-		return
+	if len(t.qualifiers) > 0 {
+		t.doubtQualifiers()
 	}
 	fix.Heading, fix.Pitch, fix.Bank = float32(t.number(roleHeading)), float32(t.number(rolePitch)), float32(t.number(roleBank))
+
+	if t.format != "" {
+		t.adjust(&fix)
+	}
 
 	id := t.cell(roleID)
 	if !t.has(roleID) {
@@ -84,175 +118,24 @@ func (t *table) row(cells []string) {
 	if t.format == "fr24" && !t.has(roleID) && len(t.Aircraft) > 0 {
 		id = t.Aircraft[0].ID // the export is of one flight, whose callsign may change or be missing
 	}
+	if t.format == "fr24" {
+		id = strings.TrimPrefix(id, "0x")
+	}
 	a := t.Find(id, t.scope)
 	a.Call(t.cell(roleName))
 	t.judgeAge(a, &fix)
 	t.Add(a, fix)
 }
 
-func (t *table) place(fix *record.Fix) bool {
-	var north, east string
-	var ok [2]bool
-	switch {
-	case t.has(roleLat) && t.has(roleLon):
-		north, east = t.cell(roleLat), t.cell(roleLon)
-	case t.has(rolePosition):
-		north, east = splitPosition(t.cell(rolePosition))
-	default:
-		north, east = t.cell(roleY), t.cell(roleX)
-	}
-	if value.Missing(north) || value.Missing(east) {
-		t.Drop(record.NoPosition, "the position is empty")
-		return false
-	}
-	switch {
-	case !t.started && !t.geographic():
-		t.Cartesian = true
-	case t.Cartesian == t.geographic():
-		t.Drop(record.Unreadable, "rows in degrees and rows in metres are mixed")
-		return false
-	}
-	coordinate := func(s string, r role, hemispheres string) (float64, bool) {
-		if t.has(r) && t.columns[r][0].scale != 1 {
-			x, ok := t.notation.Number(s)
-			return value.Apply(x, t.columns[r][0].scale), ok
-		}
-		if t.format != "fr24" { // its position is one text, which a spreadsheet leaves as it is
-			t.notation.Learn(s)
-		}
-		return value.Coordinate(s, hemispheres)
-	}
-	if t.Cartesian {
-		fix.Lat, fix.Lon = t.number(roleY), t.number(roleX)
-		ok = [2]bool{!math.IsNaN(fix.Lat), !math.IsNaN(fix.Lon)}
-	} else {
-		fix.Lat, ok[0] = coordinate(north, roleLat, "NS")
-		fix.Lon, ok[1] = coordinate(east, roleLon, "EW")
-	}
-	switch {
-	case !ok[0]:
-		t.Drop(record.Unreadable, "latitude %s is not a number; write it like 51.47", quote(north))
-	case !ok[1]:
-		t.Drop(record.Unreadable, "longitude %s is not a number; write it like -0.45", quote(east))
-	}
-	return ok[0] && ok[1]
-}
-
-// splitPosition takes apart "lat,lon", also with decimal commas or another separator.
-func splitPosition(s string) (lat, lon string) {
-	s = strings.Trim(s, "()[] ")
-	for _, separator := range []string{";", ", ", ",", " "} {
-		switch parts := strings.Split(s, separator); {
-		case len(parts) == 2:
-			return strings.TrimSpace(parts[0]), strings.TrimSpace(parts[1])
-		case len(parts) == 4 && separator == ",":
-			return parts[0] + "," + parts[1], parts[2] + "," + parts[3]
-		}
-	}
-	return s, s
-}
-
-func (t *table) time(fix *record.Fix) bool {
-	if !t.has(roleTime) {
-		t.Drop(record.NoTime, "the position has no time; name its key with --column time=KEY")
-		return false
-	}
-	if !t.started && t.format == "px4" && t.cell(roleTime) == "0" {
-		t.clock = 1 // a receiver that gives no UTC leaves the time since boot
-	}
-	c := t.columns[roleTime][min(t.clock, len(t.columns[roleTime])-1)]
-	s := t.text(c)
-	if value.Missing(s) {
-		t.Drop(record.NoTime, "%s is empty", c.header)
-		return false
-	}
-	if date := t.cell(roleDate); date != "" && strings.IndexByte(s[:min(3, len(s))], ':') > 0 {
-		s = date + " " + s + " " + t.cell(roleZone)
-	}
-	instant, err := t.Clock.Parse(s, c.unit, t.notation)
-	if err != nil {
-		t.Drop(record.Unreadable, "%v", err)
-		return false
-	}
-	fix.T, fix.MonthFirst = instant.Seconds, instant.MonthFirst
-	if t.has(roleElapsed) {
-		elapsed := t.number(roleElapsed)
-		if math.IsNaN(elapsed) {
-			t.Drop(record.NoTime, "%s is not a number", t.columns[roleElapsed][0].header)
-			return false
-		}
-		// The count starts again where flights have been joined.
-		if !t.started || math.Abs(t.zero+elapsed-fix.T) > 90 {
-			t.zero = fix.T - elapsed
-		}
-		fix.T = t.zero + elapsed
-	}
-	if age := t.number(roleAge); age > 0 {
-		fix.T -= age
-	}
-	if !t.started {
-		t.started, t.timeUnitless = true, c.unit == ""
-		t.remark(c)
-	}
-	return true
-}
-
 // remark tells the user of doubts about the columns of the first good row.
-func (t *table) remark(time column) {
-	for _, r := range []role{roleLat, roleLon, roleAlt} {
-		if c := t.columns[r]; len(c) > 1 && c[0].rank == c[1].rank && c[0].unit == c[1].unit {
-			t.Warn("%s was read from %q, not %q; --column %[1]s=HEADER chooses", roles[r].name, c[0].header, c[1].header)
-		}
-	}
-	if strings.Contains(strings.ToLower(time.header), "local") && t.Clock.Zone == nil {
-		t.Warn("%q was read as UTC; --zone gives its zone", time.header)
-	}
-}
-
-func (t *table) altitude(fix *record.Fix) bool {
-	columns := t.columns[roleAlt]
-	switch {
-	case t.Cartesian && t.has(roleZ):
-		columns = t.columns[roleZ]
-	case len(columns) == 0 && t.has(roleHeight):
-		columns, t.Relative = t.columns[roleHeight], true
-	}
-	for _, c := range columns {
-		s := t.text(c)
-		if value.Missing(s) {
+func (t *table) remark() {
+	for _, r := range []role{roleLat, roleLon, roleAlt, roleHeight} {
+		c := t.columns[r]
+		if len(c) < 2 || c[0].rank != c[1].rank || c[0].unit != c[1].unit || r == roleHeight && t.has(roleAlt) {
 			continue
 		}
-		if x, ok := t.notation.Number(s); ok {
-			fix.Alt = value.Apply(x, c.scale)
-			if c.unit == "" && !t.Cartesian {
-				t.doubt(c, s, x)
-			}
-		} else if x, ok := t.notation.Length(s); ok {
-			fix.Alt = x
-		} else if strings.EqualFold(s, "ground") || strings.EqualFold(s, "gnd") {
-			fix.Flags |= record.Ground
-		} else {
-			t.Drop(record.Unreadable, "altitude %s is not a number", quote(s))
-			return false
-		}
-		return true
-	}
-	switch strings.ToLower(t.cell(roleGround)) {
-	case "true", "t", "1", "-1", "yes", "y", "wahr", "vrai":
-		fix.Flags |= record.Ground
-	}
-	return true
-}
-
-// doubt notes an altitude whose unit nothing states.
-func (t *table) doubt(c column, s string, x float64) {
-	u := &t.unitless
-	u.header = c.header
-	u.count++
-	if x > doubtfulAltitude {
-		if u.high++; u.high == 1 {
-			u.example = t.Place() + ": altitude " + s
-		}
+		t.Warn("%s was read from %q, column %d, and not from %q; --column %[1]s=#%[5]d takes that one",
+			roles[r].name, c[0].header, c[0].index+1, c[1].header, c[1].index+1)
 	}
 }
 
@@ -289,10 +172,12 @@ func (t *table) finish() error {
 		t.Warn("%q was read month first, as DJI log viewers write it; --dates dmy says otherwise", t.Clock.Ambiguous)
 		t.Clock.Order = value.MonthFirst
 	}
-	if u := t.unitless; u.high*10 > u.count {
-		return errors.New(u.example + " has no unit, and looks more like feet than metres; say which with --unit alt=ft or --unit alt=m")
+	u, name := t.unitless, roles[t.unitless.role].name
+	if u.high*10 > u.count {
+		return fmt.Errorf("%s has no unit, and looks more like feet than metres; say which with --unit %s=ft or --unit %[2]s=m",
+			u.example, name)
 	} else if u.count > 0 {
-		t.Warn("%q states no unit, so it was read as metres; --unit alt=ft says otherwise", u.header)
+		t.Warn("%q states no unit, so it was read as metres; --unit %s=ft says otherwise", u.header, name)
 	}
 	if t.Kept == 0 {
 		return nil
@@ -302,14 +187,16 @@ func (t *table) finish() error {
 		low.T, low.Lat, low.Lon = min(low.T, fix.T), min(low.Lat, fix.Lat), min(low.Lon, fix.Lon)
 		high.T, high.Lat, high.Lon = max(high.T, fix.T), max(high.Lat, fix.Lat), max(high.Lon, fix.Lon)
 	})
-	// As seconds, these times would be a flight of a moment; as days they are from 1982 to 2064.
-	if t.timeUnitless && !t.Clock.OfDay && low.T > 30000 && high.T < 60000 && high.T-low.T < 1 && high.T > low.T {
-		t.Warn("times were read as a spreadsheet's days since 1900; --unit time=s says otherwise")
-		t.Each(func(fix *record.Fix) { fix.T = value.FromSpreadsheet(fix.T) })
-	}
-	if extent := max(high.Lat-low.Lat, high.Lon-low.Lon); t.Cartesian && extent < 10 && max(-low.Lat, high.Lat) <= 90 &&
-		max(-low.Lon, high.Lon) <= 180 && t.has(roleX) && t.columns[roleX][0].unit == "" {
-		return t.Errorf("x and y could be degrees or metres; say which with --column lon=x --column lat=y, or --unit x=m")
+	t.settleDays(low.T, high.T)
+	extent := max(high.Lat-low.Lat, high.Lon-low.Lon)
+	switch north, east := max(-low.Lat, high.Lat), max(-low.Lon, high.Lon); {
+	case !t.Cartesian:
+	case extent < 10 && north <= 90 && east <= 180 && t.has(roleX) && t.columns[roleX][0].unit == "":
+		return t.Errorf("x and y could be degrees or metres; say which with --column lon=%s --column lat=%s, or --unit x=m",
+			t.columns[roleX][0].flag(), t.columns[roleY][0].flag())
+	case math.Hypot(north, east) > farFromOrigin+2*extent:
+		t.Warn("x and y are all over %.0f km from their origin, as on a map grid such as UTM, so the globe distorts them; "+
+			"convert them to latitude and longitude", farFromOrigin/1e3)
 	}
 	return nil
 }

@@ -97,6 +97,7 @@ func (g *xmlGuard) ReadByte() (byte, error) {
 type point struct {
 	when, lat, lon, alt  string
 	heading, pitch, bank string
+	relative             bool // alt is above the ground
 }
 
 // addPoint parses p, whose altitude is metres, and adds it to a.
@@ -139,6 +140,9 @@ func parsePoint(f *record.File, p point) (record.Fix, bool) {
 		f.Drop(record.Unreadable, "altitude %s is not a number", quote(p.alt))
 	default:
 		fix.MonthFirst = instant.MonthFirst
+		if p.relative {
+			fix.Flags |= record.AboveGround
+		}
 		if p.heading+p.pitch+p.bank != "" {
 			fix.Heading, fix.Pitch, fix.Bank = float32(number(p.heading)), float32(number(p.pitch)), float32(number(p.bank))
 		}

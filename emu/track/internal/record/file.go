@@ -26,6 +26,7 @@ const (
 	Spike         = "altitude spike"
 	Conflict      = "two places at once"
 	NotMessage    = "not a message"
+	StrayTime     = "stray time"
 )
 
 // Hints are what the user has said about a file.
@@ -76,6 +77,10 @@ type File struct {
 	Locate func() int
 	// Cut is set once a packed file has ended too soon.
 	Cut bool
+	// Table is set if the fixes come from columns, to which Columns and Units apply.
+	Table bool
+	// SomeRelative is set once a fix is AboveGround.
+	SomeRelative bool
 	// Room is how many more fixes may be added.
 	Room int
 
@@ -173,15 +178,15 @@ const (
 func (f *File) Add(a *Aircraft, fix Fix) {
 	switch {
 	case !(math.Abs(fix.T) < latest):
-		f.Drop(OutOfRange, "time %g is thousands of years away; is its unit right?", fix.T)
+		f.Drop(OutOfRange, "time %g is thousands of years away; is its unit right?%s", fix.T, f.IfTable(" --unit time=UNIT states it"))
 	case f.Cartesian && !(math.Hypot(fix.Lon, fix.Lat) <= farthest):
 		f.Drop(OutOfRange, "x %g, y %g is more than half the world from the origin; they must be metres", fix.Lon, fix.Lat)
 	case !f.Cartesian && !(math.Abs(fix.Lat) <= 90):
-		f.Drop(OutOfRange, "latitude %v is outside -90..90; %s", fix.Lat, latitudeRemedy(fix))
+		f.Drop(OutOfRange, "latitude %v is outside -90..90; %s", fix.Lat, f.positionRemedy(fix))
 	case !f.Cartesian && !(fix.Lon >= -180 && fix.Lon <= 360):
-		f.Drop(OutOfRange, "longitude %v is outside -180..360; it must be degrees", fix.Lon)
+		f.Drop(OutOfRange, "longitude %v is outside -180..360; %s", fix.Lon, f.positionRemedy(fix))
 	case fix.Alt < lowest || fix.Alt > highest:
-		f.Drop(OutOfRange, "altitude %g m is impossible; is its unit right?", fix.Alt)
+		f.Drop(OutOfRange, "altitude %g m is impossible; is its unit right?%s", fix.Alt, f.IfTable(" --unit alt=UNIT states it"))
 	case !f.Cartesian && !f.Simulated && fix.Lat == 0 && fix.Lon == 0:
 		f.Drop(NullIsland, "position 0,0 is what a receiver writes when it has none")
 	case f.Kept >= f.Room:
@@ -197,14 +202,32 @@ func (f *File) Add(a *Aircraft, fix Fix) {
 		}
 		a.Fixes = append(a.Fixes, fix)
 		f.Kept++
+		f.SomeRelative = f.SomeRelative || fix.Flags&AboveGround != 0
 	}
 }
 
-func latitudeRemedy(fix Fix) string {
-	if math.Abs(fix.Lat) <= 180 {
-		return "are the lat and lon columns swapped?"
+// IfTable is advice about columns or units, or nothing for a format in which those options have no effect.
+func (f *File) IfTable(advice string) string {
+	if f.Table {
+		return advice
 	}
-	return "if it is not in degrees, state its unit, as in --unit lat=e7"
+	return ""
+}
+
+func (f *File) positionRemedy(fix Fix) string {
+	north, east := math.Abs(fix.Lat), math.Abs(fix.Lon)
+	unit := "e7"
+	switch {
+	case north <= 180 && east <= 90:
+		return "are the lat and lon columns swapped?"
+	case !f.Table:
+		return "it must be degrees"
+	case north <= 9000 && east <= 18000:
+		unit = value.DegreesMinutes
+	case north > 90e7 || east > 180e7:
+		unit = "semicircles"
+	}
+	return fmt.Sprintf("if the position is not in degrees, state its unit, as in --unit lat=%s --unit lon=%[1]s", unit)
 }
 
 // Each calls visit for every fix so far.

@@ -23,11 +23,12 @@ type Fix struct {
 type Flags uint8
 
 const (
-	Stale    Flags = 1 << iota // measured long before T
-	Repeated                   // the same measurement as the aircraft's previous row
-	Ground                     // on the ground, with no altitude of its own
-	Break                      // the aircraft did not fly here from the fix before
-	Derived                    // worked out by the reader, so not counted as read
+	Stale       Flags = 1 << iota // measured long before T
+	Repeated                      // the same measurement as the aircraft's previous row
+	Ground                        // on the ground, with no altitude of its own
+	Break                         // the aircraft did not fly here from the fix before
+	Derived                       // worked out by the reader, so not counted as read
+	AboveGround                   // Alt is above take-off or the ground, in a file that is not all Relative
 )
 
 // NewFix is a fix without attitude.

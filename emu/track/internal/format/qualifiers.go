@@ -1,0 +1,113 @@
+package format
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/airbed-net/airbed/emu/track/internal/record"
+	"github.com/airbed-net/airbed/emu/track/internal/value"
+)
+
+// isQualifier reports whether a header such as "crs" or "alt_offset" sounds as if it changed the meaning of another.
+func isQualifier(key string) bool {
+	switch key {
+	case "crs", "srs", "srid", "epsg", "utmzone", "projection", "hemisphere", "coordinatesystem", "geodeticdatum",
+		"verticaldatum", "mapdatum":
+		return true
+	}
+	for _, ending := range [...]string{"unit", "units", "ref", "reference", "datum", "scale", "factor", "offset", "valid",
+		"frame", "system", "sign", "format"} {
+		if stem, found := strings.CutSuffix(key, ending); found && stem != "" {
+			return stem == "coord" || stem == "coordinate" || stem != "track" && slices.ContainsFunc(senses()[stem], func(s sense) bool {
+				return roles[s.role].quantity != value.Text && s.role != roleFraction
+			})
+		}
+	}
+	return false
+}
+
+// doubtQualifiers names each unread qualifier, once it says anything but what was assumed.
+func (t *table) doubtQualifiers() {
+	t.qualifiers = slices.DeleteFunc(t.qualifiers, func(c column) bool {
+		s := t.text(c)
+		if value.Missing(s) {
+			return false
+		}
+		x, numeric := value.Plain(s)
+		if c.key == "crs" && numeric && x <= 360 { // a course
+			return false
+		}
+		if numeric && x == 0 && strings.HasSuffix(c.key, "offset") || numeric && x == 1 && !strings.HasSuffix(c.key, "offset") {
+			return false
+		}
+		switch squash(s) {
+		case "wgs84", "4326", "epsg4326", "utc", "unix", "deg", "degrees", "true":
+			return false
+		}
+		t.Warn("%q, which says %s, was not applied; if it changes what another column means, use --unit or convert the file",
+			c.header, quote(s))
+		return true
+	})
+}
+
+// notUnderstood tells the user, once, that a role's cell had no effect.
+func (t *table) notUnderstood(r role, assumed string) {
+	if !t.remarked[r] {
+		t.remarked[r] = true
+		t.Warn("%q says %s, which is not understood, so %s; --column %s= ignores the column",
+			t.columns[r][0].header, quote(t.cell(r)), assumed, roles[r].name)
+	}
+}
+
+// truth reads a cell that says yes or no.
+func truth(s string) (yes, known bool) {
+	switch strings.ToLower(s) {
+	case "true", "t", "1", "1.0", "-1", "yes", "y", "wahr", "vrai":
+		return true, true
+	case "false", "f", "0", "0.0", "no", "n", "falsch", "faux":
+		return false, true
+	}
+	return false, false
+}
+
+// denied reports whether a cell says no.
+func denied(s string) bool {
+	yes, known := truth(s)
+	return known && !yes
+}
+
+// locked drops the row if any column says that its position is not valid.
+func (t *table) locked() bool {
+	for _, c := range t.columns[roleLock] {
+		if s := t.text(c); s != "" && !t.valid(c, s) {
+			t.Drop(record.NoLock, "%q says %s, so the receiver had no fix; --column lock= ignores the column", c.header, quote(s))
+			return false
+		}
+	}
+	return true
+}
+
+func (t *table) valid(c column, s string) bool {
+	if c.key == "noposition" { // Flightradar24 writes P beside a position
+		return value.Missing(s) || denied(s) || strings.EqualFold(s, "p")
+	}
+	// A status may be of anything, so only a receiver's own words count.
+	vague := c.key == "status" && t.format != "ardupilot" && !t.chosen[roleLock]
+	if x, numeric := value.Plain(s); numeric {
+		// Every numbering has 0 for no fix. In the autopilots' and u-blox's, 1 is none either.
+		autopilot := t.format == "px4" || t.format == "mavlink" || t.format == "ardupilot"
+		if x == 1 && c.key == "fixtype" && !autopilot && !t.remarked[roleLock] {
+			t.remarked[roleLock] = true
+			t.Warn("%q is 1 in some rows, which were kept, though for some receivers that means no fix", c.header)
+		}
+		return vague || x != 0 && (x >= 2 || !autopilot || c.key != "fixtype" && c.key != "status")
+	}
+	switch word := squash(s); word {
+	case "nofix", "nogps", "nosoln", "nosolution", "invalid", "notvalid", "void", "v":
+		return false
+	case "none":
+		return vague
+	default:
+		return vague || !denied(word)
+	}
+}
