@@ -8,7 +8,6 @@ import (
 	"os/exec"
 	"os/signal"
 	"syscall"
-	"time"
 
 	"github.com/airbed-net/airbed/emu/internal/api"
 	"github.com/airbed-net/airbed/emu/internal/rundir"
@@ -43,7 +42,11 @@ func standIn(args []string) (int, error) {
 		if err != nil {
 			return 1, err
 		}
-		defer release()
+		defer release(func(near *os.File) {
+			if conn, err := t.ask(api.Request{Op: api.OpKeepOutput, Aircraft: request.Aircraft}, int(near.Fd())); err == nil {
+				_, _, _ = t.answer(conn) // without a testbed there are no jobs
+			}
+		})
 		streams[0], streams[1] = terminal, terminal
 		if term.IsTerminal(2) {
 			streams[2] = terminal
@@ -73,7 +76,8 @@ func inForeground(fd int) bool {
 
 // lendTerminal joins a new terminal to ours. The program needs one of its own
 // for job control, since ours belongs to a session outside the testbed.
-func lendTerminal() (fd int, release func(), err error) {
+// If jobs still use it when it is released, it is handed over.
+func lendTerminal() (fd int, release func(handOver func(near *os.File)), err error) {
 	near, far, err := pty.Open()
 	if err != nil {
 		return 0, nil, err
@@ -93,11 +97,18 @@ func lendTerminal() (fd int, release func(), err error) {
 	shown := make(chan struct{})
 	go func() { _, _ = io.Copy(near, os.Stdin) }()
 	go func() { _, _ = io.Copy(os.Stdout, near); close(shown) }()
-	return int(far.Fd()), func() {
+	return int(far.Fd()), func(handOver func(*os.File)) {
 		far.Close()
-		select {
-		case <-shown:
-		case <-time.After(time.Second): // a program left in the background holds the terminal open
+		// Without a hang-up, a job left in the background holds the terminal open.
+		const waitMilliseconds = 300
+		hangUp := []unix.PollFd{{Fd: int32(near.Fd())}}
+		for _, err := unix.Poll(hangUp, waitMilliseconds); err == unix.EINTR; {
+			_, err = unix.Poll(hangUp, waitMilliseconds)
+		}
+		if hangUp[0].Revents != 0 {
+			<-shown
+		} else {
+			handOver(near)
 		}
 		_ = term.Restore(0, before)
 	}, nil

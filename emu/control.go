@@ -7,7 +7,7 @@ import (
 
 	"github.com/airbed-net/airbed/controllerstub/northbound"
 	"github.com/airbed-net/airbed/emu/internal/api"
-	"github.com/airbed-net/airbed/emu/internal/daemon"
+	"github.com/airbed-net/airbed/emu/internal/replay"
 	"github.com/airbed-net/airbed/emu/result"
 	"github.com/airbed-net/airbed/sdcs/onboard"
 )
@@ -66,13 +66,14 @@ func (t *Testbed) Play(ctx context.Context) error { return t.do(ctx, api.Request
 func (t *Testbed) Pause(ctx context.Context) error { return t.do(ctx, api.Request{Op: api.OpPause}) }
 
 // Seek moves the clock, either way. Links become what they are in a replay from the start.
+// A far seek takes long: Status tells how far it has got, and if ctx ends first nothing has changed.
 func (t *Testbed) Seek(ctx context.Context, to time.Duration) error {
 	return t.do(ctx, api.Request{Op: api.OpSeek, T: to})
 }
 
 // SetSpeed changes how much faster than real time the aircraft fly.
 func (t *Testbed) SetSpeed(ctx context.Context, speed float64) error {
-	if err := daemon.CheckSpeed(speed); err != nil {
+	if err := replay.CheckSpeed(speed); err != nil {
 		return errorOf(ErrBadInput, "%v", err)
 	}
 	return t.do(ctx, api.Request{Op: api.OpSpeed, Speed: speed})
@@ -88,7 +89,7 @@ func (t *Testbed) Converge(ctx context.Context) error {
 
 // Controller gives a client of a controller's northbound interface. With an
 // aircraft's name it is the one that serves that aircraft now, and with "" the
-// first that is running.
+// first that answers.
 func (t *Testbed) Controller(ctx context.Context, aircraft string) (*northbound.Client, error) {
 	reply, _, err := t.call(ctx, api.Request{Op: api.OpController, Aircraft: aircraft})
 	if err != nil {

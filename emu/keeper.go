@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"strings"
+	"sync"
 	"syscall"
 	"time"
 
@@ -28,6 +29,7 @@ const offerVM = "Run it with sudo, or add --vm to 'airbed run' to use a virtual 
 type keeper struct {
 	cmd      *exec.Cmd
 	lifeline *wire.Conn
+	progress func(string)
 	ready    chan struct{}
 	probed   map[string]string // set before ready is closed
 
@@ -62,17 +64,23 @@ func startKeeper(name string, dir rundir.Dir, lock *os.File, out string, progres
 		return nil, errorOf(ErrUnsupported, "this user may not make namespaces here (%v).\n%s", errors.Unwrap(err), offerVM)
 	}
 	k := &keeper{cmd: cmd, lifeline: lifeline, ready: make(chan struct{}), gone: make(chan struct{})}
+	var telling sync.Mutex
+	k.progress = func(line string) {
+		telling.Lock()
+		defer telling.Unlock()
+		progress(line)
+	}
 	if lock != nil {
 		err = dir.Save(cmd.Process.Pid, out)
 	}
-	go k.listen(dir, out, progress)
+	go k.listen(dir, out)
 	if err != nil {
 		k.stop()
 	}
 	return k, err
 }
 
-func (k *keeper) listen(dir rundir.Dir, out string, progress func(string)) {
+func (k *keeper) listen(dir rundir.Dir, out string) {
 	defer close(k.gone)
 	for {
 		var notice api.Notice
@@ -81,7 +89,7 @@ func (k *keeper) listen(dir rundir.Dir, out string, progress func(string)) {
 		}
 		switch {
 		case notice.Progress != "":
-			progress(notice.Progress)
+			k.progress(notice.Progress)
 		case notice.Unsupported:
 			k.err = errorOf(ErrUnsupported, "%s.\n%s", notice.Failed, offerVM)
 		case notice.Failed != "":
@@ -130,10 +138,15 @@ func (k *keeper) launch(ctx context.Context, launch api.Launch) error {
 func (k *keeper) stop() {
 	_ = k.lifeline.CloseWrite()
 	_ = k.cmd.Process.Signal(syscall.SIGTERM) // for a detached one, which no longer minds the lifeline
-	select {
-	case <-k.gone:
-	case <-time.After(stopLimit):
-		_ = k.cmd.Process.Kill()
-		<-k.gone
+	_ = k.cmd.Process.Signal(syscall.SIGCONT)
+	for kill := time.After(stopLimit); ; {
+		select {
+		case <-k.gone:
+			return
+		case <-kill:
+			_ = k.cmd.Process.Kill()
+		case <-time.After(5 * time.Second):
+			k.progress(fmt.Sprintf("waiting for the testbed to deliver its last packets and end; it is killed after %v", stopLimit))
+		}
 	}
 }

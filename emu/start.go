@@ -18,6 +18,7 @@ import (
 	"github.com/airbed-net/airbed/emu/capacity"
 	"github.com/airbed-net/airbed/emu/internal/api"
 	"github.com/airbed-net/airbed/emu/internal/daemon"
+	"github.com/airbed-net/airbed/emu/internal/replay"
 	"github.com/airbed-net/airbed/emu/internal/rundir"
 	"github.com/airbed-net/airbed/emu/scenario"
 )
@@ -60,7 +61,7 @@ func (o *Options) fill() (err error) {
 	if err := oneOf("data plane", o.Dataplane, daemon.Dataplanes); err != nil {
 		return err
 	}
-	if err := daemon.CheckSpeed(o.Speed); err != nil {
+	if err := replay.CheckSpeed(o.Speed); err != nil {
 		return err
 	}
 	if o.Out != "" {
@@ -126,8 +127,12 @@ func Start(ctx context.Context, world *scenario.World, options Options) (*Testbe
 		return nil, err
 	}
 	report := sync.OnceFunc(func() {
+		out := options.Out
+		if k.summary != nil {
+			out = k.summary.Out // the folder may have been moved
+		}
 		if !options.SkipReport {
-			writeReport(context.Background(), options.Out, options.Progress)
+			writeReport(context.Background(), out, options.Progress)
 		}
 	})
 	return &Testbed{name: options.Name, dir: dir, keeper: k, report: report}, nil

@@ -4,9 +4,11 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"os"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/airbed-net/airbed/emu/internal/api"
 	"github.com/airbed-net/airbed/emu/internal/rundir"
@@ -20,6 +22,8 @@ type Testbed struct {
 	dir    rundir.Dir
 	keeper *keeper // nil unless this program started it
 	report func()  // set with keeper
+
+	silenceLimit time.Duration // for tests
 }
 
 // Open finds this user's live testbed of that name, such as one from 'airbed up'.
@@ -53,7 +57,10 @@ func answers(dir rundir.Dir) bool {
 
 func notRunning(name string) error {
 	hint := "start one with 'airbed up" + nameFlag(name) + "'"
-	if dir, _ := rundir.For(name); dir.Exists() {
+	dir, _ := rundir.For(name)
+	if outcome, ended := dir.Outcome(); ended {
+		hint = fmt.Sprintf("it %s, and 'airbed down%s' gives its summary", howItEnded(outcome), nameFlag(name))
+	} else if dir.Exists() {
 		hint = "it is starting, ending or has crashed, and 'airbed down" + nameFlag(name) + "' clears it away"
 	} else if others := Names(); len(others) > 0 {
 		hint = "--name chooses from " + strings.Join(others, ", ")
@@ -91,18 +98,26 @@ func (t *Testbed) ask(request api.Request, fds ...int) (*wire.Conn, error) {
 	if err != nil {
 		return nil, notRunning(t.name)
 	}
-	if err := conn.Send(request, fds...); err != nil {
+	_ = conn.SetWriteDeadline(time.Now().Add(t.maxSilence()))
+	if err := conn.Send(request, fds...); errors.Is(err, os.ErrDeadlineExceeded) {
+		conn.Close()
+		return nil, t.stuck()
+	} else if err != nil {
 		conn.Close()
 		return nil, t.ended()
 	}
+	_ = conn.SetWriteDeadline(time.Time{})
 	return conn, nil
 }
 
 func (t *Testbed) ended() error { return errorOf(ErrNotRunning, "testbed %s has ended", t.name) }
 
 func (t *Testbed) answer(conn *wire.Conn) (reply api.Reply, files []*os.File, err error) {
+	stop := t.watch(conn)
 	files, err = conn.Receive(&reply)
-	switch {
+	switch stuck := stop(); {
+	case err != nil && stuck:
+		err = t.stuck()
 	case err != nil:
 		err = t.ended()
 	case reply.BadInput:

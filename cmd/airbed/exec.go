@@ -21,7 +21,8 @@ func execCommand() *cobra.Command {
 
 The command sees this machine's files and the aircraft's network, where the other aircraft's
 names resolve. On a terminal it gets a terminal. It ends with the testbed.
-The name "air" is the namespace between the aircraft, which holds the radios and the netem qdiscs.`,
+The name "air" is the namespace between the aircraft, which holds the radios and the netem qdiscs.
+If an aircraft has that name, write "@air".`,
 		Example: `  airbed exec a -- ping -c 3 c
   airbed exec c -- iperf3 -s -D
   airbed exec b -- bash

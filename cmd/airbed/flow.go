@@ -2,11 +2,13 @@ package main
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"net/http"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -26,9 +28,12 @@ func flowCommand() *cobra.Command {
 			return controller.Remove(c.Context(), args[0])
 		}),
 	})
-	c.PersistentFlags().String("controller", "", "ask the controller that serves this `AIRCRAFT` (default: the flow's source, or the first running)")
+	c.PersistentFlags().String("controller", "", "ask the controller that serves this `AIRCRAFT` (default: the flow's source, or the first that answers)")
 	return c
 }
+
+// controllerLimit leaves room for the five seconds that a new flow may take to be placed.
+const controllerLimit = 15 * time.Second
 
 // onController finds a controller for the work, and blames the user for a request that it turns down.
 func onController(work func(*cobra.Command, *northbound.Client, []string) error) func(*cobra.Command, []string) error {
@@ -38,8 +43,16 @@ func onController(work func(*cobra.Command, *northbound.Client, []string) error)
 			served = cmp.Or(served, from.Value.String())
 		}
 		controller, err := testbed.Controller(c.Context(), served)
-		if err == nil {
-			err = work(c, controller, args)
+		if err != nil {
+			return err
+		}
+		ctx, cancel := context.WithTimeout(c.Context(), controllerLimit)
+		defer cancel()
+		c.SetContext(ctx)
+		stop := whileWaiting(c, func(context.Context, time.Duration) string { return "waiting for the controller" })
+		err = work(c, controller, args)
+		if stop(); errors.Is(err, context.DeadlineExceeded) {
+			return fmt.Errorf("the controller did not answer within %v; is it stopped? 'airbed status --json' gives its PID", controllerLimit)
 		}
 		if refusal := new(northbound.Error); errors.As(err, &refusal) && refusal.Status < http.StatusInternalServerError {
 			return badInput(err)

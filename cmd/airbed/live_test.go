@@ -126,6 +126,13 @@ func (s *screen) Write(p []byte) (int, error) {
 // answer waits for a text that has not been waited for yet, and then types.
 func (s *screen) answer(text, keys string) {
 	s.t.Helper()
+	s.await(text)
+	_, err := s.keys.WriteString(keys)
+	must(s.t, err)
+}
+
+func (s *screen) await(text string) {
+	s.t.Helper()
 	nodetest.Eventually(s.t, func() error {
 		s.mu.Lock()
 		defer s.mu.Unlock()
@@ -136,8 +143,6 @@ func (s *screen) answer(text, keys string) {
 		s.shown.Next(at + len(text))
 		return nil
 	})
-	_, err := s.keys.WriteString(keys)
-	must(s.t, err)
 }
 
 func TestShellOnATerminal(t *testing.T) {

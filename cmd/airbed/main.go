@@ -115,8 +115,11 @@ func execute(ctx context.Context, root *cobra.Command) int {
 		exit = &exitError{exitBadInput, fmt.Errorf("%s\nSee '%s --help'", strings.TrimSpace(err.Error()), command.CommandPath())}
 	}
 	errors.As(err, &exit)
+	if exit.err == context.Canceled {
+		exit.err = errors.New("interrupted")
+	}
 	if exit.err != nil {
-		fmt.Fprintln(root.ErrOrStderr(), "airbed:", exit.err)
+		fmt.Fprintln(root.ErrOrStderr(), "airbed:", escaped(exit.err.Error(), "\n\t"))
 	}
 	return exit.status
 }

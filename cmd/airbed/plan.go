@@ -86,18 +86,16 @@ type planPrinter struct {
 func (p planPrinter) between(first, last time.Duration) iter.Seq[scenario.Snapshot] {
 	return func(yield func(scenario.Snapshot) bool) {
 		timeline, step, ctx := p.world.Timeline(), p.world.Scenario.Step, p.command.Context()
-		told := time.Now()
-		at := func(t time.Duration) scenario.Snapshot {
-			if time.Since(told) > 5*time.Second {
-				progress(p.command, "planned %v of %v", t, last)
+		began, told := time.Now(), time.Now()
+		more := func(reached time.Duration) bool {
+			if time.Since(told) > progressEvery {
+				progress(p.command, "planned %v of %v%s", reached, last, timeLeft(time.Since(began), reached.Seconds(), last.Seconds()))
 				told = time.Now()
 			}
-			return timeline.At(t)
+			return ctx.Err() == nil
 		}
-		for t := time.Duration(0); t < first && ctx.Err() == nil; t += 100 * step {
-			at(t)
-		}
-		for t := first; t <= last && ctx.Err() == nil && yield(at(t)); t += step {
+		timeline.Plan(first, more)
+		for t := first; t <= last && more(t) && yield(timeline.At(t)); t += step {
 		}
 	}
 }

@@ -2,13 +2,16 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/airbed-net/airbed/emu"
+	"github.com/airbed-net/airbed/emu/result"
 	"github.com/airbed-net/airbed/emu/scenario"
 )
 
@@ -24,7 +27,10 @@ func replayCommand() *cobra.Command {
 			if err != nil {
 				return badInput(err)
 			}
-			return t.Seek(ctx, to)
+			if err = t.Seek(ctx, to); errors.Is(err, context.Canceled) {
+				return errors.New("the seek was cancelled, and the clock was not moved")
+			}
+			return err
 		}),
 		clockCommand("speed X", "Fly X times faster than real time", func(ctx context.Context, t *emu.Testbed, args []string) error {
 			speed, err := strconv.ParseFloat(strings.TrimSuffix(args[0], "x"), 64)
@@ -43,7 +49,9 @@ func clockCommand(use, short string, move func(context.Context, *emu.Testbed, []
 		Use: use, Short: short, Args: cobra.ExactArgs(strings.Count(use, " ")),
 		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: onTestbed(func(c *cobra.Command, testbed *emu.Testbed, args []string) error {
-			if err := move(c.Context(), testbed, args); err != nil {
+			stop := whileWaiting(c, clockProgress(testbed))
+			err := move(c.Context(), testbed, args)
+			if stop(); err != nil {
 				return err
 			}
 			status, err := testbed.Status(c.Context())
@@ -53,4 +61,27 @@ func clockCommand(use, short string, move func(context.Context, *emu.Testbed, []
 			return err
 		}),
 	}
+}
+
+// clockProgress describes a seek that is under way, or else the clock.
+func clockProgress(testbed *emu.Testbed) func(context.Context, time.Duration) string {
+	var first *result.Seek
+	var firstSeen time.Time
+	return func(ctx context.Context, _ time.Duration) string {
+		status, err := testbed.Status(ctx)
+		switch {
+		case err != nil:
+			return "" // the command itself will fail
+		case status.Seek == nil:
+			return clockLine(status)
+		case first == nil:
+			first, firstSeen = status.Seek, time.Now()
+		}
+		left := timeLeft(time.Since(firstSeen), status.Seek.Planned-first.Planned, status.Seek.To-first.Planned)
+		return seekLine(status.Seek) + left + "; Ctrl-C cancels"
+	}
+}
+
+func seekLine(s *result.Seek) string {
+	return fmt.Sprintf("seeking: planned %.0f of %g s", s.Planned, s.To)
 }

@@ -50,6 +50,9 @@ and keeps its files.`,
 			return err
 		}
 		if replayed != nil && err == nil {
+			if c.Context().Err() == nil && !errors.Is(replayed, emu.ErrNotRunning) {
+				progress(c, "airbed: %v", replayed)
+			}
 			err = fmt.Errorf("the run was ended at %.1f of %g s; its files hold that much", summary.Replay.Reached, summary.Replay.Duration)
 		}
 		return errors.Join(printSummary(c, summary, *asJSON), err)
@@ -78,7 +81,7 @@ func runThere(c *cobra.Command, flags *startFlags, args []string) error {
 
 // follow shows progress until the replay ends.
 func follow(c *cobra.Command, testbed *emu.Testbed) error {
-	for pause := 5 * time.Second; ; {
+	for pause, warned := progressEvery, 0; ; {
 		ctx, cancel := context.WithTimeout(c.Context(), pause)
 		err := testbed.Wait(ctx)
 		cancel()
@@ -94,6 +97,8 @@ func follow(c *cobra.Command, testbed *emu.Testbed) error {
 			sent, received = sent+flow.Sent, received+flow.Received
 		}
 		progress(c, "%4.0f of %g s: %d links, %d of %d packets arrived", status.T, status.Replay.Duration, len(status.Links), received, sent)
+		printWarnings(c, status.Warnings[min(warned, len(status.Warnings)):])
+		warned = len(status.Warnings)
 		pause = min(max(pause, time.Duration(status.Replay.Duration/status.Replay.Speed/20)*time.Second), time.Minute)
 	}
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"path/filepath"
@@ -46,9 +47,11 @@ func (f *scenarioFlags) world(args []string) (*scenario.World, error) {
 		return nil, badInput(err)
 	}
 	ctx := f.command.Context()
-	slow := time.AfterFunc(time.Second, func() { progress(f.command, "preparing the scenario...") })
+	stop := whileWaiting(f.command, func(_ context.Context, waited time.Duration) string {
+		return fmt.Sprintf("preparing the scenario (%v so far)", waited)
+	})
 	world, err := scenario.Resolve(ctx, s)
-	slow.Stop()
+	stop()
 	if ctx.Err() != nil {
 		return nil, ctx.Err()
 	}

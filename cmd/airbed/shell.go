@@ -23,6 +23,7 @@ import (
 func init() { register(shellCommand) }
 
 const shellHelp = `  A CMD...       run a shell command on aircraft A, as in: a ping -c 3 c
+  A CMD... &     leave it running; its output goes to logs/A.background.log
   pingall        ping between every two aircraft
   iperf A B ...  measure TCP from A to B; further words go to iperf3
   nodes          list the aircraft, their beams and processes

@@ -32,17 +32,14 @@ func statusCommand() *cobra.Command {
 		if *asJSON {
 			return printJSON(c, s)
 		}
-		routing, capture := "converged", fmt.Sprintf("%d packets, %d missed", s.Capture.Packets, s.Capture.Missed)
+		routing := "converged"
 		if !s.Converged {
 			routing = "converging"
-		}
-		if s.Capture.Stopped != "" {
-			capture += "; STOPPED: " + s.Capture.Stopped
 		}
 		rows := [][]string{
 			{"testbed", fmt.Sprintf("%s, stack %s, shaper %s, data plane %s, %s", s.Name, s.Stack, s.Shaper, s.Dataplane, routing)},
 			{"clock", clockLine(s)},
-			{"capture", capture},
+			{"capture", captureLine(s.Capture)},
 			{"files", shortPath(s.Out)},
 			{},
 		}
@@ -62,6 +59,9 @@ func clockLine(s *result.Status) string {
 	}
 	if line += fmt.Sprintf(", speed %g", s.Replay.Speed); !s.Replay.KeptUp {
 		line += ", NOT KEEPING UP"
+	}
+	if s.Seek != nil {
+		line += "; " + seekLine(s.Seek)
 	}
 	return line
 }

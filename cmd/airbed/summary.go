@@ -20,7 +20,7 @@ func printSummary(c *cobra.Command, s *result.Summary, asJSON bool) error {
 	rows := [][]string{
 		{"testbed", fmt.Sprintf("%d aircraft, stack %s, shaper %s, data plane %s, ready in %.1f s", s.Aircraft, s.Stack, s.Shaper, s.Dataplane, s.Ready)},
 		{"replay", replayLine(s.Replay)},
-		{"capture", fmt.Sprintf("%d packets, %d missed", s.Capture.Packets, s.Capture.Missed)},
+		{"capture", captureLine(s.Capture)},
 		{"files", shortPath(s.Out)},
 	}
 	if f := s.Forwarders; f != nil {
@@ -36,12 +36,23 @@ func printSummary(c *cobra.Command, s *result.Summary, asJSON bool) error {
 	return printFlows(c, s.Flows, true)
 }
 
+func captureLine(c result.Capture) string {
+	line := fmt.Sprintf("%d packets, %d missed", c.Packets, c.Missed)
+	if c.Stopped != "" {
+		line += "; STOPPED: " + c.Stopped
+	}
+	return line
+}
+
 func replayLine(r result.Replay) string {
 	line := fmt.Sprintf("%g s in %d steps, kept up (%.1f ms late at p99)", r.Played, r.Steps, r.LateP99)
 	if r.Steps == 0 {
 		line = fmt.Sprintf("%g s, less than one step", r.Played)
 	} else if !r.KeptUp {
 		line = strings.Replace(line, "kept up", "DID NOT KEEP UP", 1)
+	}
+	if r.Speed != 1 {
+		line += fmt.Sprintf(", at speed %g", r.Speed)
 	}
 	switch {
 	case r.Seeks == 1:
@@ -66,16 +77,24 @@ func printFlows(c *cobra.Command, flows []result.Flow, ended bool) error {
 		if f.Delay != nil {
 			row[5], row[6] = fmt.Sprintf("%.2f ms", f.Delay.P50), fmt.Sprintf("%.2f ms", f.Delay.P99)
 		}
-		if ended {
-			row = append(row, percent(float64(f.Sent-f.Received)/float64(max(f.Sent, 1))))
+		if ended && f.Sent == 0 {
+			row = append(row, "-")
+		} else if ended {
+			row = append(row, percent(float64(f.Sent-f.Received)/float64(f.Sent)))
 		}
 		rows = append(rows, row)
 	}
 	return printTable(c, rows)
 }
 
-// percent never rounds a small share to nothing.
-func percent(share float64) string { return fmt.Sprintf("%.3g%%", 100*share) }
+// percent never rounds a small share to nothing, nor a large one to all.
+func percent(share float64) string {
+	digits := 3
+	for share < 1 && digits < 15 && fmt.Sprintf("%.*g", digits, 100*share) == "100" {
+		digits++
+	}
+	return fmt.Sprintf("%.*g%%", digits, 100*share)
+}
 
 // shortPath gives a path under the working folder from there.
 func shortPath(path string) string {

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"os"
@@ -15,7 +16,8 @@ import (
 
 // nameFlag gives a command, and those under it, --name.
 func nameFlag(c *cobra.Command) *string {
-	name := c.PersistentFlags().String("name", emu.DefaultName, "the testbed's `NAME`, to run several side by side")
+	name := c.PersistentFlags().String("name", cmp.Or(os.Getenv("AIRBED_TESTBED"), emu.DefaultName),
+		"the testbed's `NAME`, to run several side by side; $AIRBED_TESTBED changes the default")
 	_ = c.RegisterFlagCompletionFunc("name", func(*cobra.Command, []string, string) ([]string, cobra.ShellCompDirective) {
 		return emu.Names(), cobra.ShellCompDirectiveNoFileComp
 	})

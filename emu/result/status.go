@@ -20,12 +20,19 @@ type Status struct {
 	T         float64    `json:"t"`
 	State     string     `json:"state"`
 	Replay    Replay     `json:"replay"`
-	Converged bool       `json:"converged"` // the on-board software agrees with the links below
+	Seek      *Seek      `json:"seek,omitempty"` // one that is under way
+	Converged bool       `json:"converged"`      // the on-board software agrees with the links below
 	Aircraft  []Aircraft `json:"aircraft"`
 	Links     []Link     `json:"links"`
 	Flows     []Flow     `json:"flows"`
 	Capture   Capture    `json:"capture"`
 	Warnings  []string   `json:"warnings"` // so far; the summary adds those that only the end shows
+}
+
+// A Seek is how far a seek has got. Links depend on every step before them, so it plans them all.
+type Seek struct {
+	To      float64 `json:"to_s"`
+	Planned float64 `json:"planned_s"`
 }
 
 // An Aircraft is one aircraft's state.

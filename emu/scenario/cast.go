@@ -2,6 +2,7 @@ package scenario
 
 import (
 	"cmp"
+	"context"
 	"math"
 	"slices"
 	"strings"
@@ -35,7 +36,7 @@ func (c *candidate) present(seconds float64) bool {
 }
 
 // cast settles the window of time and the aircraft that take part.
-func (w *World) cast(tracks []*track.Track) error {
+func (w *World) cast(ctx context.Context, tracks []*track.Track) error {
 	s := w.Scenario
 	all, err := w.candidates(tracks)
 	if err != nil {
@@ -49,6 +50,9 @@ func (w *World) cast(tracks []*track.Track) error {
 	}
 	if end := lastEnd(all); len(tracks) > 0 && end > 0 && s.From.Seconds() >= end {
 		return s.errorf("from", "%v is not before the end of the tracks, which last %v; it counts from their first fix", *s.From, seconds(end))
+	}
+	if err := w.wanderToStart(ctx); err != nil {
+		return err
 	}
 	w.fillDuration(all)
 
@@ -148,7 +152,7 @@ func (w *World) candidates(tracks []*track.Track) ([]candidate, error) {
 	for i := range all {
 		c := &all[i]
 		names = append(names, c.Name)
-		c.motion, c.epoch = motionOf(&c.Aircraft, c.flown, w.epoch), w.epoch
+		c.motion, c.epoch = w.motionOf(&c.Aircraft, c.flown), w.epoch
 		if c.flown != nil {
 			c.start, c.end = c.flown.Span()
 			c.start, c.end = c.start-w.epoch, c.end-w.epoch

@@ -11,11 +11,18 @@ import (
 // tracks, and whether it is in the air. It is nil for one with no position.
 type motion func(seconds float64) (pose geo.Pose, present bool)
 
-// motionOf is for an aircraft and, if it flies one, its track, in whose clock the tracks start at epoch.
-func motionOf(a *Aircraft, flown *track.Track, epoch float64) motion {
+func (w *World) motions() (motions []motion) {
+	for i := range w.Scenario.Aircraft {
+		motions = append(motions, w.motionOf(&w.Scenario.Aircraft[i], w.flown[i]))
+	}
+	return motions
+}
+
+// motionOf is for an aircraft and, if it flies one, its track.
+func (w *World) motionOf(a *Aircraft, flown *track.Track) motion {
 	switch {
 	case flown != nil:
-		return func(seconds float64) (geo.Pose, bool) { return flown.At(trackTime(flown, epoch+seconds)) }
+		return func(seconds float64) (geo.Pose, bool) { return flown.At(trackTime(flown, w.epoch+seconds)) }
 	case a.At != nil:
 		pose := geo.Pose{
 			Position: geo.Position{Lat: a.At.Lat, Lon: a.At.Lon, Alt: a.At.Alt},
@@ -25,7 +32,7 @@ func motionOf(a *Aircraft, flown *track.Track, epoch float64) motion {
 	case a.Racetrack != nil:
 		return a.Racetrack.at
 	case a.Wander != nil:
-		return a.Wander.motion(a.Name)
+		return a.Wander.motion(a.Name, w.wandered)
 	case len(a.Waypoints) > 0:
 		return alongWaypoints(a)
 	}

@@ -33,14 +33,14 @@ func Resolve(ctx context.Context, s *Scenario) (*World, error) {
 		return nil, err
 	}
 	resolved := *s
-	w := &World{Scenario: &resolved, OpenEnded: s.Duration == 0}
+	w := &World{Scenario: &resolved, OpenEnded: s.Duration == 0, wandered: map[string]*leg{}}
 	resolved.fillSettings()
 
 	set, err := w.readTracks(ctx)
 	if err != nil {
 		return nil, err
 	}
-	if err := w.cast(set.Tracks); err != nil {
+	if err := w.cast(ctx, set.Tracks); err != nil {
 		return nil, err
 	}
 	if set.Dated {
@@ -202,6 +202,11 @@ func (w *World) noteIdleKeys() {
 		note(s.Radio.Power != 0, "radio.power", why)
 	} else if reach := s.Radio.model().Reach(); reach < float64(s.Radio.Range) {
 		note(true, "radio.range", fmt.Sprintf("the link budget gives out at %v", Distance(math.Round(reach))))
+	}
+	hidesAir := func(a Aircraft) bool { return a.Name == "air" || slices.Contains(a.Hosts, "air") }
+	if i := slices.IndexFunc(s.Aircraft, hidesAir); i >= 0 { // no error, since released scenarios may have the name
+		w.notef("%v", s.errorf(strict.Item("aircraft", i), "`airbed exec air` will run on the machine of that name; "+
+			"the namespace between the aircraft is `airbed exec @air`"))
 	}
 	note(s.Capture.Off && s.Capture != Capture{Off: true}, "capture", "it is off")
 

@@ -10,7 +10,7 @@ import (
 
 func TestWanderFollowsItsModel(t *testing.T) {
 	w := &Wander{Lat: 47, Lon: 8, Alt: 100, Side: 2000, Speed: 20}
-	fly, centre := w.motion("a"), geo.Position{Lat: 47, Lon: 8, Alt: 100}
+	fly, centre := w.motion("a", nil), geo.Position{Lat: 47, Lon: 8, Alt: 100}
 	east, north, _ := centre.ENU()
 	const step, span = 0.1, 10_000
 	first, _ := fly(0)
@@ -32,7 +32,7 @@ func TestWanderFollowsItsModel(t *testing.T) {
 		t.Errorf("legs last %g s at %g m/s, and %g steps are not along the velocity", epoch, speed, kinks)
 	}
 	again, _ := fly(0)
-	if other, _ := w.motion("b")(0); again != first || other == first {
+	if other, _ := w.motion("b", nil)(0); again != first || other == first {
 		t.Errorf("the start is %v, then %v, and another's %v", first, again, other)
 	}
 }

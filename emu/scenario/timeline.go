@@ -2,6 +2,7 @@ package scenario
 
 import (
 	"cmp"
+	"maps"
 	"math"
 	"slices"
 	"time"
@@ -57,6 +58,7 @@ type Timeline struct {
 	deaf    bool          // snapshots leave out the omni channel
 
 	now      time.Duration // of the last call
+	moved    time.Duration // the time of aircraft and befallen
 	next     time.Duration // the first step not yet planned
 	planner  *linkshaper.Planner
 	aircraft []linkshaper.Aircraft
@@ -74,9 +76,7 @@ func (w *World) Timeline() *Timeline { return w.timeline(w.Scenario.Step) }
 func (w *World) timeline(step time.Duration) *Timeline {
 	s := w.Scenario
 	tl := &Timeline{world: w, step: step, index: indexOf(s.names()), aircraft: make([]linkshaper.Aircraft, len(s.Aircraft))}
-	for i := range s.Aircraft {
-		tl.motions = append(tl.motions, motionOf(&s.Aircraft[i], w.flown[i], w.epoch))
-	}
+	tl.motions = w.motions()
 
 	beams := make([]int, len(s.Aircraft))
 	for i, l := range s.Links {
@@ -119,10 +119,8 @@ func (tl *Timeline) rewind() {
 // are, except that racetracks go on if the duration was not stated.
 func (tl *Timeline) At(t time.Duration) Snapshot {
 	snapshot := Snapshot{T: t}
-	if t = min(max(t, 0), tl.stillAt); t < tl.now {
-		tl.rewind()
-	}
-	tl.now = t
+	tl.Plan(t, func(time.Duration) bool { return true })
+	t = tl.now
 	if tl.planner == nil {
 		tl.move(t)
 		snapshot.Links = tl.listedLinks()
@@ -134,9 +132,40 @@ func (tl *Timeline) At(t time.Duration) Snapshot {
 	return snapshot
 }
 
+// Plan does the slow part of At(t), for a caller that shows progress or may give up. It calls more between steps,
+// and stops if that returns false. It gives the time reached, at which At is quick.
+func (tl *Timeline) Plan(t time.Duration, more func(reached time.Duration) bool) (reached time.Duration) {
+	last := min(max(t, 0), tl.stillAt)
+	if last < tl.now {
+		tl.rewind()
+	}
+	for tl.planner != nil && tl.next <= last {
+		tl.now, tl.next = tl.next, tl.next+tl.step
+		tl.move(tl.now)
+		tl.planner.Step(tl.now, tl.aircraft, tl.befallen.cut)
+		if tl.next <= last && !more(tl.now) {
+			return tl.now
+		}
+	}
+	tl.now = last
+	return t
+}
+
+// Clone gives a timeline that goes on from here independently.
+func (tl *Timeline) Clone() *Timeline {
+	c := *tl
+	c.motions, c.aircraft = tl.world.motions(), slices.Clone(tl.aircraft)
+	c.befallen.nodeDown, c.befallen.links = slices.Clone(tl.befallen.nodeDown), maps.Clone(tl.befallen.links)
+	if tl.planner != nil {
+		c.planner = tl.planner.Clone()
+	}
+	return &c
+}
+
 // move brings the aircraft and the events to t.
 func (tl *Timeline) move(t time.Duration) {
 	w, s := tl.world, tl.world.Scenario
+	tl.moved = t
 	for ; tl.befallen.count < len(s.Events) && s.Events[tl.befallen.count].At <= t; tl.befallen.count++ {
 		tl.befall(&s.Events[tl.befallen.count])
 	}
@@ -154,13 +183,7 @@ func (tl *Timeline) move(t time.Duration) {
 }
 
 func (tl *Timeline) plannedLinks(t time.Duration) []linkshaper.Link {
-	stepped := false
-	for ; tl.next <= t; tl.next += tl.step {
-		tl.move(tl.next)
-		tl.planner.Step(tl.next, tl.aircraft, tl.befallen.cut)
-		stepped = tl.next == t
-	}
-	if !stepped {
+	if tl.moved != t {
 		tl.move(t)
 		tl.planner.Move(t, tl.aircraft)
 	}

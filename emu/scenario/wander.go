@@ -2,6 +2,7 @@ package scenario
 
 import (
 	"cmp"
+	"context"
 	"hash/fnv"
 	"math"
 	"math/rand/v2"
@@ -16,34 +17,71 @@ const defaultEpoch = 10 * time.Second
 func (a *Aircraft) roams() bool { return a.Racetrack != nil || a.Wander != nil }
 
 // A leg is straight flight on an endless flat map, which reflected folds into the square.
+// It holds the state of the random numbers, so the legs after it can be drawn from it alone.
 type leg struct {
-	start, end     float64
-	from, velocity geo.Vector
+	Start, End     float64
+	From, Velocity geo.Vector
+	Random         rand.PCG
 }
 
-func (l leg) at(seconds float64) geo.Vector { return l.from.Add(l.velocity.Scale(seconds - l.start)) }
+func (l *leg) at(seconds float64) geo.Vector { return l.From.Add(l.Velocity.Scale(seconds - l.Start)) }
 
-// motion is the mobility model of Qi et al. (doi 10.1016/j.jfranklin.2017.11.012, section 7.1).
-// It keeps only the present leg, and draws them all again to go back in time.
-func (w *Wander) motion(name string) motion {
+// firstLeg has no length, and ends at the starting point.
+func (w *Wander) firstLeg(name string) leg {
 	hash := fnv.New64a()
 	hash.Write([]byte(name))
-	side, epoch := float64(w.Side), cmp.Or(w.Epoch, defaultEpoch).Seconds()
-	var random *rand.Rand
-	var now leg
+	l := leg{Random: *rand.NewPCG(hash.Sum64(), w.Seed)}
+	random := rand.New(&l.Random)
+	l.From = geo.Vector{X: random.Float64(), Y: random.Float64()}.Scale(float64(w.Side))
+	return l
+}
+
+// advance draws legs until l is the one at a time.
+func (w *Wander) advance(l *leg, seconds float64) {
+	epoch := cmp.Or(w.Epoch, defaultEpoch).Seconds()
+	for seconds >= l.End {
+		random := rand.New(&l.Random)
+		sin, cos := math.Sincos(2 * math.Pi * random.Float64())
+		velocity := geo.Vector{X: sin, Y: cos}.Scale(float64(w.Speed) * random.Float64())
+		l.Start, l.End, l.From, l.Velocity = l.End, l.End+epoch*random.ExpFloat64(), l.at(l.End), velocity
+	}
+}
+
+// wanderToStart draws each wandering aircraft's legs up to where the clock starts. For a far `from` that takes
+// long, so it is done once, here, where it can be interrupted.
+func (w *World) wanderToStart(ctx context.Context) error {
+	const stretch = 24 * 3600.0
+	from := w.Scenario.From.Seconds()
+	for _, a := range w.Scenario.Aircraft {
+		if a.Wander == nil {
+			continue
+		}
+		l := a.Wander.firstLeg(a.Name)
+		for l.End <= from {
+			if err := ctx.Err(); err != nil {
+				return err
+			}
+			a.Wander.advance(&l, min(l.End+stretch, from))
+		}
+		w.wandered[a.Name] = &l
+	}
+	return nil
+}
+
+// motion is the mobility model of Qi et al. (doi 10.1016/j.jfranklin.2017.11.012, section 7.1).
+// It keeps only the present leg. To go back in time it draws them again, from a known one if there is one.
+func (w *Wander) motion(name string, known map[string]*leg) motion {
+	side, now := float64(w.Side), leg{Start: math.Inf(1)}
 	return func(seconds float64) (geo.Pose, bool) {
-		if random == nil || seconds < now.start {
-			random = rand.New(rand.NewPCG(hash.Sum64(), w.Seed))
-			now = leg{from: geo.Vector{X: random.Float64(), Y: random.Float64()}.Scale(side)}
+		if seconds < now.Start {
+			if now = w.firstLeg(name); known[name] != nil && seconds >= known[name].Start {
+				now = *known[name]
+			}
 		}
-		for seconds >= now.end {
-			sin, cos := math.Sincos(2 * math.Pi * random.Float64())
-			velocity := geo.Vector{X: sin, Y: cos}.Scale(float64(w.Speed) * random.Float64())
-			now = leg{now.end, now.end + epoch*random.ExpFloat64(), now.at(now.end), velocity}
-		}
+		w.advance(&now, seconds)
 		at := now.at(seconds)
-		x, eastward := reflected(at.X, now.velocity.X, side)
-		y, northward := reflected(at.Y, now.velocity.Y, side)
+		x, eastward := reflected(at.X, now.Velocity.X, side)
+		y, northward := reflected(at.Y, now.Velocity.Y, side)
 		pose := geo.Pose{Position: geo.Offset(geo.Position{Lat: w.Lat, Lon: w.Lon, Alt: w.Alt}, x, y)}
 		east, north, _ := pose.ENU()
 		pose.Velocity = east.Scale(eastward).Add(north.Scale(northward))

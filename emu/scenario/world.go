@@ -26,8 +26,9 @@ type World struct {
 	// Notes tell the user what was assumed or will have no effect.
 	Notes []string
 
-	flown map[int]*track.Track // by aircraft
-	epoch float64              // the start of the tracks, in their own clock
+	flown    map[int]*track.Track // by aircraft
+	epoch    float64              // the start of the tracks, in their own clock
+	wandered map[string]*leg      // by name, at the clock's start
 }
 
 // Names gives the aircraft's names by index.
@@ -71,6 +72,7 @@ type sentWorld struct {
 	Notes     []string
 	Flown     map[int]*track.Track
 	Epoch     float64
+	Wandered  map[string]*leg
 }
 
 // GobEncode lets a World be sent to another process of the same build.
@@ -80,7 +82,7 @@ func (w *World) GobEncode() ([]byte, error) {
 		return nil, err
 	}
 	var out bytes.Buffer
-	err = gob.NewEncoder(&out).Encode(sentWorld{scenario, w.Beams, w.OpenEnded, w.Start, w.Notes, w.flown, w.epoch})
+	err = gob.NewEncoder(&out).Encode(sentWorld{scenario, w.Beams, w.OpenEnded, w.Start, w.Notes, w.flown, w.epoch, w.wandered})
 	return out.Bytes(), err
 }
 
@@ -90,6 +92,6 @@ func (w *World) GobDecode(data []byte) error {
 	if err := gob.NewDecoder(bytes.NewReader(data)).Decode(&sent); err != nil {
 		return err
 	}
-	*w = World{new(Scenario), sent.Beams, sent.OpenEnded, sent.Start, sent.Notes, sent.Flown, sent.Epoch}
+	*w = World{new(Scenario), sent.Beams, sent.OpenEnded, sent.Start, sent.Notes, sent.Flown, sent.Epoch, sent.Wandered}
 	return json.Unmarshal(sent.Scenario, w.Scenario)
 }

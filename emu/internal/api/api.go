@@ -61,6 +61,9 @@ const (
 	OpExec       Op = "exec"     // comes with three streams; takes Signals; answers with Exit
 	OpSocket     Op = "socket"   // answers with a socket on the aircraft
 	OpCapture    Op = "capture"  // comes with a file; answers at the start, and again after the client's half-close
+	OpPing       Op = "ping"     // answers at once, unless the daemon is stuck
+	OpStop       Op = "stop"
+	OpKeepOutput Op = "keep-output" // comes with the terminal of a command that left jobs running
 	OpAir        Op = "air"
 	OpOffered    Op = "offered"
 	OpRoutes     Op = "routes"

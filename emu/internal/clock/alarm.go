@@ -1,3 +1,4 @@
+// Package clock wakes goroutines on time.
 package clock
 
 import (

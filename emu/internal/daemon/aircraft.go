@@ -149,6 +149,9 @@ func (d *daemon) startForeign(a *aircraft, name string, restart bool, argv ...st
 		return cmd
 	})
 	p.foreign = true
+	if !restart {
+		d.warnIfFails(a, p, argv[len(argv)-1])
+	}
 	go func() {
 		defer d.users.leave()
 		p.service.Run(d.closing)

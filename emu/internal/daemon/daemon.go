@@ -16,9 +16,11 @@ import (
 
 	"github.com/airbed-net/airbed/emu/internal/api"
 	"github.com/airbed-net/airbed/emu/internal/capture"
+	"github.com/airbed-net/airbed/emu/internal/replay"
 	"github.com/airbed-net/airbed/emu/internal/rundir"
 	"github.com/airbed-net/airbed/emu/internal/sandbox"
 	"github.com/airbed-net/airbed/emu/internal/wire"
+	"github.com/airbed-net/airbed/emu/result"
 	"github.com/airbed-net/airbed/emu/scenario"
 	"github.com/airbed-net/airbed/linkshaper"
 	"github.com/airbed-net/airbed/nodes"
@@ -42,9 +44,10 @@ type daemon struct {
 	recorder      *capture.Recorder // nil if nothing is captured
 	aircraft      []*aircraft
 	flows         []*flow
-	readyIn       time.Duration
+	player        *replay.Player      // call it without mu, which it takes when it calls back
 	countsAtReady []map[string]uint64 // of each forwarder
 
+	end context.CancelFunc // asks for an orderly end
 	// closing ends when the testbed begins to end. What must finish its files by then is in users.
 	closing context.Context
 	users   group
@@ -55,13 +58,15 @@ type daemon struct {
 
 	changed  beacon // flashes when the clock, the links or a process's status changes
 	warnings warnings
-	// reading is a copy of the replay's clock, for those who do not hold mu.
-	reading atomic.Pointer[reading]
 
 	mu      sync.Mutex
-	replay  replay
+	readyIn time.Duration // 0 until then
+	load    load
 	links   links
 	mapFile mapFile
+	summary *result.Summary // once it has ended
+	// silent holds when each controller left its last request unanswered.
+	silent map[*aircraft]time.Time
 }
 
 // unsupported is a failure that a stock kernel, with root, would not have.
@@ -76,27 +81,33 @@ func Main() error {
 	if err != nil {
 		return fmt.Errorf("the daemon is started by 'airbed run' and 'airbed up', not by hand: %w", err)
 	}
-	d := &daemon{lifeline: lifeline}
+	d := &daemon{lifeline: lifeline, silent: map[*aircraft]time.Time{}}
 	ctx, stop := signal.NotifyContext(context.Background(), syscall.SIGTERM, syscall.SIGINT, syscall.SIGHUP)
 	defer stop()
-	ctx, end := context.WithCancel(ctx)
-	defer end()
+	ctx, d.end = context.WithCancel(ctx)
+	defer d.end()
+	var detached atomic.Bool
 	if _, err = lifeline.Receive(&d.Launch); err != nil {
 		return nil // whoever asked is gone
 	}
 	go func() {
 		var detach api.Detach
 		if _, err := lifeline.Receive(&detach); err != nil {
-			end()
+			d.end()
 		}
+		detached.Store(detach.Detach)
 	}()
+	outcome := rundir.Outcome{}
 	if err := d.live(ctx); err != nil && !errors.Is(err, context.Canceled) {
+		outcome.Failure = err.Error()
 		d.tell(api.Notice{Failed: err.Error(), Unsupported: errors.As(err, new(unsupported))})
 	}
-	if d.Dir != "" {
-		return rundir.Dir(d.Dir).Remove()
+	if d.Dir == "" {
+		return nil
 	}
-	return nil
+	outcome.Summary = d.summary
+	// Nobody waits for a detached testbed, so its outcome stays for 'airbed down' to find.
+	return rundir.Dir(d.Dir).Finish(outcome, detached.Load())
 }
 
 func (d *daemon) live(ctx context.Context) (err error) {
@@ -121,7 +132,7 @@ func (d *daemon) live(ctx context.Context) (err error) {
 	}
 	d.tell(api.Notice{Ready: true})
 	go d.placeFlows(ctx)
-	err = d.runClock(ctx)
+	err = d.player.Run(ctx)
 	fail(err)
 	return errors.Join(err, d.finish(err))
 }

@@ -3,6 +3,7 @@ package daemon
 import (
 	"context"
 	"errors"
+	"io"
 	"net"
 	"net/netip"
 	"os"
@@ -11,9 +12,11 @@ import (
 	"time"
 
 	"github.com/airbed-net/airbed/emu/internal/api"
+	"github.com/airbed-net/airbed/emu/internal/rundir"
 	"github.com/airbed-net/airbed/emu/internal/sandbox"
 	"github.com/airbed-net/airbed/emu/internal/supervise"
 	"github.com/airbed-net/airbed/emu/internal/wire"
+	"golang.org/x/sys/unix"
 )
 
 // execute runs a client's command on an aircraft, and gives its exit status.
@@ -22,10 +25,11 @@ func (d *daemon) execute(request api.Request, streams []*os.File, signals <-chan
 	if on, err := d.locate(request.Aircraft); err == nil {
 		a := d.aircraft[on.aircraft]
 		in, view, request.Env = on.Namespace, a.view, append(request.Env, d.environment(a)...)
-	} else if request.Aircraft != airName {
+	} else if request.Aircraft != airName && request.Aircraft != "@"+airName {
 		return 0, err
 	}
-	view.Hostname = request.Aircraft
+	view.Hostname, view.Terminal = strings.TrimPrefix(request.Aircraft, "@"), request.Terminal
+	request.Env = append(request.Env, rundir.BaseEnv+"="+d.dir.Base())
 	cmd := sandbox.Program(view, request.Argv)
 	cmd.Env, cmd.Dir = request.Env, request.Dir
 	cmd.Stdin, cmd.Stdout, cmd.Stderr = streams[0], streams[1], streams[2]
@@ -59,6 +63,32 @@ func (d *daemon) execute(request api.Request, streams []*os.File, signals <-chan
 			closing = nil
 		}
 	}
+}
+
+// keepOutput copies to a log what background jobs still write to the terminal of a command that has ended.
+// Without a reader they would block, and without the terminal their writes would fail.
+func (d *daemon) keepOutput(aircraft string, terminal *os.File) error {
+	if _, known := d.places[aircraft]; !known {
+		aircraft = airName
+	}
+	log, err := d.folder.log(aircraft + ".background")
+	if err != nil {
+		return err
+	}
+	fd, err := unix.FcntlInt(terminal.Fd(), unix.F_DUPFD_CLOEXEC, 0)
+	if err != nil {
+		log.Close()
+		return err
+	}
+	_ = unix.SetNonblock(fd, true) // so that it waits without a thread
+	go func() {
+		kept := os.NewFile(uintptr(fd), "terminal")
+		defer kept.Close()
+		defer log.Close()
+		_, _ = io.Copy(log, kept)
+		_, _ = io.Copy(io.Discard, kept) // after a full disk
+	}()
+	return nil
 }
 
 // openSocket dials or listens on an aircraft, for a client to take over.

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/airbed-net/airbed/emu/internal/api"
+	"github.com/airbed-net/airbed/emu/internal/round"
 	"github.com/airbed-net/airbed/emu/internal/supervise"
 	"github.com/airbed-net/airbed/emu/result"
 	"github.com/airbed-net/airbed/linkshaper"
@@ -33,22 +34,21 @@ func (d *daemon) abandon(cause error) {
 	if d.recorder != nil {
 		d.recorder.Close()
 	}
+	d.folder.events.Close()
 	Salvage(d.folder.path)
 }
 
 // finish lets the last packets land and writes the summary. The kernel does the rest when this process ends.
 func (d *daemon) finish(failure error) error {
-	d.mu.Lock()
-	d.hold()
-	d.mu.Unlock()
+	failure = errors.Join(failure, d.player.Stop())
 	forwarders := d.forwarderTotals() // before the wait, in which probes go on and flows do not
 	drained := d.drain()
 	d.users.wait(usersLimit)
 
 	s := &result.Summary{
-		Version: result.Version, Name: d.Name, Out: d.Out, Started: d.Began.UTC().Round(time.Millisecond),
+		Version: result.Version, Name: d.Name, Out: d.out(), Started: d.Began.UTC().Round(time.Millisecond),
 		Shaper: d.shaper.Name(), Dataplane: d.dataplane, Stack: d.scenario.Stack, Aircraft: len(d.aircraft),
-		Ready: seconds(d.readyIn), Flows: []result.Flow{},
+		Ready: round.Seconds(d.readyIn), Flows: []result.Flow{},
 	}
 	warn := func(condition bool, format string, args ...any) {
 		if condition {
@@ -78,7 +78,7 @@ func (d *daemon) finish(failure error) error {
 	warn(s.Capture.Stopped != "", "%s", captureStopped(s.Capture.Stopped))
 
 	d.mu.Lock()
-	s.Replay, s.Host = d.replayResult(), describeHost(d.replay.load.share())
+	s.Replay, s.Host = d.player.Result(), describeHost(d.load.share())
 	for _, a := range d.aircraft {
 		for _, p := range a.processes {
 			s.Restarts += p.service.Health().Restarts
@@ -93,7 +93,13 @@ func (d *daemon) finish(failure error) error {
 
 	s.Warnings = append(d.warnings.list(), s.Warnings...)
 
-	err = d.folder.writeSummary(s)
+	if _, exists := d.folder.whereNow(); exists {
+		err = d.folder.writeSummary(s)
+	} else {
+		warn(true, "%s was deleted, or moved to another file system, during the run, so this summary is not saved", s.Out)
+		err = nil
+	}
+	d.summary = s
 	d.tell(api.Notice{Summary: s})
 	d.dismantle()
 	return err
@@ -105,14 +111,14 @@ func (d *daemon) dismantle() {
 	d.own.wait(usersLimit)
 	// Where this fails, the namespaces only go later.
 	_ = d.plant.Air.AbortConnections()
-	for _, a := range d.aircraft {
-		_ = a.AbortConnections()
+	for _, place := range d.places { // aircraft, and the hosts behind them
+		_ = place.AbortConnections()
 	}
 }
 
 func airResult(air linkshaper.Stats) result.Air {
 	return result.Air{
 		Carried: air.Carried, Lost: air.Lost, QueueDropped: air.QueueDropped, HostDropped: air.HostDropped,
-		LateP50: milliseconds(air.LateP50), LateP99: milliseconds(air.LateP99),
+		LateP50: round.Milliseconds(air.LateP50), LateP99: round.Milliseconds(air.LateP99),
 	}
 }

@@ -6,6 +6,8 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/airbed-net/airbed/emu/internal/replay"
+	"github.com/airbed-net/airbed/emu/internal/round"
 	"github.com/airbed-net/airbed/emu/internal/traffic"
 	"github.com/airbed-net/airbed/emu/result"
 	"github.com/airbed-net/airbed/emu/scenario"
@@ -29,7 +31,7 @@ func (d *daemon) openFlows() error {
 		from, to := d.places[spec.From], d.places[spec.To]
 		f := &flow{spec: spec, from: from, to: to, port: flowPort(k), stop: spec.Stop}
 		if f.stop == 0 {
-			f.stop = max(never, d.scenario.Duration)
+			f.stop = max(replay.Never, d.scenario.Duration)
 		}
 		var err error
 		f.Flow, err = traffic.Open(traffic.Spec{
@@ -46,22 +48,25 @@ func (d *daemon) openFlows() error {
 }
 
 // current tells whether the scenario has the flow at the time of the links in force.
-func (d *daemon) current(f *flow) bool { return f.spec.Start <= d.replay.at && d.replay.at < f.stop }
+func (d *daemon) current(f *flow) bool {
+	at := d.player.State().At
+	return f.spec.Start <= at && at < f.stop
+}
 
 // driveFlows makes each sender follow the clock.
 func (d *daemon) driveFlows() error {
-	r := &d.replay
+	r := d.player.State()
 	for _, f := range d.flows {
 		if d.current(f) != f.requested {
 			d.changed.flash()
 		}
-		sends := r.clock.Playing && d.current(f)
-		end := r.clock.When(min(f.stop, r.end))
+		sends := r.Playing && d.current(f)
+		end := r.When(min(f.stop, r.End))
 		switch {
 		case sends && f.Sending():
 			f.SetEnd(end)
-		case sends && r.at < r.end:
-			if err := f.Start(r.clock.When(max(f.spec.Start, r.clock.Anchor())), end); err != nil {
+		case sends && r.At < r.End:
+			if err := f.Start(r.When(max(f.spec.Start, r.Anchor)), end); err != nil {
 				return fmt.Errorf("flow %s: %w", f.spec.Name, err)
 			}
 			d.event("flow_start", "flow", f.spec.Name)
@@ -75,14 +80,6 @@ func (d *daemon) driveFlows() error {
 func (d *daemon) stopFlow(f *flow) {
 	f.Stop(time.Now())
 	d.event("flow_stop", "flow", f.spec.Name)
-}
-
-func (d *daemon) stopFlows() {
-	for _, f := range d.flows {
-		if f.Sending() {
-			d.stopFlow(f)
-		}
-	}
 }
 
 // drainLimit bounds the wait for a slow link's full queue, at the end of a run.
@@ -107,7 +104,10 @@ func (d *daemon) drain() bool {
 	const settle = 5 * time.Millisecond
 	silent, left := 0, missing()
 	for round := 0; left > 0 && silent < 3 && round < min(len(d.names), 64)+3; round++ {
-		stats, _ := d.shaper.Stats()
+		stats, err := d.shaper.Stats()
+		if err != nil {
+			d.warn("drain", "the queues could not be read at the end, so packets in flight may count as lost: %v", err)
+		}
 		if silent++; stats.Backlog > 0 {
 			silent = 0
 		}
@@ -128,10 +128,10 @@ func (f *flow) result() (result.Flow, traffic.Stats) {
 	r := result.Flow{
 		Name: f.spec.Name, From: f.spec.From, To: f.spec.To, Port: f.port,
 		Sent: s.Sent, Received: s.Received, NoRoute: s.NoRoute, HostDropped: s.HostDropped,
-		Duplicates: s.Duplicates, Reordered: s.Reordered, Outage: milliseconds(time.Duration(float64(s.LongestLoss) * interval)),
+		Duplicates: s.Duplicates, Reordered: s.Reordered, Outage: round.Milliseconds(time.Duration(float64(s.LongestLoss) * interval)),
 	}
 	if s.Received > 0 {
-		r.Delay = &result.Delay{P50: milliseconds(s.P50), P99: milliseconds(s.P99), Mean: milliseconds(s.Mean), Max: milliseconds(s.Max)}
+		r.Delay = &result.Delay{P50: round.Milliseconds(s.P50), P99: round.Milliseconds(s.P99), Mean: round.Milliseconds(s.Mean), Max: round.Milliseconds(s.Max)}
 	}
 	return r, s
 }

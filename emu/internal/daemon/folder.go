@@ -22,9 +22,10 @@ import (
 // pendingSummary holds room for summary.json, so that a full disk cannot cost a run its figures.
 const pendingSummary = ".summary.json"
 
-// A folder is where a run's files go.
+// A folder is where a run's files go. It is held open, so the user may move it meanwhile.
 type folder struct {
-	path    string
+	path    string // at the start
+	root    *os.Root
 	summary *os.File
 
 	mu        sync.Mutex
@@ -45,12 +46,16 @@ func makeFolder(out string, dir rundir.Dir, s *scenario.Scenario) (_ *folder, er
 	if err := os.MkdirAll(f.path, 0o777); err != nil {
 		return nil, fmt.Errorf("make the run's folder: %w", err)
 	}
+	if f.root, err = os.OpenRoot(f.path); err != nil {
+		return nil, err
+	}
 	// Of two runs given one folder at once, only one can make this file.
 	if f.events, err = f.create("events.jsonl"); errors.Is(err, fs.ErrExist) {
 		return nil, fmt.Errorf("%s holds another run; choose a new folder", f.path)
 	} else if err != nil {
 		return nil, err
 	}
+	_ = unix.Flock(int(f.events.Fd()), unix.LOCK_EX|unix.LOCK_NB) // keeps Salvage out, where the file system has locks
 	if f.summary, err = f.create(pendingSummary); err != nil {
 		return nil, err
 	}
@@ -73,13 +78,33 @@ func makeFolder(out string, dir rundir.Dir, s *scenario.Scenario) (_ *folder, er
 }
 
 func (f *folder) create(name string) (*os.File, error) {
-	return os.OpenFile(filepath.Join(f.path, name), os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
+	return f.root.OpenFile(name, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
 }
 
-func (f *folder) logPath(name string) string { return filepath.Join(f.path, "logs", name+".log") }
+func (f *folder) logPath(name string) string {
+	path, _ := f.whereNow()
+	return filepath.Join(path, "logs", name+".log")
+}
+
+// whereNow follows a folder that was moved. For one that was deleted it gives the old path.
+func (f *folder) whereNow() (path string, exists bool) {
+	dir, err := f.root.Open(".")
+	if err != nil {
+		return f.path, false
+	}
+	defer dir.Close()
+	held, _ := dir.Stat()
+	moved, _ := os.Readlink(fmt.Sprint("/proc/self/fd/", dir.Fd()))
+	for _, path := range []string{f.path, moved} {
+		if named, err := os.Stat(path); err == nil && os.SameFile(held, named) {
+			return path, true
+		}
+	}
+	return f.path, false
+}
 
 func (f *folder) log(name string) (*os.File, error) {
-	return os.OpenFile(f.logPath(name), os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o666)
+	return f.root.OpenFile(filepath.Join("logs", name+".log"), os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o666)
 }
 
 // event writes a line of events.jsonl, from keys and values in turn.
@@ -131,13 +156,13 @@ func (f *folder) writeSummary(s *result.Summary) error {
 	if err := errors.Join(f.summary.Truncate(int64(len(text))), f.summary.Close()); err != nil {
 		return err
 	}
-	return os.Rename(f.summary.Name(), filepath.Join(f.path, "summary.json"))
+	return f.root.Rename(pendingSummary, "summary.json")
 }
 
 // Salvage mends the folder of a run that ended without its summary: it cuts off
 // whatever was half written, so that every file opens.
 func Salvage(out string) {
-	if out == "" || os.Remove(filepath.Join(out, pendingSummary)) != nil {
+	if out == "" || InUse(out) || os.Remove(filepath.Join(out, pendingSummary)) != nil {
 		return
 	}
 	// Each is mended if it can be. There is nobody to tell if not, and the rest still should be.
@@ -149,4 +174,23 @@ func Salvage(out string) {
 	if events, err := os.ReadFile(path); err == nil {
 		_ = os.Truncate(path, int64(bytes.LastIndexByte(events, '\n')+1))
 	}
+}
+
+// InUse tells whether a live run writes to a folder, as one may after the first was moved away.
+func InUse(out string) bool {
+	events, err := os.Open(filepath.Join(out, "events.jsonl"))
+	if err != nil {
+		return false
+	}
+	defer events.Close()
+	return unix.Flock(int(events.Fd()), unix.LOCK_SH|unix.LOCK_NB) == unix.EWOULDBLOCK
+}
+
+// out is where the run's folder is now, or "" if the run keeps none.
+func (d *daemon) out() string {
+	if d.Out == "" {
+		return ""
+	}
+	path, _ := d.folder.whereNow()
+	return path
 }

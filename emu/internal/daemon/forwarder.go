@@ -10,6 +10,7 @@ import (
 	"github.com/airbed-net/airbed/emu/scenario"
 	"github.com/airbed-net/airbed/linkshaper"
 	"github.com/airbed-net/airbed/sdcs/onboard"
+	"golang.org/x/sync/errgroup"
 )
 
 // Forwarder is the one process of an aircraft whose stack runs on the omnidirectional channel.
@@ -76,19 +77,32 @@ func (d *daemon) forwarderLack(e *expectation, a *aircraft, status onboard.Statu
 	return ""
 }
 
-// forwarderCounts reads every forwarder's counters. One that is not running has none.
+// forwarderCounts reads every forwarder's counters.
 func (d *daemon) forwarderCounts() []map[string]uint64 {
 	if !d.scenario.OnOmni() {
 		return nil
 	}
 	all := make([]map[string]uint64, len(d.aircraft))
+	var reading errgroup.Group
+	reading.SetLimit(64)
 	for i, a := range d.aircraft {
-		if conn, err := net.Dial("unix", a.config.CountersSocket()); err == nil {
-			_ = conn.SetDeadline(time.Now().Add(2 * time.Second))
-			_ = json.NewDecoder(conn).Decode(&all[i])
-			conn.Close()
+		if a.spec.Router != "" {
+			continue
 		}
+		reading.Go(func() error {
+			conn, err := net.Dial("unix", a.config.CountersSocket())
+			if err == nil {
+				defer conn.Close()
+				_ = conn.SetDeadline(time.Now().Add(5 * time.Second))
+				err = json.NewDecoder(conn).Decode(&all[i])
+			}
+			if err != nil {
+				d.warn("counters "+a.spec.Name, "the forwarder on %s did not give its counters, so the totals leave it out: %v", a.spec.Name, err)
+			}
+			return nil
+		})
 	}
+	_ = reading.Wait()
 	return all
 }
 
@@ -98,10 +112,20 @@ func (d *daemon) forwarderTotals() (totals map[string]uint64) {
 		if totals == nil {
 			totals = map[string]uint64{}
 		}
-		p := d.aircraft[i].process(Forwarder)
+		a, before := d.aircraft[i], d.countsAtReady[i]
+		d.mu.Lock()
+		p := a.process(Forwarder)
+		d.mu.Unlock()
+		if p == nil || before == nil {
+			continue
+		}
+		if p.service.Health().Restarts > 0 {
+			d.warn("counters "+a.spec.Name, "the forwarder on %s was restarted, so the totals lack what it counted before", a.spec.Name)
+			before = nil
+		}
 		for name, count := range counts {
-			if before := d.countsAtReady[i][name]; p != nil && p.service.Health().Restarts == 0 && before <= count {
-				count -= before
+			if before[name] <= count {
+				count -= before[name]
 			}
 			totals[name] += count
 		}

@@ -122,7 +122,14 @@ func ospfdConfig(a *aircraft) []byte {
 // frrLack says what is missing from the routes that zebra has put in an aircraft's kernel.
 func (d *daemon) frrLack(e *expectation, a *aircraft) string {
 	i := a.config.Index
-	routes := frrRoutes(a, e.beams[i], e.peers[i])
+	routes, err := frrRoutes(a, e.beams[i], e.peers[i])
+	if err != nil {
+		// A dump that zebra interrupts is only asked for again.
+		if !errors.Is(err, netlink.ErrDumpInterrupted) {
+			d.warn("routes "+a.spec.Name, "the routes of %s could not be read, so it does not count as converged: %v", a.spec.Name, err)
+		}
+		return fmt.Sprintf("has routes that could not be read: %v", err)
+	}
 	if others := e.size[e.group[i]] - 1; !e.agrees(len(routes), others) {
 		return fmt.Sprintf("has routes to %d of %d aircraft", len(routes), others)
 	}
@@ -156,12 +163,12 @@ func (e *expectation) hopsFrom(start int) map[int]int {
 }
 
 // frrRoutes gives the next hops to each aircraft whose route uses only the beams that are pointed, at peers.
-func frrRoutes(a *aircraft, pointed, peers []int) map[int][]int {
+func frrRoutes(a *aircraft, pointed, peers []int) (map[int][]int, error) {
 	peerOn := map[int]int{}
 	for k, b := range pointed {
 		peerOn[a.Beams[b].Index] = peers[k]
 	}
-	routes, _ := a.Netlink().RouteListFiltered(netlink.FAMILY_V4, &netlink.Route{Protocol: unix.RTPROT_OSPF}, netlink.RT_FILTER_PROTOCOL)
+	routes, err := a.Netlink().RouteListFiltered(netlink.FAMILY_V4, &netlink.Route{Protocol: unix.RTPROT_OSPF}, netlink.RT_FILTER_PROTOCOL)
 	reached := map[int][]int{}
 	for _, route := range routes {
 		hops := route.MultiPath
@@ -179,5 +186,5 @@ func frrRoutes(a *aircraft, pointed, peers []int) map[int][]int {
 			reached[i] = next
 		}
 	}
-	return reached
+	return reached, err
 }

@@ -14,10 +14,17 @@ import (
 // load adds up the processors' time over the spells in which the clock plays.
 type load struct {
 	busy, all float64
+	playing   bool
 }
 
-func (l *load) resume() { l.add(-1) }
-func (l *load) pause()  { l.add(+1) }
+func (l *load) measure(playing bool) {
+	if playing && !l.playing {
+		l.add(-1)
+	} else if l.playing && !playing {
+		l.add(+1)
+	}
+	l.playing = playing
+}
 
 func (l *load) add(sign float64) {
 	const idle, waiting, counted = 3, 4, 8 // the later columns repeat earlier ones

@@ -107,8 +107,8 @@ func (d *daemon) tellRadios() {
 	for _, link := range d.links.inForce {
 		state := onboard.BeamState{
 			Up: true, Rate: link.Rate, Delay: link.Delay, Loss: link.Loss,
-			Range: link.Distance, RangeRate: link.RangeRate * d.replay.clock.Speed, SNR: link.SNR,
-			EndsIn: time.Duration(float64(link.EndsIn) / d.replay.clock.Speed),
+			Range: link.Distance, RangeRate: link.RangeRate * d.player.State().Speed, SNR: link.SNR,
+			EndsIn: time.Duration(float64(link.EndsIn) / d.player.State().Speed),
 		}
 		if d.scenario.Radio.Slot > 0 {
 			state.Rate /= 2

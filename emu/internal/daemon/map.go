@@ -45,8 +45,8 @@ func (d *daemon) recordMap(t time.Duration) {
 		m.rows = append(m.rows, maplog.Row(link, state))
 	}
 	var speed float64
-	if d.replay.clock.Playing {
-		speed = d.replay.clock.Speed
+	if clock := d.player.State(); clock.Playing {
+		speed = clock.Speed
 	}
 	frame, news := m.sampler.Sample(t, speed, d.links.model.Aircraft, m.rows)
 	if !news {

@@ -38,6 +38,7 @@ func (d *daemon) wireGateways() error {
 }
 
 // airName is how a command asks for the air's namespace, unless an aircraft or a host has that name.
+// "@air" always means it.
 const airName = "air"
 
 func (d *daemon) locate(name string) (place, error) {

@@ -4,8 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
-	"net"
+	"net/http"
 	"time"
 
 	"github.com/airbed-net/airbed/controllerstub/northbound"
@@ -49,14 +48,16 @@ func (d *daemon) requestFlows(ctx context.Context) (waiting string, unheard bool
 		if expected == nil {
 			expected = d.expect()
 		}
-		controller, serves := d.controllerOf(expected, f.from.aircraft)
+		controllers := d.controllersOf(expected, f.from.aircraft)
 		d.mu.Unlock()
-		if controller == nil {
+		if len(controllers) == 0 {
 			unheard = true
 			continue
 		}
+		controller, serves := controllers[0].aircraft, controllers[0].serves
 		settled, err := d.request(ctx, f, northbound.NewClient(controller.config.NorthboundSocket()), wanted)
 		d.mu.Lock()
+		d.noteAnswer(controller, err)
 		if err == nil {
 			f.requested = wanted
 		}
@@ -71,7 +72,7 @@ func (d *daemon) requestFlows(ctx context.Context) (waiting string, unheard bool
 
 // request is settled once there is no more to ask: the flow is with its ingress, or gone, or refused.
 func (d *daemon) request(ctx context.Context, f *flow, controller *northbound.Client, wanted bool) (settled bool, err error) {
-	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
+	ctx, cancel := context.WithTimeout(ctx, answerLimit)
 	defer cancel()
 	var status northbound.FlowStatus
 	if wanted {
@@ -86,41 +87,19 @@ func (d *daemon) request(ctx context.Context, f *flow, controller *northbound.Cl
 	} else {
 		err = controller.Remove(ctx, f.spec.Name)
 	}
-	if turnedDown := new(northbound.Error); errors.As(err, &turnedDown) {
-		slog.Warn("the controller turned a request down", "flow", f.spec.Name, "error", err)
+	if isFinal(err) {
+		if wanted {
+			d.warn("flow "+f.spec.Name, "the controller rejected flow %s, so its packets follow the routes: %v", f.spec.Name, err)
+		}
 		return true, nil
 	}
 	return err == nil && status.State != northbound.Pending, err
 }
 
-// controllerOf picks the running controller to ask about an aircraft's flows,
-// and tells whether that one should be able to reach the aircraft.
-func (d *daemon) controllerOf(e *expectation, ingress int) (_ *aircraft, serves bool) {
-	var fallback *aircraft
-	for _, c := range d.preferredBy(ingress) {
-		p := d.aircraft[c].process(Controller)
-		if p == nil {
-			continue
-		}
-		// A user's controller need not report, nor have a northbound interface at all.
-		_, reports := p.reported()
-		if !reports && !(p.foreign && listens(d.aircraft[c].config.NorthboundSocket())) {
-			continue
-		}
-		if ingress < 0 || e.controls(c, ingress) {
-			return d.aircraft[c], reports
-		}
-		if fallback == nil {
-			fallback = d.aircraft[c]
-		}
-	}
-	return fallback, false
-}
-
-func listens(socket string) bool {
-	conn, err := net.DialTimeout("unix", socket, time.Second)
-	if err == nil {
-		conn.Close()
-	}
-	return err == nil
+// isFinal tells whether a controller has rejected a request for good. One that is starting or ending says 503.
+func isFinal(err error) bool {
+	var rejection *northbound.Error
+	return errors.As(err, &rejection) && rejection.Status != http.StatusRequestTimeout &&
+		rejection.Status != http.StatusTooManyRequests &&
+		(rejection.Status < http.StatusInternalServerError || rejection.Status == http.StatusNotImplemented)
 }

@@ -10,9 +10,12 @@ import (
 	"time"
 
 	"github.com/airbed-net/airbed/emu/internal/api"
+	"github.com/airbed-net/airbed/emu/internal/replay"
 	"github.com/airbed-net/airbed/emu/internal/wire"
-	"github.com/airbed-net/airbed/emu/result"
 )
+
+// routesLimit is how long a switch has to list its routes.
+const routesLimit = 10 * time.Second
 
 // inputError is a request that can never work as it is.
 type inputError struct{ error }
@@ -87,6 +90,10 @@ func (d *daemon) serve(conn *wire.Conn) {
 		reply.Exit, err = d.execute(request, files, signals, ctx.Done())
 	case request.Op == api.OpCapture && len(files) == 1:
 		reply.Capture, err = d.captureLive(conn, request, files[0], ctx.Done())
+	case request.Op == api.OpKeepOutput && len(files) == 1:
+		err = d.keepOutput(request.Aircraft, files[0])
+	case request.Op == api.OpStop:
+		defer d.end()
 	default:
 		defer context.AfterFunc(d.closing, hangUp)()
 		var socket *os.File
@@ -99,7 +106,7 @@ func (d *daemon) serve(conn *wire.Conn) {
 		}
 	}
 	if err != nil {
-		reply.Error, reply.BadInput = err.Error(), errors.As(err, new(inputError))
+		reply.Error, reply.BadInput = err.Error(), errors.As(err, new(inputError)) || errors.As(err, new(replay.Refusal))
 	}
 	_ = conn.Send(reply, fds...) // a client that is gone needs no answer
 }
@@ -116,7 +123,11 @@ func (d *daemon) answer(ctx context.Context, request api.Request, reply *api.Rep
 		}
 		return d.openSocket(ctx, request)
 	case api.OpRoutes:
-		reply.Routes, err = d.routes(ctx, request.Aircraft)
+		ctx, cancel := context.WithTimeout(ctx, routesLimit)
+		defer cancel()
+		if reply.Routes, err = d.routes(ctx, request.Aircraft); err != nil && ctx.Err() != nil {
+			err = fmt.Errorf("%s did not give its routes within %v; is its switch stopped?", request.Aircraft, routesLimit)
+		}
 		return nil, err
 	case api.OpOffered:
 		reply.Offered, err = d.offered()
@@ -126,9 +137,20 @@ func (d *daemon) answer(ctx context.Context, request api.Request, reply *api.Rep
 		reply.Air = airResult(stats)
 		return nil, err
 	case api.OpWait:
-		return nil, d.awaitEnd(ctx)
+		return nil, d.player.Wait(ctx)
+	case api.OpPlay:
+		return nil, d.player.Play()
+	case api.OpPause:
+		return nil, d.player.Pause()
+	case api.OpSeek:
+		return nil, d.player.Seek(ctx, request.T)
+	case api.OpSpeed:
+		return nil, d.player.SetSpeed(request.Speed)
 	case api.OpConverge:
 		return nil, d.converge(ctx, func(int, string) error { return nil })
+	case api.OpController:
+		reply.Socket, err = d.northboundSocket(ctx, request.Aircraft)
+		return nil, err
 	}
 	d.mu.Lock()
 	defer d.mu.Unlock()
@@ -136,55 +158,15 @@ func (d *daemon) answer(ctx context.Context, request api.Request, reply *api.Rep
 		return nil, err
 	}
 	switch request.Op {
+	case api.OpPing:
 	case api.OpStatus:
 		reply.Status = d.status()
 	case api.OpSetLink:
 		err = d.setLink(request.Aircraft, request.Peer, request.Override)
 	case api.OpResetLink:
 		err = d.resetLink(request.Aircraft, request.Peer)
-	case api.OpPlay:
-		err = d.play()
-	case api.OpPause:
-		err = d.pause()
-	case api.OpSeek:
-		err = d.seek(request.T)
-	case api.OpSpeed:
-		err = d.setSpeed(request.Speed)
-	case api.OpController:
-		reply.Socket, err = d.northboundSocket(request.Aircraft)
 	default:
 		err = fmt.Errorf("this testbed was started by an airbed that cannot %s", request.Op)
 	}
 	return nil, err
-}
-
-func (d *daemon) awaitEnd(ctx context.Context) error {
-	for {
-		changed := d.changed.watch()
-		d.mu.Lock()
-		state := d.replay.state()
-		d.mu.Unlock()
-		if state == result.Ended {
-			return nil
-		}
-		select {
-		case <-changed:
-		case <-ctx.Done():
-			return ctx.Err()
-		}
-	}
-}
-
-func (d *daemon) northboundSocket(name string) (_ string, err error) {
-	ingress := -1
-	if name != "" {
-		if ingress, err = d.find(name); err != nil {
-			return "", err
-		}
-	}
-	controller, _ := d.controllerOf(d.expect(), ingress)
-	if controller == nil {
-		return "", fmt.Errorf("no controller is running on this testbed, whose stack is %s", d.scenario.Stack)
-	}
-	return controller.config.NorthboundSocket(), nil
 }

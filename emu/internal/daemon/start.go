@@ -11,6 +11,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/airbed-net/airbed/emu/internal/api"
+	"github.com/airbed-net/airbed/emu/internal/round"
 	"github.com/airbed-net/airbed/emu/internal/rundir"
 	"github.com/airbed-net/airbed/emu/internal/sandbox"
 	"github.com/airbed-net/airbed/emu/scenario"
@@ -51,6 +53,11 @@ func (d *daemon) start(ctx context.Context) (err error) {
 		return fmt.Errorf("decode the scenario: %w", err)
 	}
 	d.World, d.scenario, d.names = nil, d.world.Scenario, d.world.Names()
+	d.player = d.newPlayer()
+	// An aircraft's root may be another user outside, whose testbeds are elsewhere.
+	if err := os.Setenv(rundir.BaseEnv, d.dir.Base()); err != nil {
+		return err
+	}
 	// The runtime gives children the low limit that this process began with, unless it is set again.
 	var files unix.Rlimit
 	if unix.Getrlimit(unix.RLIMIT_NOFILE, &files) == nil {
@@ -94,30 +101,37 @@ func (d *daemon) start(ctx context.Context) (err error) {
 	if err := d.awaitReady(ctx); err != nil {
 		return err
 	}
+	d.shaper.ForgetLateness() // the start keeps every processor busy, and is no part of any result
+	d.countsAtReady = d.forwarderCounts()
+	if err := d.becomeReady(); err != nil || d.Paused {
+		return err
+	}
+	return d.player.Play()
+}
+
+// becomeReady holds mu throughout, so that no client sees a testbed that is half ready.
+func (d *daemon) becomeReady() error {
+	d.mu.Lock()
+	defer d.mu.Unlock()
 	if err := d.listen(); err != nil {
 		return err
 	}
-	d.shaper.ForgetLateness() // the start keeps every processor busy, and is no part of any result
-	d.countsAtReady = d.forwarderCounts()
 	d.readyIn = time.Since(d.Began)
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	d.event("ready", "ready_s", seconds(d.readyIn), "shaper", d.shaper.Name(), "dataplane", d.dataplane)
+	d.event("ready", "ready_s", round.Seconds(d.readyIn), "shaper", d.shaper.Name(), "dataplane", d.dataplane)
 	d.startPrograms()
-	if d.Paused {
-		return nil
-	}
-	return d.play()
+	return nil
 }
 
 // powerOn starts the stack before the first links, whose queues keep only one processor busy.
 func (d *daemon) powerOn() error {
 	d.mu.Lock()
-	defer d.mu.Unlock()
-	if err := d.startStack(); err != nil {
+	d.links.overrides = map[pair]api.Override{}
+	err := d.startStack()
+	d.mu.Unlock()
+	if err != nil {
 		return err
 	}
-	return d.setClock()
+	return d.player.Begin()
 }
 
 // reserveDescriptors grows the table of descriptors once, now. Each time that it

@@ -3,6 +3,7 @@ package daemon
 import (
 	"math"
 
+	"github.com/airbed-net/airbed/emu/internal/round"
 	"github.com/airbed-net/airbed/emu/result"
 	"github.com/airbed-net/airbed/nodes/addr"
 )
@@ -10,9 +11,10 @@ import (
 func (d *daemon) status() *result.Status {
 	unconverged, _ := d.unconverged()
 	s := &result.Status{
-		Name: d.Name, PID: d.host.OwnPID(), Out: d.Out, Shaper: d.shaper.Name(), Dataplane: d.dataplane, Stack: d.scenario.Stack,
-		T: seconds(d.now()), State: d.replay.state(), Replay: d.replayResult(), Converged: unconverged == 0,
-		Links: []result.Link{}, Flows: []result.Flow{}, Warnings: d.warnings.list(),
+		Name: d.Name, PID: d.host.OwnPID(), Out: d.out(), Shaper: d.shaper.Name(), Dataplane: d.dataplane, Stack: d.scenario.Stack,
+		T: round.Seconds(d.now()), State: d.player.State().Phase(), Replay: d.player.Result(), Seek: d.player.Seeking(),
+		Converged: unconverged == 0,
+		Links:     []result.Link{}, Flows: []result.Flow{}, Warnings: d.warnings.list(),
 	}
 	for i := range d.aircraft {
 		s.Aircraft = append(s.Aircraft, d.aircraftStatus(i))

@@ -49,3 +49,18 @@ func (d *daemon) warn(key, format string, args ...any) {
 		d.event("warning", "text", line)
 	}
 }
+
+// warnIfFails names a user's command that ends with an error, since the run then lacks what it was to do.
+func (d *daemon) warnIfFails(a *aircraft, p *process, command string) {
+	ended := p.service.Ended
+	p.service.Ended = func(status int, err error) bool {
+		what, name := fmt.Sprint("exited with status ", status), d.logName(a, p)
+		if err != nil {
+			what = fmt.Sprint("could not start: ", err)
+		}
+		if status != 0 {
+			d.warn("exit "+name, "%s on %s (%.60q) %s; see %s", p.name, a.spec.Name, command, what, d.folder.logPath(name))
+		}
+		return ended(status, err)
+	}
+}

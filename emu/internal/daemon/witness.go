@@ -48,8 +48,12 @@ func (d *daemon) feedFixes(a *aircraft, to io.Writer, dead <-chan struct{}) {
 	var last onboard.Fix
 	for encoder := json.NewEncoder(to); ; {
 		d.mu.Lock()
-		model, clock := d.links.model, d.replay.clock
+		model, clock := d.links.model, d.player.State()
 		d.mu.Unlock()
+		if model.Aircraft == nil { // the first links are not yet in force
+			time.Sleep(time.Millisecond)
+			continue
+		}
 		pose := model.Aircraft[a.config.Index].Pose
 		fix := onboard.Fix{Time: time.Now(), Position: pose.ECEF()}
 		if clock.Playing {

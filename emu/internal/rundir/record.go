@@ -3,11 +3,14 @@ package rundir
 import (
 	"bytes"
 	"encoding/json"
+	"errors"
 	"os"
 	"strconv"
 
 	"golang.org/x/sys/unix"
 )
+
+const recordName = "record.json"
 
 // A Record is what must be known to end a testbed that does not answer.
 type Record struct {
@@ -20,13 +23,13 @@ type Record struct {
 // Save records the keeper and the run's folder.
 func (d Dir) Save(pid int, out string) error {
 	data, _ := json.Marshal(Record{PID: pid, Identity: identity(pid), Out: out})
-	return os.WriteFile(d.Path("record.json"), data, 0o600)
+	return errors.Join(os.WriteFile(d.Path(outcomeName), nil, 0o600), os.WriteFile(d.Path(recordName), data, 0o600))
 }
 
 // Load gives the record, which is zero if none was written whole.
 func (d Dir) Load() Record {
 	var r Record
-	if data, err := os.ReadFile(d.Path("record.json")); err != nil || json.Unmarshal(data, &r) != nil {
+	if data, err := os.ReadFile(d.Path(recordName)); err != nil || json.Unmarshal(data, &r) != nil {
 		return Record{}
 	}
 	return r

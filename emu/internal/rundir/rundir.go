@@ -10,6 +10,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strconv"
 	"sync"
 	"syscall"
@@ -29,8 +30,11 @@ var validName = sync.OnceValue(func() *regexp.Regexp {
 // A Dir is the path of a testbed's folder.
 type Dir string
 
+// BaseEnv names the folder that holds a user's testbeds.
+const BaseEnv = "AIRBED_RUNTIME_DIR"
+
 func base() string {
-	if dir := os.Getenv("AIRBED_RUNTIME_DIR"); dir != "" {
+	if dir := os.Getenv(BaseEnv); dir != "" {
 		dir, _ = filepath.Abs(dir)
 		return dir
 	}
@@ -167,10 +171,12 @@ func (d Dir) AwaitClaim(ctx context.Context) (*os.File, error) {
 }
 
 // Empty removes what an earlier testbed left. The caller holds the lock.
-func (d Dir) Empty() error {
+func (d Dir) Empty() error { return d.emptyBut() }
+
+func (d Dir) emptyBut(kept ...string) error {
 	entries, err := os.ReadDir(string(d))
 	for _, entry := range entries {
-		if entry.Name() != markName {
+		if entry.Name() != markName && !slices.Contains(kept, entry.Name()) {
 			err = errors.Join(err, os.RemoveAll(d.Path(entry.Name())))
 		}
 	}

@@ -19,6 +19,7 @@ const EnterRole = "enter"
 type View struct {
 	Hostname string
 	Covers   [][2]string // pairs of a path and what is shown there
+	Terminal bool        // its standard input is its controlling terminal
 }
 
 // Program runs argv under a view. Start it in the aircraft's network namespace.
@@ -29,7 +30,8 @@ func Program(view View, argv []string) *exec.Cmd {
 	return cmd
 }
 
-// Enter sets up the view and becomes the program. It returns only on failure, with a shell's exit status.
+// Enter sets up the view and becomes the program. On a terminal it stays as the program's parent.
+// If it returns, it gives a shell's exit status.
 func Enter(args []string) (int, error) {
 	const cannotRun, notFound = 126, 127
 	var view View
@@ -53,7 +55,12 @@ func Enter(args []string) (int, error) {
 	if errors.Is(err, exec.ErrNotFound) || errors.Is(err, fs.ErrNotExist) {
 		return notFound, fmt.Errorf("%s: command not found on %s", args[1], view.Hostname)
 	}
-	if err == nil {
+	if err == nil && view.Terminal {
+		var status int
+		if status, err = leadSession(path, args[1:]); err == nil {
+			return status, nil
+		}
+	} else if err == nil {
 		err = syscall.Exec(path, args[1:], os.Environ())
 	}
 	return cannotRun, fmt.Errorf("run %s on %s: %w", args[1], view.Hostname, err)

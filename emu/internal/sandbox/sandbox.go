@@ -74,6 +74,7 @@ func Keep(daemon *exec.Cmd) (int, error) {
 	go func() {
 		for range terminate {
 			_ = daemon.Process.Signal(syscall.SIGTERM) // if it is gone, the loop below sees that
+			_ = daemon.Process.Signal(syscall.SIGCONT) // a stopped one must still write its summary
 		}
 	}()
 	for {
