@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 
@@ -39,6 +40,13 @@ func (s sheet) trimmed() sheet {
 func printAnalysis(c *cobra.Command, r *analysis.Result, all bool) error {
 	const longTable = 20
 	fmt.Fprintf(c.OutOrStdout(), "%d frames from %d captures, %s to %s\n", r.Frames, len(r.Aircraft), inSeconds(r.Start), inSeconds(r.End))
+	if r.Unreadable > 0 {
+		fmt.Fprintf(c.OutOrStdout(), "%d of them are unreadable\n", r.Unreadable)
+	}
+	if at := r.ScenarioTime(r.End); clockWasMoved(r) {
+		fmt.Fprintf(c.OutOrStdout(), "times are real seconds: the scenario's clock was paused, moved or sped up, and ended at %s\n", inSeconds(at))
+	}
+	explained := map[string]bool{}
 	for _, s := range append(flowSheets(r.Flows), linkSheet(r.Links), controlSheet(r.Control), changeSheet(r.Changes, all)) {
 		more := len(s) - 1 - longTable
 		if !all && more > 0 {
@@ -54,23 +62,47 @@ func printAnalysis(c *cobra.Command, r *analysis.Result, all bool) error {
 		if !all && more > 0 {
 			fmt.Fprintf(c.OutOrStdout(), "and %d more; --all shows them\n", more)
 		}
+		for _, note := range s.notes() {
+			if !explained[note] {
+				explained[note] = true
+				fmt.Fprintf(c.OutOrStdout(), "%s: %s\n", note, r.Legend[note])
+			}
+		}
 	}
 	return nil
 }
 
-func flowSheets(flows []analysis.Flow) []sheet {
-	counts := newSheet("FLOW,SENT,RECEIVED,LOST,UNOBSERVED,REORDERED,DUPLICATES,RESENT,OFFERED,THROUGHPUT")
-	delays := newSheet("FLOW,DELAY P50,P90,P99,MAX,JITTER,RTT P50,RTT P99,OUTAGES,LONGEST")
-	paths := newSheet("FLOW,PATH,PACKETS,SHARE,FIRST,LAST")
-	losses := newSheet("FLOW,LOST AT,CAUSE,PACKETS,FIRST,LAST")
-	for _, f := range flows {
-		lost, throughput := "", ""
-		if f.Loss != nil {
-			lost, throughput = fmt.Sprintf("%d (%s)", f.Lost, percent(*f.Loss)), inBits(f.Throughput)
-		}
-		counts.add(f.Name, f.Sent, f.Received, lost, ifAny(f.Unobserved), ifAny(f.Reordered), ifAny(f.Duplicates), ifAny(f.Retransmitted), inBits(f.Offered), throughput)
+// clockWasMoved tells whether real time and the scenario's parted while it played.
+func clockWasMoved(r *analysis.Result) bool {
+	const slack = 0.5 // seconds
+	return slices.ContainsFunc(r.Clock, func(t analysis.Tick) bool { return math.Abs(t.Scenario-t.T) > slack })
+}
 
-		row := []any{f.Name, "", "", "", "", inMilliseconds(f.Jitter), "", "", ifAny(uint64(len(f.Outages))), ""}
+// notes are the names in a sheet's last column, if that is for notes.
+func (s sheet) notes() (names []string) {
+	last := len(s[0]) - 1
+	for _, row := range s[1:] {
+		if s[0][last] == "NOTES" && row[last] != "-" {
+			names = append(names, strings.Split(row[last], "; ")...)
+		}
+	}
+	return names
+}
+
+func flowSheets(flows []analysis.Flow) []sheet {
+	counts := newSheet("FLOW,SENT,RECEIVED,LOST,UNOBSERVED,REORDERED,DUPLICATES,RESENT,OFFERED,THROUGHPUT,NOTES")
+	delays := newSheet("FLOW,DELAY P50,P90,P99,MAX,JITTER,RTT P50,RTT P99,OUTAGES,LONGEST,NOTES")
+	paths := newSheet("FLOW,PATH,PACKETS,SHARE,FIRST,LAST,NOTES")
+	losses := newSheet("FLOW,LOST AT,CAUSE,PACKETS,FIRST,LAST,NOTES")
+	for _, f := range flows {
+		lost := ""
+		if f.Loss != nil {
+			lost = fmt.Sprintf("%d (%s)", f.Lost, percent(*f.Loss))
+		}
+		counts.add(f.Name, f.Sent, f.Received, lost, ifAny(f.Unobserved), ifAny(f.Reordered), ifAny(f.Duplicates),
+			ifAny(f.Retransmitted), inBits(f.Offered), inBits(f.Throughput), f.Notes)
+
+		row := []any{f.Name, "", "", "", "", inMilliseconds(f.Jitter), "", "", ifAny(uint64(len(f.Outages))), "", f.Notes}
 		if d := f.Delay; d != nil {
 			row[1], row[2], row[3], row[4] = inMilliseconds(&d.P50), inMilliseconds(&d.P90), inMilliseconds(&d.P99), inMilliseconds(&d.Max)
 		}
@@ -85,10 +117,10 @@ func flowSheets(flows []analysis.Flow) []sheet {
 			delays.add(row...)
 		}
 		for _, p := range f.Paths {
-			paths.add(f.Name, p, p.Packets, percent(float64(p.Packets)/float64(f.Received)), inSeconds(p.First), inSeconds(p.Last))
+			paths.add(f.Name, p, p.Packets, percent(float64(p.Packets)/float64(f.Received)), inSeconds(p.First), inSeconds(p.Last), f.Notes)
 		}
 		for _, l := range f.Losses {
-			losses.add(f.Name, lossPlace(l), l.Cause, l.Packets, inSeconds(l.First), inSeconds(l.Last))
+			losses.add(f.Name, lossPlace(l), l.Cause, l.Packets, inSeconds(l.First), inSeconds(l.Last), f.Notes)
 		}
 	}
 	return []sheet{counts, delays, paths, losses}
@@ -103,35 +135,35 @@ func lossPlace(l analysis.Loss) string {
 
 // linkSheet has the busiest first.
 func linkSheet(links []analysis.Link) sheet {
-	s := newSheet("LINK,FRAMES,BYTES,LOST,UP,RATE,UTILISATION,PEAK")
+	s := newSheet("LINK,FRAMES,BYTES,LOST,UP,RATE,UTILISATION,PEAK,NOTES")
 	for _, l := range slices.SortedStableFunc(slices.Values(links), func(l, m analysis.Link) int { return cmp.Compare(m.Bytes, l.Bytes) }) {
 		up := ""
 		if l.Up > 0 {
 			up = inSeconds(l.Up)
 		}
-		s.add(l.From+" > "+l.To, l.Frames, l.Bytes, ifAny(l.Lost), up, inBits(l.Rate), inPercent(l.Utilisation), inPercent(l.Peak))
+		s.add(l.From+" > "+l.To, l.Frames, l.Bytes, ifAny(l.Lost), up, inBits(l.Rate), inPercent(l.Utilisation), inPercent(l.Peak), l.Notes)
 	}
 	return s
 }
 
 func controlSheet(protocols []analysis.Control) sheet {
-	s := newSheet("CONTROL,WHERE,FRAMES,BYTES")
+	s := newSheet("CONTROL,WHERE,FRAMES,BYTES,NOTES")
 	for _, p := range protocols {
 		where := "to and from modems"
 		if p.OnAir {
 			where = "on the air"
 		}
-		s.add(p.Protocol, where, p.Frames, p.Bytes)
+		s.add(p.Protocol, where, p.Frames, p.Bytes, p.Notes)
 	}
 	return s
 }
 
 // changeSheet leaves out the links that a testbed began with, unless all are wanted.
 func changeSheet(changes []analysis.Change, all bool) sheet {
-	s := newSheet("TIME,CHANGE,LINK,CONVERGED,REROUTED")
+	s := newSheet("TIME,CHANGE,LINK,CONVERGED,REROUTED,NOTES")
 	for _, c := range changes {
 		if all || c.T >= 0 {
-			s.add(inSeconds(c.T), strings.TrimPrefix(c.Kind, "link_"), c.A+" - "+c.B, inMilliseconds(c.Converged), inMilliseconds(c.Rerouted))
+			s.add(inSeconds(c.T), strings.TrimPrefix(c.Kind, "link_"), c.A+" - "+c.B, inMilliseconds(c.Converged), inMilliseconds(c.Rerouted), c.Notes)
 		}
 	}
 	return s

@@ -69,12 +69,14 @@ func printJourney(c *cobra.Command, j *analysis.Journey) error {
 			queue = fmt.Sprint(*h.Queue)
 		}
 		switch h.Event {
+		case "queues":
+			event = "comes to its queue"
 		case "leaves":
 			event, waited = "leaves for "+h.Peer, inMilliseconds(h.Took)
 		case "arrives":
 			event, flew = "arrives from "+h.Peer, inMilliseconds(h.Took)
 		}
-		s.add(fmt.Sprintf("%.6f s", h.T), h.Aircraft, h.Interface, event, strings.Trim(fmt.Sprint(h.Labels), "[]"), h.TTL, queue, waited, flew, h.Frame)
+		s.add(fmt.Sprintf("%.6f s", h.T), h.Aircraft, h.Interface, event, strings.Trim(fmt.Sprint(h.Labels), "[]"), h.TTL, queue, waited, flew, ifAny(h.Frame))
 	}
 	if len(j.Hops) == 0 {
 		s = sheet{{"no capture shows it: its flow's numbers do"}}

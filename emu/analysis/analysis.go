@@ -16,6 +16,7 @@ import (
 	"github.com/airbed-net/airbed/emu/analysis/internal/capfile"
 	"github.com/airbed-net/airbed/emu/analysis/internal/dissect"
 	"github.com/airbed-net/airbed/emu/analysis/internal/series"
+	"github.com/airbed-net/airbed/emu/internal/pcapng"
 )
 
 // Options adjust an analysis. The zero value is good.
@@ -37,7 +38,7 @@ func Analyze(ctx context.Context, paths []string, options Options) (*Result, err
 	if err := a.open(paths); err != nil {
 		return nil, err
 	}
-	if err := a.run(ctx, nil); err != nil {
+	if err := cmp.Or(a.run(ctx, nil), a.checkReadable()); err != nil {
 		return nil, err
 	}
 	return a.result(), nil
@@ -64,6 +65,7 @@ type analyzer struct {
 	origin  int64
 	now     int64
 	frames  uint64
+	notes   Notes   // of all the captures together
 	tracer  *tracer // nil unless one packet is sought
 
 	input
@@ -91,11 +93,13 @@ func (a *analyzer) run(ctx context.Context, after func(*capfile.Frame) error) er
 	}
 	a.origin = cmp.Or(a.log.played, a.now)
 	a.axis = series.NewAxis(a.origin, a.now, int64(a.options.Bucket), a.options.MaxBuckets)
-	for ; frame != nil; frame = a.stream.Next() {
-		if a.frames%4096 == 0 && ctx.Err() != nil {
+	for read := 0; frame != nil; frame, read = a.stream.Next(), read+1 {
+		if read%4096 == 0 && ctx.Err() != nil {
 			return ctx.Err()
 		}
-		a.frames++
+		if frame.Private == 0 {
+			a.frames++
+		}
 		a.advance(frame.Time)
 		if err := a.take(frame); err != nil {
 			return err
@@ -133,6 +137,7 @@ type sighting struct {
 	way    capfile.Direction
 	peer   *node // that sent it, or that it is sent to
 	link   *link // nil outside a testbed
+	queued bool  // it is no frame, but a packet that comes to its first queue
 }
 
 func (a *analyzer) take(frame *capfile.Frame) error {
@@ -140,40 +145,59 @@ func (a *analyzer) take(frame *capfile.Frame) error {
 	if err := t.claim(frame); err != nil {
 		return err
 	}
-	if !dissect.Knows(t.LinkType) {
-		t.unread++
-		return nil
+	switch {
+	case frame.Private != 0 && t.node.aircraft < 0:
+	case frame.Private == pcapng.BlockQueued:
+		a.takeQueued(t, frame)
+	case frame.Private == pcapng.BlockUncut:
+		// The frame that follows then passes for a repeat.
+		a.hearModem(&sighting{Frame: frame, header: a.parser.Parse(t.LinkType, frame.Data), tap: t})
+	case dissect.IsWiFi(t.LinkType):
+		a.takeWiFi(t, frame)
+	case dissect.Knows(t.LinkType):
+		a.takePacket(&sighting{Frame: frame, header: a.parser.Parse(t.LinkType, frame.Data), tap: t})
+	default:
+		t.unread.linkType++
 	}
-	s := sighting{Frame: frame, header: a.parser.Parse(t.LinkType, frame.Data), tap: t}
-	protocol := controlProtocol(s.header)
+	return nil
+}
+
+func (a *analyzer) takePacket(s *sighting) {
+	t, protocol := s.tap, controlProtocol(s.header)
 	// Each transmission counts once: at its sender, or else at its receiver.
 	counts := true
 	if t.node.aircraft >= 0 && s.header.SrcMAC != nil {
 		if toModem(s.header, protocol) {
-			a.countControl(cmp.Or(protocol, "other"), false, &s)
-			a.hearModem(&s)
-			return nil
+			a.countControl(cmp.Or(protocol, "other"), false, s)
+			a.hearModem(s)
+			return
 		}
-		if !a.place(&s) {
-			return nil
+		if !a.place(s) {
+			return
 		}
 		if counts = s.way == capfile.Outbound || !s.peer.captured && !t.omni; counts {
-			s.link.carry(a.axis, frame)
+			s.link.carry(a.axis, s.Frame)
 		}
 	}
 	switch {
 	case protocol != "":
 		if counts {
-			a.countControl(protocol, protocol != "dlep", &s)
+			a.countControl(protocol, protocol != "dlep", s)
 		}
-		a.hearControl(protocol, &s)
+		a.hearControl(protocol, s)
 	case s.header.Cut:
-		a.cutShort++
-		a.unreadable.add(frame.Time, frame.Time, second)
+		a.noteCut(t, s.Time)
 	default:
-		a.follow(&s)
+		t.wasRead = true
+		a.follow(s)
 	}
-	return nil
+}
+
+// noteCut takes a frame that ends before its packet can be told from others.
+func (a *analyzer) noteCut(t *tap, at int64) {
+	a.cutShort++
+	t.unread.cut++
+	a.unreadable.add(at, at, second)
 }
 
 // seconds gives a time as the results do.

@@ -12,11 +12,12 @@ import (
 
 // controlPlane is the traffic that is not a flow's, and what it tells.
 type controlPlane struct {
-	protocols map[protocolKey]*protocolCount
-	changes   []*change
-	routers   map[*node]*router
-	subnets   map[netip.Prefix][]*node // and their gateways
-	learned   int                      // counts changes to subnets
+	protocols  map[protocolKey]*protocolCount
+	changes    []*change
+	routers    map[*node]*router
+	subnets    map[netip.Prefix][]*node // and their gateways
+	learned    int                      // counts changes to subnets
+	routingCut bool                     // a snap length has cut OSPF's or PCEP's messages
 }
 
 func newControlPlane() controlPlane {
@@ -30,6 +31,7 @@ type protocolKey struct {
 
 type protocolCount struct {
 	frames, bytes uint64
+	overOmni      bool
 	series        series.Series[byteCount]
 }
 
@@ -84,6 +86,7 @@ func (a *analyzer) countControl(name string, onAir bool, s *sighting) {
 		a.protocols[key] = count
 	}
 	count.frames, count.bytes = count.frames+1, count.bytes+uint64(s.Length)
+	count.overOmni, s.tap.wasRead = count.overOmni || s.tap.omni, true
 	*count.series.At(a.axis, s.Time) += byteCount(s.Length)
 }
 
@@ -149,6 +152,9 @@ func (a *analyzer) noteChange(l *link, t int64, up bool) {
 }
 
 func (a *analyzer) hearControl(protocol string, s *sighting) {
+	if len(s.Data) < s.Length && (protocol == "ospf" || protocol == "pcep") && s.tap.node.aircraft >= 0 {
+		a.routingCut = true
+	}
 	switch {
 	case protocol == "ospf" && s.way != capfile.Undirected && s.header.Offset == 0:
 		for lsa := range dissect.RouterLSAs(s.header.Payload) {

@@ -36,17 +36,17 @@ var columns = map[string]string{
 	"flows": `flow protocol source destination from to priority sent received lost unobserved duplicates reordered retransmitted
 		start_s end_s bytes throughput_bps offered_bps loss delay_from jitter_ms
 		delay_min_ms delay_p50_ms delay_p90_ms delay_p99_ms delay_max_ms delay_mean_ms
-		rtt_min_ms rtt_p50_ms rtt_p90_ms rtt_p99_ms rtt_max_ms rtt_mean_ms`,
-	"paths":          "flow path packets first_s last_s",
-	"losses":         "flow at next cause packets first_s last_s",
-	"outages":        "flow start_s end_s packets",
+		rtt_min_ms rtt_p50_ms rtt_p90_ms rtt_p99_ms rtt_max_ms rtt_mean_ms notes`,
+	"paths":          "flow path packets first_s last_s notes",
+	"losses":         "flow at next cause packets first_s last_s notes",
+	"outages":        "flow start_s end_s packets notes",
 	"flow_series":    "flow t sent received lost throughput_bps delay_mean_ms delay_max_ms",
 	"path_series":    "flow t path packets",
-	"links":          "from to frames bytes lost up_s rate_bps utilisation peak_utilisation",
+	"links":          "from to frames bytes lost up_s rate_bps utilisation peak_utilisation notes",
 	"link_series":    "from to t throughput_bps utilisation",
-	"control":        "protocol on_air frames bytes",
+	"control":        "protocol on_air frames bytes notes",
 	"control_series": "protocol on_air t throughput_bps",
-	"changes":        "t kind a b converged_ms rerouted_ms",
+	"changes":        "t kind a b converged_ms rerouted_ms notes",
 }
 
 func (r *Result) rows(table string, row func(...any)) {
@@ -60,7 +60,7 @@ func (r *Result) rows(table string, row func(...any)) {
 			if l.Utilisation != nil {
 				up, rate = &l.Up, &l.Rate
 			}
-			row(l.From, l.To, l.Frames, l.Bytes, l.Lost, up, rate, l.Utilisation, l.Peak)
+			row(l.From, l.To, l.Frames, l.Bytes, l.Lost, up, rate, l.Utilisation, l.Peak, l.Notes)
 		}
 	case "link_series":
 		for _, l := range r.Links {
@@ -70,7 +70,7 @@ func (r *Result) rows(table string, row func(...any)) {
 		}
 	case "control":
 		for _, c := range r.Control {
-			row(c.Protocol, c.OnAir, c.Frames, c.Bytes)
+			row(c.Protocol, c.OnAir, c.Frames, c.Bytes, c.Notes)
 		}
 	case "control_series":
 		for _, c := range r.Control {
@@ -80,7 +80,7 @@ func (r *Result) rows(table string, row func(...any)) {
 		}
 	case "changes":
 		for _, c := range r.Changes {
-			row(c.T, c.Kind, c.A, c.B, c.Converged, c.Rerouted)
+			row(c.T, c.Kind, c.A, c.B, c.Converged, c.Rerouted, c.Notes)
 		}
 	}
 }
@@ -88,22 +88,26 @@ func (r *Result) rows(table string, row func(...any)) {
 func (f *Flow) rows(table string, row func(...any)) {
 	switch table {
 	case "flows":
+		var throughput *float64
+		if f.Loss != nil || f.Received > 0 {
+			throughput = &f.Throughput
+		}
 		row(slices.Concat([]any{
 			f.Name, f.Protocol, f.Source, f.Destination, f.From, f.To, f.Priority,
 			f.Sent, f.Received, f.Lost, f.Unobserved, f.Duplicates, f.Reordered, f.Retransmitted,
-			f.Start, f.End, f.Bytes, f.Throughput, f.Offered, f.Loss, f.DelayFrom, f.Jitter,
-		}, f.Delay.values(), f.RTT.values())...)
+			f.Start, f.End, f.Bytes, throughput, f.Offered, f.Loss, f.DelayFrom, f.Jitter,
+		}, f.Delay.values(), f.RTT.values(), []any{f.Notes})...)
 	case "paths":
 		for _, p := range f.Paths {
-			row(f.Name, p.String(), p.Packets, p.First, p.Last)
+			row(f.Name, p.String(), p.Packets, p.First, p.Last, f.Notes)
 		}
 	case "losses":
 		for _, l := range f.Losses {
-			row(f.Name, l.At, l.Next, l.Cause, l.Packets, l.First, l.Last)
+			row(f.Name, l.At, l.Next, l.Cause, l.Packets, l.First, l.Last, f.Notes)
 		}
 	case "outages":
 		for _, o := range f.Outages {
-			row(f.Name, o.Start, o.End, o.Packets)
+			row(f.Name, o.Start, o.End, o.Packets, f.Notes)
 		}
 	case "flow_series":
 		for _, s := range f.Series {

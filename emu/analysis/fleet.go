@@ -29,18 +29,29 @@ type node struct {
 	closed      bool // a merged file has been told so
 	// hearsModem says that its DLEP sessions were seen from their start, and so all its links.
 	hearsModem bool
+	modemCut   bool // a snap length has hidden some of what they said
+	stopped    bool // its file says that the testbed outlived the capture
+	notes      Notes
+}
+
+// endedEarly tells whether a node's capture stopped, or its file is cut off.
+func (n *node) endedEarly() bool {
+	return n.stopped || slices.ContainsFunc(n.files, func(f *capfile.File) bool { return f.Problem != nil })
 }
 
 // A tap is an interface of a capture.
 type tap struct {
 	*capfile.Interface
-	node   *node
-	name   string
-	omni   bool
-	holder **capfile.File // the file that is giving this interface's frames
-	modem  dissect.Modem
-	missed uint64
-	unread uint64 // frames of a link type that we cannot read
+	node    *node
+	name    string
+	omni    bool
+	holder  **capfile.File // the file that is giving this interface's frames
+	modem   dissect.Modem
+	missed  uint64
+	uncut   bool // its modem's frames come whole as well
+	wifi    dissect.WiFi
+	unread  unread
+	wasRead bool // at least one frame
 }
 
 // fleet is who was captured, and when they were not.
@@ -52,6 +63,7 @@ type fleet struct {
 	gap, omni *node
 	captures  int // nodes that have one
 	taps      []*tap
+	tapsOf    map[*capfile.File][]*tap
 	holders   map[string]**capfile.File
 	named     map[uint16]namedFlow // by port
 	section   *string              // the first comment of the section whose headers these are
@@ -69,7 +81,7 @@ const defaultBuffer = 256 << 10
 func newFleet() fleet {
 	return fleet{
 		byName: map[string]*node{}, points: map[point]*node{}, holders: map[string]**capfile.File{}, named: map[uint16]namedFlow{},
-		gap: &node{name: Gap, aircraft: -1}, omni: &node{name: "omni", aircraft: -1},
+		tapsOf: map[*capfile.File][]*tap{}, gap: &node{name: Gap, aircraft: -1}, omni: &node{name: "omni", aircraft: -1},
 	}
 }
 
@@ -169,7 +181,7 @@ func (f *fleet) Interface(i *capfile.Interface) {
 	if !slices.Contains(t.node.files, i.File) {
 		t.node.files = append(t.node.files, i.File)
 	}
-	f.taps = append(f.taps, t)
+	f.taps, f.tapsOf[i.File] = append(f.taps, t), append(f.tapsOf[i.File], t)
 }
 
 // A point is where a capture without our header was taken.
@@ -214,6 +226,7 @@ func (f *fleet) Statistics(s capfile.Statistics) {
 	}
 	t := f.taps[s.Interface.Index]
 	grew := s.Missed > t.missed
+	t.node.stopped = t.node.stopped || s.Stopped
 	if t.missed = max(t.missed, s.Missed); t.node.aircraft < 0 {
 		return
 	}

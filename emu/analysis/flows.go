@@ -65,6 +65,10 @@ type flow struct {
 	unrouted       int64  // when its latest packet that certainly had no route was lost
 	alike          uint64 // packets received, but not timed because they had twins
 
+	large, fragments bool // it has such packets
+	disputed         bool // by its receiver's count
+
+	sourceQueue
 	numbering
 	tcp struct {
 		end   uint32 // of the bytes sent
@@ -169,7 +173,8 @@ func newFlowTable() flowTable {
 }
 
 // flowOf gives a packet's flow, or nil if there are too many.
-func (a *analyzer) flowOf(p *dissect.Packet) *flow {
+func (a *analyzer) flowOf(s *sighting) *flow {
+	p := s.header
 	if p.Offset != 0 {
 		if f := a.datagrams[datagram{p.Src, p.Dst, p.ID, p.Protocol}]; f != nil {
 			return f
@@ -179,7 +184,9 @@ func (a *analyzer) flowOf(p *dissect.Packet) *flow {
 	f := a.byKey[key]
 	if f == nil {
 		if len(a.flows) == maxFlows {
-			a.unlisted++
+			if !s.queued {
+				a.unlisted++
+			}
 			return nil
 		}
 		f = a.newFlow(key, p.Src, p.Dst)
@@ -209,6 +216,11 @@ func (a *analyzer) newFlow(key flowKey, src, dst netip.Addr) *flow {
 		}
 	}
 	return f
+}
+
+// keyOf tells a packet from the flow's others, and is the same at every hop.
+func (f *flow) keyOf(h *dissect.Packet) uint64 {
+	return mix(mix(f.salt^h.Mark) ^ uint64(h.ID)<<32 ^ uint64(h.Offset)<<16 ^ uint64(h.Length))
 }
 
 func (f *flow) protocol() string {

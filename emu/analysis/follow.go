@@ -14,11 +14,11 @@ import (
 // follow takes a frame of a flow: it finds the packet, or begins it, and moves it on.
 func (a *analyzer) follow(s *sighting) {
 	h := s.header
-	f := a.flowOf(h)
+	f := a.flowOf(s)
 	if f == nil {
 		return
 	}
-	key := mix(mix(f.salt^h.Mark) ^ uint64(h.ID)<<32 ^ uint64(h.Offset)<<16 ^ uint64(h.Length))
+	key := f.keyOf(h)
 	p := a.find(key, s)
 	if p == nil {
 		p = a.begin(f, key, s)
@@ -72,21 +72,26 @@ func (a *analyzer) find(key uint64, s *sighting) *packet {
 // begin follows a packet from the first frame that shows it.
 func (a *analyzer) begin(f *flow, key uint64, s *sighting) *packet {
 	h, here := s.header, s.tap.node
-	f.size = h.Length
-	atSource := s.way == capfile.Outbound && cmp.Or(f.source, here) == here
+	f.size, f.fragments = h.Length, f.fragments || h.More || h.Offset != 0
+	f.large = f.large || here.aircraft < 0 && h.Length > addr.IPMTU
+	atSource := (s.queued || s.way == capfile.Outbound) && cmp.Or(f.source, here) == here
 	counted := *a.countedSlot(key)
 	again := counted|1 == key|1
 	var p *packet
 	// Keys repeat once the IP identifier has come round. A stamp's number does not, so it decides.
-	if !again || s.way == capfile.Undirected || atSource || f.stamps {
+	// A packet that leaves its source is no news if its coming to the queue was seen.
+	passing := s.way == capfile.Undirected && !s.queued
+	if !again || passing || s.queued || atSource && f.queued == 0 || f.stamps {
 		p = a.numbered(f, s)
 	}
-	if p == nil {
+	if p != nil {
+		f.noteFirstSeen(key, s)
+	} else {
 		p = a.newPacket(f, s.Time, true)
 		p.duplicate = again && counted&1 != 0
 	}
 	p.sent, p.seen, p.size, p.priority, p.look = s.Time, s.Time, h.Length, h.Priority, s.look()
-	p.timed, p.state, p.at, p.trail = atSource || s.way == capfile.Undirected, unaired, nil, nil
+	p.timed, p.state, p.at, p.trail = atSource || passing, unaired, nil, nil
 	a.list(p, key)
 
 	if atSource && f.source == nil && f.from != here {
@@ -94,7 +99,7 @@ func (a *analyzer) begin(f *flow, key uint64, s *sighting) *packet {
 		a.learnGateway(netip.PrefixFrom(f.src, f.src.BitLen()), here)
 	}
 	switch {
-	case s.way == capfile.Undirected:
+	case passing:
 	case atSource:
 		p.at, p.trail = here, a.extend(nil, here)
 	default:
@@ -138,6 +143,9 @@ func (p *packet) joined(here *node) int64 {
 func (a *analyzer) leave(p *packet, s *sighting) {
 	here, l, f := s.tap.node, s.link, p.flow
 	l.queues[p.priority].depart(s.Frame, p.joined(here), here.header.Buffer)
+	if p.waiting {
+		f.served, p.waiting = max(f.served, p.seen), false
+	}
 	f.useLink(l, s.Time)
 	f.overOmni = f.overOmni || s.tap.omni
 	a.reach(p, here)
@@ -158,6 +166,7 @@ func (a *analyzer) arrive(p *packet, s *sighting) {
 	}
 	a.reach(p, s.peer)
 	wasLabelled := p.label != 0
+	p.waiting = false
 	p.state, p.seen, p.at, p.trail, p.ttl, p.label = aboard, s.Time, here, a.extend(p.trail, here), h.TTL, 0
 	for _, label := range h.Labels {
 		// An aircraft pops its own label, and the reserved ones such as explicit null.

@@ -44,9 +44,12 @@ func (a *analyzer) verdictOn(p *packet) (_ verdict, lost bool) {
 		return verdict{p.at, p.toward, a.causeInAir(p)}, true
 	}
 	// A packet that reaches an aircraft with no label left may have gone on to a host behind it.
-	mayHaveLeft := p.state == aboard && p.label == 0 && f.target == nil && f.exits == nil && !f.leaves(p.at)
+	mayHaveLeft := p.state == aboard && !p.waiting && p.label == 0 && f.target == nil && f.exits == nil && !f.leaves(p.at)
 	if p.state != flying && !mayHaveLeft && a.stayedAboard(p) {
 		return a.causeAboard(p), true
+	}
+	if p.waiting {
+		return verdict{}, false // it may have been in its queue when the capture ended
 	}
 	if p.state == flying {
 		journey += p.link.latency
@@ -149,7 +152,7 @@ func (a *analyzer) stayedAboard(p *packet) bool {
 
 func (a *analyzer) causeAboard(p *packet) verdict {
 	f, here, t := p.flow, p.at, p.seen
-	if p.state == aboard && p.ttl <= 1 {
+	if p.state == aboard && !p.waiting && p.ttl <= 1 {
 		return verdict{at: here, cause: TTLExpired}
 	}
 	// The time of a packet that was never seen is only an estimate.

@@ -176,8 +176,10 @@ type group struct {
 func (a *analyzer) hearModem(s *sighting) {
 	p, here := s.header, s.tap.node
 	if p.Protocol != dissect.TCP || p.SrcPort != dissect.PortDLEP || p.Cut {
+		here.modemCut = here.modemCut || p.Cut && s.Length > len(s.Data) && !s.tap.uncut
 		return
 	}
+	s.tap.uncut = s.tap.uncut || s.Private != 0
 	here.hearsModem = here.hearsModem || p.SYN && !here.header.Live
 	s.tap.modem.Read(p, func(d dissect.Destination) {
 		peer := a.ownerOfMAC(d.MAC)
@@ -200,6 +202,7 @@ func (a *analyzer) hearModem(s *sighting) {
 		l.setRate(a.axis, s.Time, cmp.Or(d.Rate, l.rate))
 		l.lossy.set(s.Time, d.Loss != 0)
 	})
+	here.modemCut = here.modemCut || s.tap.modem.Cut
 }
 
 // setLink takes word that a link is up or down. If that is not news, it may always have been so.
@@ -261,7 +264,7 @@ func (a *analyzer) replayLog() {
 
 // knowsLinks tells whether a link that a node was not seen to have did not exist.
 func (a *analyzer) knowsLinks(n *node, t int64) bool {
-	return len(a.moments) > 0 && a.watchedUntil(n, t) >= t && (n.hearsModem || a.fromLog && !a.logGaps)
+	return len(a.moments) > 0 && a.watchedUntil(n, t) >= t && (n.hearsModem && !n.modemCut || a.fromLog && !a.logGaps)
 }
 
 // parted tells whether it is certain that no chain of links joined two aircraft at a time.

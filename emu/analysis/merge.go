@@ -52,6 +52,7 @@ type merger struct {
 	looked     int64                // when it last looked for captures that have ended
 	// held is the latest frame, which takes the events that no frame follows.
 	held     capfile.Frame
+	private  []capfile.Frame // the blocks of our own that follow it
 	notes    []string
 	noted    int // events
 	comments int
@@ -92,6 +93,10 @@ func (m *merger) release(t int64) {
 	if m.held.Interface != nil {
 		m.out.Frame(&m.held)
 	}
+	for i := range m.private {
+		m.out.Frame(&m.private[i])
+	}
+	m.held.Interface, m.private = nil, m.private[:0]
 	for ; len(m.statistics) > 0 && m.statistics[0].After < t; m.statistics = m.statistics[1:] {
 		m.out.Statistics(m.statistics[0])
 	}
@@ -108,6 +113,15 @@ func (m *merger) told(l *link, up bool) {
 }
 
 func (m *merger) add(frame *capfile.Frame) error {
+	if frame.Private != 0 {
+		const mostHeld = 1 << 16
+		if len(m.private) >= mostHeld {
+			m.release(frame.Time)
+		}
+		m.private = append(m.private, *frame)
+		m.private[len(m.private)-1].Data = slices.Clone(frame.Data)
+		return nil
+	}
 	m.release(frame.Time)
 	data := append(m.held.Data[:0], frame.Data...)
 	m.held, m.held.Data = *frame, data
@@ -147,7 +161,7 @@ func (m *merger) endCaptures(t int64) {
 	for _, tap := range m.taps {
 		if n := tap.node; !n.closed && n.last < t && !slices.ContainsFunc(n.files, func(f *capfile.File) bool { return !f.Done }) {
 			n.closed = true
-			m.out.Statistics(capfile.Statistics{Interface: tap.Interface, Time: n.last, Missed: tap.missed, Ended: true})
+			m.out.Statistics(capfile.Statistics{Interface: tap.Interface, Time: n.last, Missed: tap.missed, Ended: true, Stopped: n.endedEarly()})
 		}
 	}
 }

@@ -5,6 +5,9 @@ import "slices"
 // maxPending bounds the packets whose fate is open. Past it, the oldest is judged early.
 const maxPending = 1 << 17
 
+// maxQueued is the bound instead, while the oldest may still be on its way from its first queue.
+const maxQueued = 1 << 20
+
 // A state is where a packet was when it was last seen.
 type state uint8
 
@@ -41,6 +44,8 @@ type packet struct {
 	priority uint8
 	timed    bool // sent is when it left its source
 	stamped  bool // as its sender wrote
+	queued   bool // it was seen to come to its first queue
+	waiting  bool // and has not been seen since
 	alike    bool // it was on its way with another that nothing tells from it
 	listed   bool // under its key
 	// A spare is another copy of a packet that has been counted.
@@ -93,7 +98,7 @@ func (a *analyzer) newPacket(f *flow, sent int64, spare bool) *packet {
 	if a.captures == 1 && len(a.byName) == 0 {
 		limit /= 16 // at one point, a packet comes by again soon or never
 	}
-	for a.pending >= limit {
+	for a.pending >= maxQueued || a.pending >= limit && !a.mayGoOn(a.oldest) {
 		a.judge(a.oldest)
 	}
 	p := a.recycled

@@ -7,11 +7,12 @@ import (
 	"strings"
 	"time"
 
-	"github.com/airbed-net/airbed/emu/analysis/internal/dissect"
 	"github.com/airbed-net/airbed/emu/internal/histogram"
 )
 
 func (a *analyzer) result() *Result {
+	a.noteCaptures()
+	a.compareWithReceivers()
 	r := &Result{
 		Version: 1, Origin: time.Unix(0, a.origin).UTC(), Start: a.seconds(a.axis.Start), End: a.seconds(a.axis.End),
 		Bucket: float64(a.axis.Width()) / 1e9, Clock: a.clock(), Frames: a.frames, Missed: a.missed(),
@@ -35,7 +36,10 @@ func (a *analyzer) result() *Result {
 			r.Flows = append(r.Flows, a.flowResult(f))
 		}
 	}
-	r.Warnings = a.allWarnings()
+	for _, t := range a.taps {
+		r.Unreadable += t.unread.linkType + t.unread.encrypted + t.unread.damaged + t.unread.cut
+	}
+	r.Warnings, r.Legend = a.allWarnings(), r.legend()
 	return r
 }
 
@@ -89,7 +93,12 @@ func (a *analyzer) flowResult(f *flow) Flow {
 	}
 	r.Loss, r.RTT = share(float64(r.Lost), float64(r.Lost+r.Received)), distribution(&f.rtts)
 	if timed := f.delays.Count(); timed > 0 {
-		if r.Delay, r.DelayFrom = distribution(&f.delays), "sender"; f.fromAir {
+		switch r.Delay = distribution(&f.delays); {
+		case !f.fromAir:
+			r.DelayFrom = "sender"
+		case f.unqueued == 0:
+			r.DelayFrom = "queue"
+		default:
 			r.DelayFrom = "air"
 		}
 		if timed > 1 {
@@ -111,6 +120,10 @@ func (a *analyzer) flowResult(f *flow) Flow {
 	f.endsInLoss = f.run.packets >= outagePackets && f.run.next > f.latest.order
 	f.endRun()
 	f.keepLongestOutages()
+	// Where no loss can be proved, none is not 0%.
+	if r.Notes = a.flowNotes(f); r.Notes&(noteForeign|noteFiltered) != 0 && r.Lost == 0 && r.Unobserved > 0 {
+		r.Loss = nil
+	}
 	for _, o := range f.outages {
 		r.Outages = append(r.Outages, Outage{a.seconds(o.from), a.seconds(o.to), o.packets})
 	}
@@ -129,7 +142,7 @@ func (a *analyzer) flowResult(f *flow) Flow {
 
 func (a *analyzer) linkResult(l *link) Link {
 	l.setRate(a.axis, l.from.last, 0)
-	r := Link{From: l.from.name, To: l.to.name, Frames: l.frames, Bytes: l.bytes, Lost: l.lost, Series: []LinkSample{}}
+	r := Link{From: l.from.name, To: l.to.name, Frames: l.frames, Bytes: l.bytes, Lost: l.lost, Series: []LinkSample{}, Notes: a.linkNotes(l)}
 	utilisation := func(b linkBucket) *float64 {
 		u := share(8*float64(b.ratedBytes), b.capacity)
 		if u != nil {
@@ -139,6 +152,9 @@ func (a *analyzer) linkResult(l *link) Link {
 	}
 	var total linkBucket
 	for t, b := range l.series.All(a.axis) {
+		if l.from.modemCut { // when the link was up, and how fast, is not known
+			b.rated, b.capacity = 0, 0
+		}
 		total = total.Plus(b)
 		sample := LinkSample{T: a.seconds(t), Throughput: bitRate(b.bytes, a.axis.Width())}
 		// One frame can overfill the sliver of a bucket in which a link came or went.
@@ -160,7 +176,7 @@ func (a *analyzer) linkResult(l *link) Link {
 func (a *analyzer) controlResults() []Control {
 	all := []Control{}
 	for key, count := range a.protocols {
-		c := Control{Protocol: key.name, OnAir: key.onAir, Frames: count.frames, Bytes: count.bytes}
+		c := Control{Protocol: key.name, OnAir: key.onAir, Frames: count.frames, Bytes: count.bytes, Notes: a.controlNotes(key, count)}
 		for t, bytes := range count.series.All(a.axis) {
 			c.Series = append(c.Series, ControlSample{a.seconds(t), bitRate(bytes, a.axis.Width())})
 		}
@@ -182,7 +198,7 @@ func (a *analyzer) changeResults() []Change {
 	for _, c := range a.changes {
 		ends := c.ends
 		slices.SortFunc(ends[:], byPlace)
-		r := Change{T: a.seconds(c.at), Kind: "link_down", A: ends[0].name, B: ends[1].name}
+		r := Change{T: a.seconds(c.at), Kind: "link_down", A: ends[0].name, B: ends[1].name, Notes: a.changeNotes(c)}
 		if c.up {
 			r.Kind = "link_up"
 		}
@@ -195,88 +211,4 @@ func (a *analyzer) changeResults() []Change {
 		all = append(all, r)
 	}
 	return all
-}
-
-// fileWarnings are those that bear on the frames, and not only on the figures.
-func (a *analyzer) fileWarnings() []string {
-	for _, file := range a.stream.Files {
-		if file.Problem != nil {
-			a.warn("%v", file.Problem)
-		}
-	}
-	if missed := a.missed(); missed > 0 {
-		a.warn("the capture missed %d frames; packets that vanish at those times count as unobserved, not lost", missed)
-	}
-	return a.warnings
-}
-
-func (a *analyzer) allWarnings() []string {
-	a.fileWarnings()
-	var absent []string
-	for _, n := range a.nodes {
-		if !n.captured && (len(n.links) > 0 || slices.ContainsFunc(a.flows, func(f *flow) bool { return f.source == n || f.target == n })) {
-			absent = append(absent, n.name)
-		}
-	}
-	if len(absent) > 0 {
-		a.warn("there is no capture of %s; what happened there is not known", some(absent))
-	}
-	if len(a.points) > 0 {
-		a.warn("captures that are not as airbed wrote them show packets passing but prove no loss; a delay between two is as good as their clocks")
-	}
-	for _, t := range a.taps {
-		if t.unread > 0 && !dissect.Knows(t.LinkType) {
-			a.warn("%s: %d frames have link type %d, which airbed cannot read", t.File.Name, t.unread, t.LinkType)
-		}
-	}
-	if a.coded() {
-		a.warn("CAOR codes packets together, so its flows are not followed, and the bytes of caor include their data")
-	}
-	if a.cutShort > 0 {
-		a.warn("%d frames end inside their headers and were not followed; a snap length of 160 keeps enough", a.cutShort)
-	}
-	if a.unlisted > 0 {
-		a.warn("only the first %d flows are listed; %d frames of others are left out", maxFlows, a.unlisted)
-	}
-	if a.late > 0 {
-		a.warn("%d packets arrived after they had been given up, and do not count as received", a.late)
-	}
-	for _, f := range a.flows {
-		if f.alike > f.totals.Received/4 {
-			a.warn("flow %s: %d packets cannot be told from others, and are left out of its delay", f.name, f.alike)
-		}
-		if f.stamps && a.summary == nil && (f.endsInLoss || f.target != nil && a.parted(f.source, f.target, f.lastSent+second/4)) {
-			a.warn("flow %s ends in an outage; only its run's folder shows how many more packets %s failed to send", f.name, f.source.name)
-		}
-		if f.outagesDropped {
-			a.warn("flow %s: only its %d longest outages are listed", f.name, maxOutages)
-		}
-	}
-	a.compareWithReceivers()
-	return append([]string{}, a.warnings...)
-}
-
-// compareWithReceivers warns where the captures contradict what a run's receivers counted.
-func (a *analyzer) compareWithReceivers() {
-	if a.summary == nil {
-		return
-	}
-	for _, theirs := range a.summary.Flows {
-		f := a.byFlowName[theirs.Name]
-		if f == nil {
-			continue
-		}
-		if ours := &f.totals; theirs.Received < ours.Received || ours.Sent == theirs.Sent && theirs.Received > ours.Received+ours.Unobserved {
-			a.warn("flow %s: the captures show %d packets arriving, but its receiver counted %d", theirs.Name, ours.Received, theirs.Received)
-		}
-	}
-}
-
-// some lists the first few of many names.
-func some(names []string) string {
-	const most = 8
-	if len(names) > most {
-		return strings.Join(names[:most], ", ") + " and others"
-	}
-	return strings.Join(names, ", ")
 }

@@ -17,12 +17,16 @@ type Result struct {
 	Aircraft []string `json:"aircraft"` // whose captures were read
 	Frames   uint64   `json:"frames"`
 	Missed   uint64   `json:"missed"` // frames that the capture says it dropped
+	// Unreadable counts the frames that are encrypted, damaged, of an unknown link type, or cut off inside a header.
+	Unreadable uint64 `json:"unreadable"`
 
 	Flows    []Flow    `json:"flows"`
 	Links    []Link    `json:"links"`
 	Control  []Control `json:"control"`
 	Changes  []Change  `json:"changes"`
 	Warnings []string  `json:"warnings"`
+	// Legend says what each of the rows' Notes means, by its name.
+	Legend map[string]string `json:"legend"`
 }
 
 // A Tick says that at T the scenario's clock read Scenario, and ran on at Speed, which is 0 in a pause.
@@ -67,13 +71,14 @@ type Flow struct {
 	Bytes      uint64   `json:"bytes"`          // of the IP packets received
 	Throughput float64  `json:"throughput_bps"` // of those, from Start to End
 	Offered    float64  `json:"offered_bps"`    // of all that were sent
-	Loss       *float64 `json:"loss"`           // Lost / (Received + Lost); nil if no packet's fate is known
+	Loss       *float64 `json:"loss"`           // Lost / (Received + Lost); nil if the captures cannot tell
 	Delay      *Delay   `json:"delay_ms"`       // one way; nil if no packet was timed at both ends
-	// DelayFrom is "sender" if the packets carry their time of sending, and "air" if the
-	// delay runs from the first transmission and so leaves out the first queue.
+	// DelayFrom is "sender" if the packets carry their time of sending, "queue" if the delay runs from their
+	// coming to the first queue, and "air" if it runs from the first transmission and so leaves that queue out.
 	DelayFrom string   `json:"delay_from,omitempty"`
 	Jitter    *float64 `json:"jitter_ms"`        // mean difference in delay between consecutive packets
 	RTT       *Delay   `json:"rtt_ms,omitempty"` // of a ping
+	Notes     Notes    `json:"notes"`
 
 	Paths   []Path       `json:"paths"` // most used first
 	Losses  []Loss       `json:"losses"`
@@ -164,6 +169,7 @@ type Link struct {
 	Utilisation *float64     `json:"utilisation"`
 	Peak        *float64     `json:"peak_utilisation"` // of the busiest bucket
 	Series      []LinkSample `json:"series"`
+	Notes       Notes        `json:"notes"`
 }
 
 // A LinkSample is what a link carried in one bucket.
@@ -180,6 +186,7 @@ type Control struct {
 	Frames   uint64          `json:"frames"`
 	Bytes    uint64          `json:"bytes"`
 	Series   []ControlSample `json:"series"`
+	Notes    Notes           `json:"notes"`
 }
 
 // A ControlSample is a protocol's traffic in one bucket.
@@ -198,4 +205,5 @@ type Change struct {
 	Converged *float64 `json:"converged_ms"`
 	// Rerouted is the time until the last PCEP path update that followed it arrived, or nil if there was none.
 	Rerouted *float64 `json:"rerouted_ms"`
+	Notes    Notes    `json:"notes"`
 }

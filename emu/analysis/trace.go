@@ -1,6 +1,7 @@
 package analysis
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -50,14 +51,14 @@ type Hop struct {
 	T         float64  `json:"t"`
 	Aircraft  string   `json:"aircraft"`
 	Interface string   `json:"interface"`
-	Event     string   `json:"event"` // leaves, arrives, or in somebody else's capture passes
+	Event     string   `json:"event"` // queues (at its source), leaves, arrives, or in somebody else's capture passes
 	Peer      string   `json:"peer,omitempty"`
 	Labels    []uint32 `json:"labels"` // top first
 	TTL       int      `json:"ttl"`
 	Queue     *int     `json:"queue"` // the priority of the beam's queue that it leaves
 	// Took is the time aboard before it leaves, or in the air before it arrives, if that is known.
 	Took  *float64 `json:"took_ms"`
-	Frame uint64   `json:"frame"` // in its file
+	Frame uint64   `json:"frame"` // in its file; 0 where it queues
 }
 
 type tracer struct {
@@ -91,7 +92,7 @@ func Trace(ctx context.Context, paths []string, choice Choice) (*Journey, error)
 		return nil, err
 	}
 	if a.tracer.found == nil {
-		return nil, a.noSuchPacket()
+		return nil, cmp.Or(a.checkReadable(), a.noSuchPacket())
 	}
 	a.tracer.found.Warnings = append([]string{}, a.fileWarnings()...)
 	return a.tracer.found, nil
@@ -123,15 +124,17 @@ func (a *analyzer) noteHop(p *packet, s *sighting) {
 		T: a.seconds(s.Time), Aircraft: s.tap.node.name, Interface: s.tap.name, Event: "passes", Peer: nameOf(s.peer),
 		Labels: append([]uint32{}, s.header.Labels...), TTL: int(s.header.TTL), Frame: s.Number,
 	}
-	switch s.way {
-	case capfile.Outbound:
+	switch {
+	case s.queued:
+		hop.Event, hop.Interface = "queues", ""
+	case s.way == capfile.Outbound:
 		if hop.Event = "leaves"; !s.tap.omni {
 			hop.Queue = new(int(s.header.Priority))
 		}
 		if joined := p.joined(s.tap.node); joined != 0 {
 			hop.Took = new(milliseconds(s.Time - joined))
 		}
-	case capfile.Inbound:
+	case s.way == capfile.Inbound:
 		if hop.Event = "arrives"; p.state == flying && p.at == s.peer {
 			hop.Took = new(milliseconds(s.Time - p.seen))
 		}

@@ -71,15 +71,26 @@ func (f *Filter) matches(data []byte) bool {
 	if f == nil {
 		return true
 	}
-	if !f.seesLabels && len(data) > etherHeader && binary.BigEndian.Uint16(data[12:]) == etherMPLS {
-		for at := etherHeader; at+4 <= len(data); at += 4 {
-			if data[at+2]&1 != 0 {
-				f.bare = append(append(append(f.bare[:0], data[:12]...), 0x08, 0x00), data[at+4:]...)
-				data = f.bare
-				break
-			}
-		}
+	if at := afterLabels(data); !f.seesLabels && at > etherHeader {
+		f.bare = append(append(append(f.bare[:0], data[:12]...), 0x08, 0x00), data[at:]...)
+		data = f.bare
 	}
 	kept, err := f.vm.Run(data)
 	return err == nil && kept > 0
+}
+
+// afterLabels is where a frame's Ethernet header and labels end, or 0 if the frame ends first.
+func afterLabels(data []byte) int {
+	if len(data) < etherHeader {
+		return 0
+	}
+	if binary.BigEndian.Uint16(data[12:]) != etherMPLS {
+		return etherHeader
+	}
+	for at := etherHeader; at+4 <= len(data); at += 4 {
+		if data[at+2]&1 != 0 {
+			return at + 4
+		}
+	}
+	return 0
 }

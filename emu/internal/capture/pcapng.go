@@ -1,7 +1,7 @@
 // Package capture records frames at the air's end of each beam and writes them
 // as the aircraft saw them: a frame leaves after its queue, and arrives after
 // its flight. Capturing there keeps labels that a data plane pops before any
-// tap on the aircraft could see them.
+// tap on the aircraft could see them. A Mirror adds when a user's packet came to its first queue.
 package capture
 
 import (
@@ -42,6 +42,7 @@ type Interface struct {
 type Source struct {
 	Header     Header
 	Interfaces []Interface
+	Mirror     *Mirror // may be nil
 }
 
 func appendPreamble(b []byte, source Source, snapLen int) []byte {
@@ -61,8 +62,8 @@ func appendPreamble(b []byte, source Source, snapLen int) []byte {
 	return b
 }
 
-func appendPacket(b []byte, iface int, f frame) []byte {
-	p := pcapng.Packet{Interface: iface, UnixNano: f.unixNano, Data: f.data, Length: f.length, Direction: pcapng.Outbound}
+func appendPacket(b []byte, block uint32, iface int, f frame) []byte {
+	p := pcapng.Packet{Block: block, Interface: iface, UnixNano: f.unixNano, Data: f.data, Length: f.length, Direction: pcapng.Outbound}
 	if f.toAircraft {
 		p.Direction = pcapng.Inbound
 	}
@@ -72,6 +73,7 @@ func appendPacket(b []byte, iface int, f frame) []byte {
 // appendMissed records how many frames the capture has missed so far. All files
 // of a run share one kernel buffer, which cannot say whose frames they were, so
 // each file carries the whole count, on its first interface.
-func appendMissed(b []byte, unixNano int64, missed uint64) []byte {
-	return pcapng.Statistics{UnixNano: unixNano, Missed: missed, Comment: "frames missed by the whole capture, on any aircraft"}.Append(b)
+func appendMissed(b []byte, unixNano int64, missed uint64, stopped bool) []byte {
+	const comment = "frames missed by the whole capture, on any aircraft"
+	return pcapng.Statistics{UnixNano: unixNano, Missed: missed, Stopped: stopped, Comment: comment}.Append(b)
 }

@@ -2,6 +2,7 @@ package capture
 
 import (
 	"cmp"
+	"encoding/binary"
 	"fmt"
 	"io"
 	"math"
@@ -9,14 +10,18 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/airbed-net/airbed/emu/internal/pcapng"
 	"github.com/airbed-net/airbed/emu/internal/sandbox"
 	"github.com/airbed-net/airbed/nodes"
+	"github.com/airbed-net/airbed/nodes/addr"
 )
 
 const (
 	wholeFrame = 65535
 	flushSize  = 128 << 10
 	flushEvery = 200 * time.Millisecond
+	// queuedLen is how much is kept of a packet that comes to its first queue: enough for the headers that ICMP quotes.
+	queuedLen = 96
 )
 
 // Options bound a capture.
@@ -61,6 +66,7 @@ type Recorder struct {
 type port struct {
 	stream *stream
 	iface  int
+	mirror *Mirror // whose port it is, or nil. Then iface is the aircraft's last
 }
 
 // A stream only ever writes whole blocks.
@@ -75,13 +81,17 @@ type stream struct {
 func Start(air *nodes.Namespace, outputs []Output, options Options) (*Recorder, error) {
 	options.SnapLen = cmp.Or(options.SnapLen, wholeFrame)
 	r := &Recorder{options: options, ports: map[int]port{}, done: make(chan struct{})}
-	low, high := math.MaxInt32, 0
+	low, high, mirrorSnapLen := math.MaxInt32, 0, 0
 	for _, output := range outputs {
 		s := &stream{to: output.To, pending: appendPreamble(nil, output.Source, options.SnapLen)}
-		r.streams, r.size = append(r.streams, s), r.size+int64(len(s.pending)+len(appendMissed(nil, 0, 0)))
+		r.streams, r.size = append(r.streams, s), r.size+int64(len(s.pending)+len(appendMissed(nil, 0, 0, true)))
 		for i, iface := range output.Interfaces {
-			r.ports[iface.AirIndex] = port{s, i}
+			r.ports[iface.AirIndex] = port{stream: s, iface: i}
 			low, high = min(low, iface.AirIndex), max(high, iface.AirIndex)
+		}
+		if m := output.Mirror; m != nil && len(output.Interfaces) > 0 {
+			r.ports[m.airIndex] = port{s, len(output.Interfaces) - 1, m}
+			mirrorSnapLen = etherHeader + 4*addr.MaxLabels + queuedLen
 		}
 	}
 	kernelSnapLen := options.SnapLen
@@ -89,7 +99,7 @@ func Start(air *nodes.Namespace, outputs []Output, options Options) (*Recorder, 
 		kernelSnapLen = wholeFrame
 	}
 	var err error
-	if r.ring, err = openRing(air, options.Buffer, kernelSnapLen, low, high); err != nil {
+	if r.ring, err = openRing(air, options.Buffer, kernelSnapLen, mirrorSnapLen, low, high); err != nil {
 		return nil, err
 	}
 	if r.flushAll(); r.stopped != nil {
@@ -137,17 +147,48 @@ func (r *Recorder) record(f frame) {
 	if !ok || r.stopped != nil || !r.options.Filter.matches(f.data) {
 		return
 	}
-	f.data = f.data[:min(len(f.data), r.options.SnapLen)]
-	s := p.stream
-	grown := appendPacket(s.pending, p.iface, f)
+	s, grown := p.stream, p.stream.pending
+	if p.mirror != nil {
+		grown = r.appendQueued(grown, p, f)
+	} else {
+		// Only a modem's whole messages tell which links there were.
+		if len(f.data) > max(r.options.SnapLen, etherHeader) && binary.BigEndian.Uint32(f.data[6:])>>8 == modemPrefix {
+			grown = appendPacket(grown, pcapng.BlockUncut, p.iface, f)
+		}
+		f.data = f.data[:min(len(f.data), r.options.SnapLen)]
+		grown = appendPacket(grown, pcapng.BlockPacket, p.iface, f)
+	}
 	if r.size += int64(len(grown) - len(s.pending)); r.options.MaxSize > 0 && r.size > r.options.MaxSize {
 		r.stopped = fmt.Errorf("it reached its cap of %d bytes", r.options.MaxSize)
 		return
 	}
-	s.pending, r.latest = grown, f.unixNano
-	if s.frames++; len(s.pending) >= flushSize {
+	if s.pending, r.latest = grown, f.unixNano; p.mirror == nil {
+		s.frames++
+	}
+	if len(s.pending) >= flushSize {
 		r.flush(s)
 	}
+}
+
+// appendQueued records a mirror's copy. Which beam will take it is not yet known, so it goes on the
+// first interface, or on the last if it is for the omnidirectional channel.
+func (r *Recorder) appendQueued(b []byte, p port, f frame) []byte {
+	at := 0
+	if !p.mirror.rawIP {
+		if at = afterLabels(f.data); at == 0 {
+			return b
+		}
+		if _, omni := addr.OmniOwner(f.data[6:12]); !omni {
+			p.iface = 0
+		}
+	}
+	if f.toAircraft {
+		return b
+	}
+	// A snap length may be meant to keep payloads out of the files.
+	end := min(len(f.data), at+queuedLen, max(at, r.options.SnapLen))
+	f.data, f.length = f.data[at:end], f.length-at
+	return appendPacket(b, pcapng.BlockQueued, p.iface, f)
 }
 
 func (r *Recorder) noteMissed() {
@@ -158,7 +199,7 @@ func (r *Recorder) noteMissed() {
 	}
 	for _, s := range r.streams {
 		before := len(s.pending)
-		s.pending = appendMissed(s.pending, now, r.ring.missed)
+		s.pending = appendMissed(s.pending, now, r.ring.missed, r.stopped != nil)
 		r.size += int64(len(s.pending) - before)
 	}
 	r.mu.Lock()

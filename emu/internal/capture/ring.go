@@ -35,8 +35,9 @@ type ring struct {
 	queued, missed, read uint64
 }
 
-// openRing captures the first snapLen bytes of frames on interfaces whose index is from low to high.
-func openRing(air *nodes.Namespace, size, snapLen, low, high int) (*ring, error) {
+// openRing captures the first snapLen bytes of frames on interfaces whose index is from low to high,
+// and all of a modem's. Of frames on other interfaces it captures otherSnapLen bytes, which may be none.
+func openRing(air *nodes.Namespace, size, snapLen, otherSnapLen, low, high int) (*ring, error) {
 	r := new(ring)
 	if err := air.Do(func() (err error) {
 		r.fd, err = unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, 0)
@@ -44,17 +45,20 @@ func openRing(air *nodes.Namespace, size, snapLen, low, high int) (*ring, error)
 	}); err != nil {
 		return nil, os.NewSyscallError("packet socket", err)
 	}
-	const loadIndex = 0xfffff000 + 8 // SKF_AD_OFF + SKF_AD_IFINDEX
+	const interfaceIndex, sourceMAC = 0xfffff000 + 8, 6 // SKF_AD_OFF + SKF_AD_IFINDEX
 	program := []unix.SockFilter{
-		{Code: unix.BPF_LD | unix.BPF_W | unix.BPF_ABS, K: loadIndex},
-		{Code: unix.BPF_JMP | unix.BPF_JGE | unix.BPF_K, K: uint32(low), Jf: 2},
-		{Code: unix.BPF_JMP | unix.BPF_JGT | unix.BPF_K, K: uint32(high), Jt: 1},
-		{Code: unix.BPF_RET | unix.BPF_K, K: uint32(snapLen)},
-		{Code: unix.BPF_RET | unix.BPF_K},
+		load(unix.BPF_W, unix.BPF_ABS, interfaceIndex),
+		jump(unix.BPF_JGE, uint32(low), 0, 1), jump(unix.BPF_JGT, uint32(high), 0, 1), result(uint32(otherSnapLen)),
+		load(unix.BPF_W, unix.BPF_ABS, sourceMAC), alu(unix.BPF_RSH, 8), jump(unix.BPF_JEQ, modemPrefix, 0, 1), result(wholeFrame),
+		result(uint32(snapLen)),
 	}
 	err := unix.SetsockoptSockFprog(r.fd, unix.SOL_SOCKET, unix.SO_ATTACH_FILTER, &unix.SockFprog{Len: uint16(len(program)), Filter: &program[0]})
 	if err == nil {
 		err = unix.SetsockoptInt(r.fd, unix.SOL_PACKET, unix.PACKET_VERSION, unix.TPACKET_V3)
+	}
+	if err == nil && otherSnapLen > 0 {
+		// The kernel then stamps a mirror's copy as it is made, and not when a busy processor gets round to it.
+		err = unix.SetsockoptInt(r.fd, unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 1)
 	}
 	if err == nil {
 		blocks := uint32(size / ringBlock)

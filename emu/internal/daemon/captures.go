@@ -1,16 +1,21 @@
 package daemon
 
 import (
+	"context"
 	"fmt"
 	"os"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"strings"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/airbed-net/airbed/emu/internal/api"
 	"github.com/airbed-net/airbed/emu/internal/capture"
 	"github.com/airbed-net/airbed/emu/internal/wire"
 	"github.com/airbed-net/airbed/emu/result"
+	"github.com/airbed-net/airbed/emu/scenario"
 	"github.com/airbed-net/airbed/nodes/addr"
 )
 
@@ -48,12 +53,14 @@ func (d *daemon) startCapture() (err error) {
 		return err
 	}
 	var outputs []capture.Output
+	mirrors := d.addMirrors()
 	for i, name := range d.names {
 		file, err := d.folder.create(filepath.Join("pcap", name+".pcapng"))
 		if err != nil {
 			return err
 		}
 		outputs = append(outputs, capture.Output{Source: d.source(i), To: file})
+		outputs[i].Mirror = mirrors[i]
 	}
 	d.recorder, err = capture.Start(d.plant.Air, outputs, capture.Options{
 		SnapLen: d.scenario.Capture.Snaplen, MaxSize: int64(d.scenario.Capture.MaxSize), Buffer: max(runBuffer, len(d.names)*bufferEach),
@@ -66,6 +73,48 @@ func (d *daemon) startCapture() (err error) {
 		return fmt.Errorf("start the capture: %w", err)
 	}
 	return nil
+}
+
+// addMirrors lets the capture see users' packets come to their first queue. A run can do without.
+func (d *daemon) addMirrors() []*capture.Mirror {
+	mirrors := make([]*capture.Mirror, len(d.names))
+	if d.scenario.OnOmni() && d.scenario.Stack != scenario.StackAODV {
+		return mirrors // analysis cannot follow CAOR's packets any further
+	}
+	var group errgroup.Group
+	group.SetLimit(2 * runtime.NumCPU())
+	for i, a := range d.plant.Aircraft {
+		group.Go(func() (err error) {
+			mirrors[i], err = capture.NewMirror(d.plant.Air, a.Namespace, d.mirrorOptions(i))
+			context.AfterFunc(d.ownLife, mirrors[i].Close)
+			return err
+		})
+	}
+	if err := group.Wait(); err != nil {
+		d.progress("warning: the captures will lack what your own programs lose in their aircraft's queues: %v", err)
+	}
+	return mirrors
+}
+
+// mirrorOptions finds the first place where a packet can wait or be dropped on its way to the air.
+func (d *daemon) mirrorOptions(i int) capture.MirrorOptions {
+	a := d.plant.Aircraft[i]
+	o := capture.MirrorOptions{Aircraft: i, Fleet: len(d.names), FirstPort: int(flowPort(0)), Ports: len(d.scenario.Flows)}
+	switch {
+	case d.scenario.OnOmni():
+		o.Entry = capture.Entry{Name: "mesh0", RawIP: true}
+		return o
+	case d.dataplane == "ebpf", d.dataplane == "user":
+		o.Entry = capture.Entry{Name: "sr0-labels", Ingress: true}
+	default:
+		for _, port := range a.Beams {
+			o.Devices = append(o.Devices, port.Index)
+		}
+	}
+	if a.Omni != nil {
+		o.Devices = append(o.Devices, a.Omni.Index)
+	}
+	return o
 }
 
 func captureStopped(reason string) string {

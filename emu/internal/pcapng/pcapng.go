@@ -3,6 +3,7 @@
 package pcapng
 
 import (
+	"cmp"
 	"encoding/binary"
 	"math"
 	"strings"
@@ -17,6 +18,18 @@ const (
 	BlockStatistics = 5
 	BlockPacket     = 6
 )
+
+// Block types of our own, from the range for local use. They are laid out as a packet's. Other programs
+// pass over them, and so neither show nor count a frame twice.
+const (
+	// BlockQueued has the start of an IP packet, without link layer or labels, as it came to its source's first queue.
+	BlockQueued = 0x8000ab01
+	// BlockUncut has all of a modem's frame, of which the next packet has what the snap length left.
+	BlockUncut = 0x8000ab02
+)
+
+// StoppedEarly is the comment on the statistics of a capture that ended before its testbed did.
+const StoppedEarly = "the capture stopped early"
 
 // Option codes.
 const (
@@ -74,6 +87,7 @@ func (i Interface) Append(b []byte) []byte {
 
 // A Packet is a frame, of which Data may be only the beginning.
 type Packet struct {
+	Block     uint32 // BlockPacket if 0
 	Interface int
 	UnixNano  int64
 	Data      []byte
@@ -85,7 +99,8 @@ type Packet struct {
 // Append adds the packet's block.
 func (p *Packet) Append(b []byte) []byte {
 	start := len(b)
-	b = open(b, BlockPacket, uint32(p.Interface), uint32(p.UnixNano>>32), uint32(p.UnixNano), uint32(len(p.Data)), uint32(p.Length))
+	b = open(b, cmp.Or(p.Block, BlockPacket), uint32(p.Interface), uint32(p.UnixNano>>32), uint32(p.UnixNano),
+		uint32(len(p.Data)), uint32(p.Length))
 	b = option(pad(b, p.Data), OptionFlags, []byte{p.Direction, 0, 0, 0})
 	return end(texts(b, OptionComment, p.Comments...), start)
 }
@@ -95,6 +110,7 @@ type Statistics struct {
 	Interface int
 	UnixNano  int64
 	Ended     bool // the capture ended at that time
+	Stopped   bool // and before its testbed did
 	Missed    uint64
 	Comment   string
 }
@@ -105,6 +121,9 @@ func (s Statistics) Append(b []byte) []byte {
 	b = open(b, BlockStatistics, uint32(s.Interface), uint32(s.UnixNano>>32), uint32(s.UnixNano))
 	if s.Ended {
 		b = option(b, OptionEndTime, b[len(b)-8:])
+	}
+	if s.Stopped {
+		b = texts(b, OptionComment, StoppedEarly)
 	}
 	return end(option(texts(b, OptionComment, s.Comment), OptionKernelDrops, le.AppendUint64(nil, s.Missed)), start)
 }

@@ -40,10 +40,11 @@ type Interface struct {
 	offset    int64  // seconds
 }
 
-// A Frame is one captured frame.
+// A Frame is one captured frame, or one of airbed's own blocks.
 type Frame struct {
 	Interface *Interface
-	Number    uint64 // in its file, from 1, as Wireshark counts
+	Private   uint32 // pcapng.BlockQueued, pcapng.BlockUncut, or 0 for a frame
+	Number    uint64 // of a frame in its file, from 1, as Wireshark counts
 	Time      int64  // Unix nanoseconds
 	Length    int    // on the wire
 	Direction Direction
@@ -58,6 +59,7 @@ type Statistics struct {
 	After     int64  // the time of the latest frame before it in the file
 	Missed    uint64 // so far
 	Ended     bool   // nothing was captured after Time
+	Stopped   bool   // and the testbed ran on
 }
 
 // A Listener hears of what is not a frame as soon as it is read, which is some frames early.
@@ -71,6 +73,8 @@ type File struct {
 	Name string
 	// Problem says why reading stopped before the file's end.
 	Problem error
+	// Fault is the part of that which says what is wrong, as in "is cut off".
+	Fault error
 	// Done is set once the stream has given its last frame.
 	Done bool
 
@@ -197,14 +201,20 @@ func (f *File) read(frame *Frame) bool {
 	}
 	if err != nil {
 		if err != io.EOF {
-			f.Problem = fmt.Errorf("%s %w after %d frames, and was read up to there", f.Name, err, f.frames)
+			f.Fault, f.Problem = err, fmt.Errorf("%s %w after %d frames, and was read up to there", f.Name, err, f.frames)
 		}
 		return false
 	}
-	f.frames++
-	frame.Number, frame.Length, f.latest = f.frames, max(frame.Length, len(frame.Data)), max(f.latest, frame.Time)
+	if frame.Private == 0 {
+		f.frames++
+		frame.Number = f.frames
+	}
+	frame.Length, f.latest = max(frame.Length, len(frame.Data)), max(f.latest, frame.Time)
 	return true
 }
+
+// Frames is how many have been read.
+func (f *File) Frames() uint64 { return f.frames }
 
 func (f *File) add(i *Interface) {
 	i.File, i.Index, i.Comments = f, f.stream.interfaces, f.comments

@@ -45,7 +45,7 @@ func (f *File) readBlocks(frame *Frame) error {
 			return damaged("a block's two lengths differ")
 		}
 		switch body := block[8 : size-4]; kind {
-		case pcapng.BlockPacket, pcapng.BlockOldPacket:
+		case pcapng.BlockPacket, pcapng.BlockOldPacket, pcapng.BlockQueued, pcapng.BlockUncut:
 			return f.packet(body, kind, frame)
 		case pcapng.BlockSimple:
 			return damaged("its frames have no times")
@@ -134,6 +134,9 @@ func (f *File) packet(body []byte, kind uint32, frame *Frame) error {
 	}
 	i := f.interfaces[id]
 	*frame = Frame{Interface: i, Time: i.time(f.ticks(body[4:])), Length: int(f.u32(body[16:])), Data: append(frame.Data[:0], body[header:header+size]...)}
+	if kind > pcapng.BlockPacket {
+		frame.Private = kind
+	}
 	for code, value := range f.options(body, header+padded(size)) {
 		if code == pcapng.OptionFlags && len(value) == 4 {
 			frame.Direction = Direction(f.u32(value) & 3 % 3)
@@ -152,6 +155,8 @@ func (f *File) statistics(body []byte) error {
 	s := Statistics{Interface: i, Time: i.time(f.ticks(body[4:])), After: f.latest}
 	for code, value := range f.options(body, 12) {
 		switch {
+		case code == pcapng.OptionComment:
+			s.Stopped = s.Stopped || string(value) == pcapng.StoppedEarly
 		case len(value) != 8:
 		case code == pcapng.OptionCardDrops, code == pcapng.OptionKernelDrops:
 			s.Missed += f.u64(value)

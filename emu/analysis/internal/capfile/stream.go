@@ -90,6 +90,9 @@ func (h queues) Less(i, j int) bool {
 	if a.Time != b.Time {
 		return a.Time < b.Time
 	}
+	if a.Private != b.Private {
+		return a.Private > b.Private // a packet queues before it leaves
+	}
 	if a.Direction != b.Direction {
 		return a.Direction > b.Direction // a frame leaves before it arrives
 	}

@@ -28,13 +28,16 @@ func (w *Writer) Interface(i *Interface) {
 
 // Frame writes a frame on the interface whose number is its Interface's Index.
 func (w *Writer) Frame(f *Frame) {
-	p := pcapng.Packet{Interface: f.Interface.Index, UnixNano: f.Time, Data: f.Data, Length: f.Length, Direction: uint8(f.Direction), Comments: f.Comments}
+	p := pcapng.Packet{
+		Block: f.Private, Interface: f.Interface.Index, UnixNano: f.Time,
+		Data: f.Data, Length: f.Length, Direction: uint8(f.Direction), Comments: f.Comments,
+	}
 	w.write(p.Append(w.block))
 }
 
 // Statistics writes all of s but After, which follows from its place.
 func (w *Writer) Statistics(s Statistics) {
-	w.write(pcapng.Statistics{Interface: s.Interface.Index, UnixNano: s.Time, Ended: s.Ended, Missed: s.Missed}.Append(w.block))
+	w.write(pcapng.Statistics{Interface: s.Interface.Index, UnixNano: s.Time, Ended: s.Ended, Stopped: s.Stopped, Missed: s.Missed}.Append(w.block))
 }
 
 // Err is the first error so far.

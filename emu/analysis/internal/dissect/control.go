@@ -38,6 +38,8 @@ type Modem struct {
 	next    uint32 // TCP's sequence number
 	begun   bool
 	pending []byte
+	// Cut says that a snap length has hidden a message about a neighbour, or which neighbour or rate it told of.
+	Cut bool
 }
 
 // Read takes a segment, and passes on the messages about neighbours that it completes.
@@ -54,22 +56,27 @@ func (m *Modem) Read(p *Packet, each func(Destination)) {
 	m.begun, m.next = true, p.Seq+uint32(p.Size)
 	cut := len(p.Payload) < p.Size
 	m.pending = append(m.pending, p.Payload...)
-	rest := m.pending
+	rest, hidden := m.pending, p.Size-len(p.Payload)
 	for len(rest) >= 4 {
 		end := 4 + int(be.Uint16(rest[2:]))
 		if end > len(rest) && !cut {
 			break
 		}
-		end = min(end, len(rest))
+		partial := end > len(rest)
+		if partial {
+			hidden, end = hidden-(end-len(rest)), len(rest)
+		}
 		if kind := be.Uint16(rest); kind == DestinationUp || kind == DestinationDown || kind == DestinationUpdate {
-			if d := destination(kind, rest[4:end]); d.MAC != nil {
+			d := destination(kind, rest[4:end])
+			if d.MAC != nil {
 				each(d)
 			}
+			m.Cut = m.Cut || partial && (d.MAC == nil || d.Rate == 0 && kind != DestinationDown)
 		}
 		rest = rest[end:]
 	}
 	if cut {
-		rest = nil
+		rest, m.Cut = nil, m.Cut || hidden > 0
 	}
 	m.pending = append(m.pending[:0], rest...)
 }

@@ -46,7 +46,7 @@ function fidelity({ started, shaper, dataplane, ready_s, replay, capture, air, r
     ["steps late", `${milliseconds(replay.late_p99_ms)} at p99, ${milliseconds(replay.late_max_ms)} at most`],
     ["frames", `${count(air.carried)} carried, ${count(air.lost)} lost on links, ${count(air.queue_dropped)} at full queues, ${count(air.host_dropped)} dropped by the host`],
     ...(shaper === "relay" ? [["frames late", `${milliseconds(air.late_p99_ms)} at p99`]] : []),
-    ["capture", `${count(capture.packets)} frames, ${count(capture.missed)} missed`],
+    ["capture", `${count(capture.packets)} frames, ${count(capture.missed)} missed${capture.stopped ? `; it stopped early: ${capture.stopped}` : ""}`],
     ["restarts", `${count(restarts)} of on-board processes`],
   ];
 }

@@ -24,6 +24,13 @@ export function chartsOf(recording, flows) {
   const bucket = analysis.bucket_s || end - start;
   const first = Math.floor(start / bucket);
   const times = Array.from({ length: Math.ceil(end / bucket) - first + 1 }, (_, i) => (first + i) * bucket);
+  // Once the capture has ended, silence is no zero.
+  const watched = "capture ended early" in analysis.legend ? analysis.end_s - bucket : Infinity;
+  /** @type {(title: string, rows: ({notes: string[]} | undefined)[]) => string} */
+  const titled = (title, rows) => (rows.some((row) => row?.notes.length) ? `${title} (see the table's notes)` : title);
+  const shown = flows.map((flow) => analysis.flows?.[flow]);
+  /** @param {FlowSample} sample */
+  const unobserved = (sample) => sample.sent - sample.received - sample.lost;
   /**
    * The analysis leaves out the buckets in which nothing happened.
    * @template {{t: number}} Sample
@@ -33,18 +40,20 @@ export function chartsOf(recording, flows) {
    */
   const spread = (samples, value, nothing) => {
     const found = new Map((samples ?? []).map((sample) => [Math.round(sample.t / bucket) - first, value(sample)]));
-    return times.map((_, i) => found.get(i) ?? nothing);
+    return times.map((time, i) => (time > watched ? null : (found.get(i) ?? nothing)));
   };
   /** @type {(value: (sample: FlowSample) => number | null, nothing: number | null) => Chart["series"]} */
   const ofFlows = (value, nothing) => flows.map((flow) => ({ name: recording.flows[flow], colour: colour(flow), values: spread(analysis.flows?.[flow].series ?? null, value, nothing) }));
+  const width = `${Number(bucket.toPrecision(6))} s`;
   const control = (analysis.control ?? []).filter((protocol) => protocol.on_air).sort((a, b) => b.bytes - a.bytes).slice(0, greys.length);
   return [
-    { title: "Throughput received", format: rate, times, series: ofFlows((sample) => sample.throughput_bps, 0) },
-    { title: "Mean delay, one way", format: milliseconds, times, series: ofFlows((sample) => sample.delay_mean_ms, null) },
-    { title: `Packets lost in each ${Number(bucket.toPrecision(6))} s`, format: count, whole: true, times, series: ofFlows((sample) => sample.lost, 0) },
+    { title: titled("Throughput received", shown), format: rate, times, series: ofFlows((sample) => sample.throughput_bps, 0) },
+    { title: titled("Mean delay, one way", shown), format: milliseconds, times, series: ofFlows((sample) => sample.delay_mean_ms, null) },
+    { title: titled(`Packets lost in each ${width}`, shown), format: count, whole: true, times, series: ofFlows((sample) => sample.lost, 0) },
+    { title: `Packets unobserved in each ${width}`, format: count, whole: true, times, series: shown.some((flow) => flow?.unobserved) ? ofFlows(unobserved, 0) : [] },
     links,
     {
-      title: "Control traffic on the air", format: rate, times,
+      title: titled("Control traffic on the air", control), format: rate, times,
       series: control.map(({ protocol, series }, i) => ({ name: protocol, colour: greys[i], values: spread(series, (sample) => sample.throughput_bps, 0) })),
     },
   ].filter((chart) => chart.series.length > 0);

@@ -28,7 +28,7 @@
  * @property {number} ready_s
  * @property {Replay} replay
  * @property {Counted[] | null} flows
- * @property {{packets: number, missed: number}} capture
+ * @property {{packets: number, missed: number, stopped?: string}} capture
  * @property {{carried: number, lost: number, queue_dropped: number, host_dropped: number, late_p99_ms: number}} air
  * @property {number} restarts
  * @property {{airbed: string, kernel: string, cpu: string, cores: number, busy: number}} host
@@ -56,20 +56,22 @@
  * @typedef {object} Analysis
  * @property {string} origin
  * @property {number} bucket_s
+ * @property {number} end_s
  * @property {Measured[] | null} flows
- * @property {{from: string, to: string, frames: number, bytes: number, lost: number, utilisation: number | null, peak_utilisation: number | null, series: LinkSample[] | null}[] | null} links
- * @property {{protocol: string, on_air: boolean, frames: number, bytes: number, series: {t: number, throughput_bps: number}[] | null}[] | null} control
- * @property {{t: number, kind: string, a: string, b: string, converged_ms: number | null, rerouted_ms: number | null}[] | null} changes
+ * @property {{from: string, to: string, frames: number, bytes: number, lost: number, utilisation: number | null, peak_utilisation: number | null, series: LinkSample[] | null, notes: string[]}[] | null} links
+ * @property {{protocol: string, on_air: boolean, frames: number, bytes: number, series: {t: number, throughput_bps: number}[] | null, notes: string[]}[] | null} control
+ * @property {{t: number, kind: string, a: string, b: string, converged_ms: number | null, rerouted_ms: number | null, notes: string[]}[] | null} changes
+ * @property {Record<string, string>} legend What each note means.
  * @property {string[] | null} warnings
  */
 
 /** @typedef {{t: number, throughput_bps: number, utilisation: number | null}} LinkSample */
-/** @typedef {{t: number, sent: number, lost: number, throughput_bps: number, delay_mean_ms: number | null, paths?: {path: number, packets: number}[]}} FlowSample */
+/** @typedef {{t: number, sent: number, received: number, lost: number, throughput_bps: number, delay_mean_ms: number | null, paths?: {path: number, packets: number}[]}} FlowSample */
 
 /**
  * @typedef {Counted & {
  *   lost: number, unobserved: number, loss: number | null, throughput_bps: number, jitter_ms: number | null,
- *   start_s: number, end_s: number, delay_from?: string, series: FlowSample[] | null,
+ *   start_s: number, end_s: number, delay_from?: string, notes: string[], series: FlowSample[] | null,
  *   paths: {nodes: string[], packets: number, first_s: number, last_s: number}[] | null,
  *   losses: {at: string, next: string, cause: string, packets: number, first_s: number, last_s: number}[] | null,
  * }} Measured

@@ -1,0 +1,116 @@
+package analysis
+
+import (
+	"github.com/airbed-net/airbed/emu/analysis/internal/capfile"
+	"github.com/airbed-net/airbed/emu/analysis/internal/dissect"
+)
+
+// sourceQueue is what a flow's packets showed of their first queue, which is before any frame.
+type sourceQueue struct {
+	queued   uint64 // packets that were seen to come to it
+	unqueued uint64 // packets that were first seen later
+	served   int64  // when the latest packet to leave it had come
+	// early has when the latest of the unqueued left their source, by key. Two processors can
+	// record a packet's coming and its leaving in the other order.
+	early map[uint64]int64
+	// refused says that its source had no route while it sent nothing. Its kernel then refuses packets before any queue.
+	refused    bool
+	lastQueued int64
+}
+
+// takeQueued takes the record of a packet's coming to the first queue of an aircraft.
+func (a *analyzer) takeQueued(t *tap, frame *capfile.Frame) {
+	s := &sighting{Frame: frame, header: a.parser.Parse(dissect.LinkRaw, frame.Data), tap: t, queued: true}
+	if s.header.Cut || controlProtocol(s.header) != "" {
+		return
+	}
+	f, here := a.flowOf(s), t.node
+	if f == nil || f.source != nil && f.source != here {
+		return
+	}
+	key := f.keyOf(s.header)
+	if left, ok := f.early[key]; ok && s.Time-left < second {
+		delete(f.early, key)
+		f.queued, f.unqueued = f.queued+1, f.unqueued-1
+		return
+	}
+	for p, next := a.byPacket[key], (*packet)(nil); p != nil; p = next {
+		switch next = p.twin; {
+		case p.state == aboard && p.at == here && !p.waiting && s.Time-p.seen < second/4:
+			return // it is passing through
+		case p.waiting && p.seen < f.served, !p.waiting && s.Time-p.seen > second/4 && s.header.ID != 0:
+			// The IP identifier has come round, and the packet that had it before is long gone.
+			a.unlist(p)
+			p.alike = false
+		}
+	}
+	p := a.retriedPing(f, s)
+	if p != nil {
+		a.unlist(p)
+		a.list(p, key)
+		p.sent, p.seen, p.hops = s.Time, s.Time, nil
+		a.noteEcho(p, s)
+	} else {
+		p = a.begin(f, key, s)
+	}
+	p.state, p.queued, p.waiting = aboard, true, true
+	a.notePause(f, s.Time)
+	f.lastQueued, f.overOmni = s.Time, f.overOmni || t.omni
+	if a.tracer != nil {
+		a.noteHop(p, s)
+	}
+}
+
+// retriedPing gives the request that this one repeats, or nil. When ping hears that
+// the queue was full it sends the same request again, and counts the two as one.
+func (a *analyzer) retriedPing(f *flow, s *sighting) *packet {
+	p := f.latest.of(f)
+	if f.key.echo != echoRequest || s.header.Offset != 0 || p == nil || !p.waiting || p.number < 0 {
+		return nil
+	}
+	if uint16(p.number) != uint16(s.header.Seq) {
+		return nil
+	}
+	return p
+}
+
+// noteFirstSeen counts a new packet by whether its first queue was seen.
+func (f *flow) noteFirstSeen(key uint64, s *sighting) {
+	const mostEarly = 1 << 10
+	if s.queued {
+		f.queued++
+		return
+	}
+	if f.unqueued++; s.way == capfile.Outbound && !f.scenario {
+		if f.early == nil || len(f.early) >= mostEarly {
+			f.early = map[uint64]int64{}
+		}
+		f.early[key] = s.Time
+	}
+}
+
+// notePause looks at why a flow has sent nothing up to a time. Most senders try again within a second.
+func (a *analyzer) notePause(f *flow, until int64) {
+	if f.refused || f.lastQueued == 0 || f.from == nil || f.to == nil || f.overOmni {
+		return
+	}
+	for _, after := range []int64{second / 20, second / 4, second * 11 / 10} {
+		if t := f.lastQueued + after; t < until && a.parted(f.from, f.to, t) {
+			f.refused = true
+		}
+	}
+}
+
+// mayGoOn tells whether it is too soon to judge a packet that was seen to come to its first queue.
+// A flood fills the table with those that the queue dropped, and must not push out the few that it took.
+func (a *analyzer) mayGoOn(p *packet) bool {
+	switch {
+	case !p.queued:
+		return false
+	case a.now-p.seen < second/4:
+		return true
+	case p.state == flying:
+		return !a.fellOutOfAir(p)
+	}
+	return !a.stayedAboard(p)
+}
