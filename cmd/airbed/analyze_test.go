@@ -3,10 +3,14 @@ package main
 import (
 	"bytes"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/airbed-net/airbed/emu/analysis"
+	"github.com/airbed-net/airbed/nodes/nodetest"
 )
 
 // twoDatagrams is a classic pcap of raw IP, which ends in half a record.
@@ -35,6 +39,8 @@ func TestCommandsOnCaptures(t *testing.T) {
 		{"analyze tap.pcap --json --out tables", 0, `"sent": 2`, ""},
 		{"analyze tap.pcap --csv", 0, "\nudp 192.0.2.1:7 > 192.0.2.2:9,udp,", ""},
 		{"analyze tap.pcap --csv=flow_series --bucket 10s", 0, ",0,2,0,0,0,,\n", ""},
+		{"analyze tap.pcap", 0, "foreign capture\nsource queue not captured: packets count", ""},
+		{"analyze tap.pcap --json", 0, `"source queue not captured",`, ""},
 		{"analyze tap.pcap --csv losses", 2, "", "write --csv=losses"},
 		{"analyze tap.pcap notes.txt", 2, "", "notes.txt is not a capture"},
 		{"trace tap.pcap --seq 1", 0, "1.000000 s  tap", ""},
@@ -59,5 +65,32 @@ func TestCommandsOnCaptures(t *testing.T) {
 	}
 	if _, err := os.Stat("tables/flows.csv"); err != nil {
 		t.Error(err)
+	}
+}
+
+func TestWithoutRootAFlowCountsFromItsFirstQueue(t *testing.T) {
+	d := newDesk(t)
+	needUserNamespaces(t)
+	_, err := exec.LookPath("iperf3")
+	nodetest.Need(t, "iperf3", err)
+	d.user = nobody
+	d.run("up", "line.yaml", "--out", "burst", "--set", "radio.buffer=32KiB")
+	d.run("link", "set", "a", "b", "--rate", "2Mbit")
+	server := d.command("exec", "b", "--", "iperf3", "-s", "-1")
+	must(t, server.Start())
+	nodetest.Eventually(t, func() error {
+		return d.command("exec", "a", "--", "iperf3", "-u", "-c", "b", "-b", "100M", "-l", "1000", "-k", "2000").Run()
+	})
+	must(t, server.Wait())
+	d.run("down")
+	var r analysis.Result
+	d.decode(&r, "analyze", "burst")
+	at := slices.IndexFunc(r.Flows, func(f analysis.Flow) bool { return f.Protocol == "udp" && f.Destination == "10.0.0.2:5201" })
+	if at < 0 {
+		t.Fatalf("none of %d flows is iperf3's", len(r.Flows))
+	}
+	// One more datagram opens the test.
+	if f := r.Flows[at]; f.Sent != 2001 || f.Lost == 0 || f.Lost != f.Sent-f.Received || f.Losses[0].At != "a" || f.Notes != 0 {
+		t.Errorf("%d sent, %d received, lost %v, notes %q", f.Sent, f.Received, f.Losses, f.Notes)
 	}
 }

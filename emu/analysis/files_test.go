@@ -233,6 +233,9 @@ func FuzzAnalyze(f *testing.F) {
 	f.Add(merge(f, s.save()))
 	classic := []byte{0xd4, 0xc3, 0xb2, 0xa1, 2, 0, 4, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0xff, 0xff, 0, 0, 101, 0, 0, 0, 1, 0, 0, 0, 0, 0, 0, 0, 84, 0, 0, 0, 84, 0, 0, 0}
 	f.Add(append(classic, s.echo(a, b, 8, 1)...))
+	queueing, _ := overflow(f, 3, ms, ms)
+	f.Add(merge(f, queueing.save()))
+	f.Add(pcapOf(105, 100, wifiFrames(f)...))
 	path := filepath.Join(f.TempDir(), "fuzz.pcapng")
 	f.Fuzz(func(t *testing.T, data []byte) {
 		if err := os.WriteFile(path, data, 0o666); err != nil {

@@ -175,3 +175,24 @@ func TestOnlyARunsFolderGetsAReport(t *testing.T) {
 		t.Errorf("left %v", left)
 	}
 }
+
+func TestAReportSaysWhereItsCapturesEnd(t *testing.T) {
+	page, out := browser.Start(t), filepath.Join(t.TempDir(), "run")
+	testbed := emutest.StartYAML(t, departure+"capture: {max_size: 100kB}", emu.Options{Out: out})
+	nodetest.Eventually(t, func() error {
+		if status, err := testbed.Status(t.Context()); err != nil || status.Capture.Stopped == "" || status.Flows[0].Received < 200 {
+			return fmt.Errorf("the flow has not outlived the capture (%v)", err)
+		}
+		return nil
+	})
+	check(t, testbed.Seek(t.Context(), time.Minute))
+	check(t, testbed.Close())
+	page.Open("file://" + filepath.Join(out, web.ReportName))
+	page.Set("#slider", 1000)
+	browser.Await(page, `rows("#figures").some((row) => /^voice\|a\|c\|.*capture ended early/.test(row))`, true)
+	browser.Await(page, `text("#figures").includes("cover only the time before") && text("#figures details[open]").includes("own counts")`, true)
+	browser.Await(page, `texts(".chart figcaption")[0]`, "Throughput received (see the table's notes)voice –")
+	browser.Await(page, `text("#about").includes("it stopped early") && text("#about").includes("1 seek")`, true)
+	page.Click(`[data-link="0 1"]`)
+	browser.Await(page, `rows("#inspector").includes("a → b|not captured")`, true)
+}

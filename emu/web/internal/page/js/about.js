@@ -34,6 +34,12 @@ export function showAbout(data) {
   );
 }
 
+/** @param {Replay} replay */
+function played({ reached_s, duration_s, played_s, seeks }) {
+  const reached = `reached ${reached_s} of ${duration_s} s`;
+  return seeks > 0 ? `${reached} with ${count(seeks)} ${seeks === 1 ? "seek" : "seeks"}; played ${played_s} s` : reached;
+}
+
 /** @param {Summary} summary */
 function fidelity({ started, shaper, dataplane, ready_s, replay, capture, air, restarts, host }) {
   const flags = [`--shaper ${shaper}`, dataplane === "none" ? "" : `--dataplane ${dataplane}`, replay.speed === 1 ? "" : `--speed ${replay.speed}`];
@@ -42,7 +48,7 @@ function fidelity({ started, shaper, dataplane, ready_s, replay, capture, air, r
     ["airbed", host.airbed],
     ["started", `${started}, ready in ${seconds(ready_s)}`],
     ["host", `${host.kernel}, ${host.cpu}, ${host.cores} cores, ${percent(host.busy)} busy`],
-    ["replay", `reached ${replay.reached_s} of ${replay.duration_s} s in ${count(replay.steps)} steps, ${count(replay.skipped)} skipped`],
+    ["replay", `${played(replay)} in ${count(replay.steps)} steps, ${count(replay.skipped)} skipped`],
     ["steps late", `${milliseconds(replay.late_p99_ms)} at p99, ${milliseconds(replay.late_max_ms)} at most`],
     ["frames", `${count(air.carried)} carried, ${count(air.lost)} lost on links, ${count(air.queue_dropped)} at full queues, ${count(air.host_dropped)} dropped by the host`],
     ...(shaper === "relay" ? [["frames late", `${milliseconds(air.late_p99_ms)} at p99`]] : []),

@@ -28,6 +28,8 @@ export class Recording {
     this.fleet = data.map.aircraft ?? [];
     this.indices = new Map(this.fleet.map((aircraft, i) => [aircraft.name, i]));
     this.analysis = data.analysis;
+    /** Past this time, silence in the captures is no zero. */
+    this.watched = data.analysis?.legend["capture ended early"] ? data.analysis.end_s - data.analysis.bucket_s : Infinity;
 
     /** @type {Map<string, {time: number, link: Link | null}[]>} */
     this.histories = new Map();
@@ -150,12 +152,13 @@ export class Recording {
     );
   }
 
-  /** @type {(from: number, to: number, time: number) => {throughput_bps: number, utilisation: number | null} | null} */
+  /** @type {(from: number, to: number, time: number) => {throughput_bps: number, utilisation: number | null, notes: string[]} | null} */
   load(from, to, time) {
     if (!this.analysis) return null;
-    const series = this.analysis.links?.find((link) => link.from === this.fleet[from].name && link.to === this.fleet[to].name)?.series ?? [];
+    const link = this.analysis.links?.find((link) => link.from === this.fleet[from].name && link.to === this.fleet[to].name);
+    const [series, notes] = [link?.series ?? [], link?.notes ?? []];
     const sample = series[lastBy(series, time, startOf)];
-    return sample && time < sample.t + this.analysis.bucket_s ? sample : { throughput_bps: 0, utilisation: null };
+    return sample && time < sample.t + this.analysis.bucket_s ? { ...sample, notes } : { throughput_bps: 0, utilisation: null, notes };
   }
 
   /** A track is broken where its aircraft left, or the clock was moved. */

@@ -70,7 +70,9 @@ export class Report {
     const { fleet } = this.recording;
     const load = this.recording.load(from, to, this.time);
     if (!load) return [];
-    return [[`${fleet[from].name} → ${fleet[to].name}`, rate(load.throughput_bps) + (load.utilisation === null ? "" : `, ${percent(load.utilisation)} used`)]];
+    const used = load.utilisation === null ? [] : [`${percent(load.utilisation)} used`];
+    const figures = this.time > this.recording.watched ? "not captured" : [rate(load.throughput_bps), ...used, ...load.notes].join(", ");
+    return [[`${fleet[from].name} → ${fleet[to].name}`, figures]];
   }
 
   /** @param {number} wanted */

@@ -13,7 +13,7 @@ export const linksChart = (times, counts) => ({ title: "Links in force", format:
 
 /** @type {(recording: Recording, flows: number[]) => Chart[]} */
 export function chartsOf(recording, flows) {
-  const { analysis, linkCounts, placed, start, end } = recording;
+  const { analysis, linkCounts, placed, start, end, watched } = recording;
   const counts = [...linkCounts, { time: Math.max(end, linkCounts.at(-1)?.time ?? 0) + 1e-3, links: linkCounts.at(-1)?.links ?? 0 }];
   const links = linksChart(counts.map(({ time }) => Math.max(start, time)), counts.map(({ links }) => links));
   if (!analysis) {
@@ -24,8 +24,6 @@ export function chartsOf(recording, flows) {
   const bucket = analysis.bucket_s || end - start;
   const first = Math.floor(start / bucket);
   const times = Array.from({ length: Math.ceil(end / bucket) - first + 1 }, (_, i) => (first + i) * bucket);
-  // Once the capture has ended, silence is no zero.
-  const watched = "capture ended early" in analysis.legend ? analysis.end_s - bucket : Infinity;
   /** @type {(title: string, rows: ({notes: string[]} | undefined)[]) => string} */
   const titled = (title, rows) => (rows.some((row) => row?.notes.length) ? `${title} (see the table's notes)` : title);
   const shown = flows.map((flow) => analysis.flows?.[flow]);

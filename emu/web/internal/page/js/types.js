@@ -16,7 +16,7 @@
 /** @typedef {number[]} Place Latitude, longitude, altitude and heading. */
 /** @typedef {{time: number, t: number, speed: number, at?: (Place | null)[], links?: number[][]}} Frame */
 /** @typedef {{t: number, time: number, kind: string} & Record<string, unknown>} RunEvent */
-/** @typedef {{steps: number, skipped: number, late_p99_ms: number, late_max_ms: number, kept_up: boolean, speed: number, reached_s: number, duration_s: number}} Replay */
+/** @typedef {{steps: number, skipped: number, late_p99_ms: number, late_max_ms: number, kept_up: boolean, speed: number, reached_s: number, played_s: number, seeks: number, duration_s: number}} Replay */
 /** @typedef {{name: string, from: string, to: string, sent: number, received: number, delay_ms: {p50: number, p99: number} | null}} Counted */
 
 /**
