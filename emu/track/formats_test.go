@@ -24,6 +24,13 @@ var fixtures = []struct{ file, format, want string }{
 	{"track.gpx", "gpx", "Zurich: 0 47.1 8.25 1500.5, 10 47.1 8.26 1510"},
 	{"glider.igc", "igc", "X-TEST: 0 47.1 8.25 1500, 10 47.1 8.25333 1510"},
 	{"fight.acmi", "acmi", "Red-1: 0 47.1 8.25 3000, 10 47.1 8.28 3000"},
+	{"activity.tcx", "tcx", "f: 0 47.1 8.25 1500, 10 47.1 8.26 1510"},
+	{"receiver.nmea", "nmea", "f: 0 47.1 8.25 1500, 10 47.1 8.26 1510"},
+	{"line.geojson", "geojson", "Zurich: 0 47.1 8.25 1500, 10 47.1 8.26 1510"},
+	{"flight.czml", "czml", "Zurich: 0 47.1 8.25 1500, 10 47.1 8.26 1510"},
+	{"camera.srt", "srt", "f: 0 47.1 8.25 1500, 10 47.1 8.251 1510"},
+	{"copter.plan", "plan", "f: 0 47.1 8.25 400, 10 47.1 8.25 430, 110.062 47.109 8.25 430.5"},
+	{"copter.waypoints", "wpl", "f: 0 47.1 8.25 400, 10 47.1 8.25 430, 110.062 47.109 8.25 430.5"},
 	{"nodes.ns2", "ns2", "n0: 0 47 8.00131 3005, 2 47 8.00131 3005, 12 47.0018 8.00131 3005"},
 	{"nodes.movements", "bonnmotion", "n0: 0 47 8.00131 3000, 10 47.0018 8.00131 3000; n1: 0 47.00045 8.00394 3000, 4 47.00045 8.00421 3000, 10 47.00081 8.00421 3000"},
 	{"nodes.eel", "eel", "nem-1: 0 47.1 8.25 300, 10 47.1 8.26 300"},
@@ -56,7 +63,8 @@ func TestEveryFormatHoweverSaved(t *testing.T) {
 		for way, saved := range ways {
 			t.Run(f.file+"/"+way, func(t *testing.T) {
 				set := read(t, Options{}, saved(fixture(t, f.file)))
-				expect(t, set, f.want)
+				// An aircraft without a name takes that of its file.
+				expect(t, set, strings.Replace(f.want, "f: ", stem(set.Tracks[0].Recorded.File)+": ", 1))
 				if got := set.Tracks[0].Recorded.Format; got != f.format {
 					t.Errorf("recognised as %s, want %s", got, f.format)
 				}

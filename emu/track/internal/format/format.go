@@ -26,16 +26,25 @@ type reader struct {
 var readers = []reader{
 	{"kml", func(head string) bool { return hasElement(head, "kml") }, readKML},
 	{"gpx", func(head string) bool { return hasElement(head, "gpx") }, readGPX},
+	{"tcx", func(head string) bool { return hasElement(head, "trainingcenterdatabase") }, readTCX},
 	{"json", isJSON, readJSON},
+	{"geojson", byNameOnly, readJSON},
+	{"czml", byNameOnly, readJSON},
+	{"plan", byNameOnly, readJSON},
+	{"wpl", isWPL, readWPL},
+	{"srt", isSRT, readSRT},
 	{"acmi", isACMI, readACMI},
 	{"igc", isIGC, readIGC},
 	{"sbs", isSBS, readSBS},
+	{"nmea", isNMEA, readNMEA},
 	{"ns2", isNS2, readNS2},
 	{"eel", isEEL, readEEL},
 	{"bonnmotion", isBonnMotion, func(in *bufio.Reader, f *record.File) error { return readBonnMotion(in, f, 0) }},
-	{"bonnmotion-3d", func(string) bool { return false }, func(in *bufio.Reader, f *record.File) error { return readBonnMotion(in, f, 4) }},
+	{"bonnmotion-3d", byNameOnly, func(in *bufio.Reader, f *record.File) error { return readBonnMotion(in, f, 4) }},
 	{"csv", func(string) bool { return true }, readCSV},
 }
+
+func byNameOnly(string) bool { return false }
 
 // Names lists the formats that can be asked for.
 func Names() []string {
@@ -70,13 +79,11 @@ func Read(r io.Reader, name, codePage string, f *record.File) error {
 		return f.Empty("the file is cut short before any data; fetch it again")
 	case head == "" && err == io.EOF:
 		return f.Empty("the file is empty")
-	case name != "":
-	case isBinary(head):
-		return f.Empty("this is a binary file, in no known track format; export it as CSV, GPX or KML")
-	case hasElement(head, "html"):
-		return f.Empty("this is a web page, not a track; did the download fail?")
 	}
 	chosen := readers[slices.IndexFunc(readers, func(r reader) bool { return r.name == name || name == "" && r.recognises(head) })]
+	if what := unreadable(raw.head, head, chosen.name); name == "" && what != "" {
+		return f.Empty("this is %s", what)
+	}
 	f.Format = chosen.name
 	if err := chosen.read(in, f); err != nil {
 		return err

@@ -3,6 +3,7 @@ package format
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"io"
@@ -25,8 +26,11 @@ func preamble(text string) (n int) {
 	return n
 }
 
+// recordSeparator begins each value of a JSON text sequence (RFC 7464).
+const recordSeparator = "\x1e"
+
 func isJSON(head string) bool {
-	head = strings.TrimSpace(head[preamble(head):])
+	head = strings.TrimSpace(strings.TrimPrefix(head[preamble(head):], recordSeparator))
 	if len(head) < 2 {
 		return head == "[" || head == "{"
 	}
@@ -34,17 +38,21 @@ func isJSON(head string) bool {
 	return head[0] == '{' || head[0] == '[' && next != "" && strings.ContainsAny(next[:1], `{["]`)
 }
 
-// A document finds fixes in JSON: in the arrays of OpenSky and readsb, and in
+// A document finds fixes in JSON: in the arrays of OpenSky and readsb, in GeoJSON, CZML and missions, and in
 // any objects, however wrapped, whose keys would do as a table's header.
 type document struct {
 	table
-	layouts map[string]*layout // by their keys
-	missed  string             // the keys of an object that had no position
-	null    string             // a key that should have held the data
+	geoState
+	czmlState
+	refusal error                 // of a mission, with its place
+	layouts map[string]jsonLayout // by their keys
+	missed  string                // the keys of an object that had no position
+	null    string                // a key that should have held the data
 }
 
 func readJSON(in *bufio.Reader, f *record.File) error {
-	d := &document{table: table{File: f}, layouts: map[string]*layout{}}
+	d := &document{table: table{File: f}, layouts: map[string]jsonLayout{}}
+	d.named = map[string]*record.Aircraft{}
 	head, _ := in.Peek(headSize)
 	skip := preamble(string(head))
 	f.Line = bytes.Count(head[:skip], []byte("\n"))
@@ -56,7 +64,10 @@ func readJSON(in *bufio.Reader, f *record.File) error {
 	} else if err == nil {
 		err = d.readStream(in, strings.HasPrefix(start, "["))
 	}
-	if err != nil {
+	if err = cmp.Or(d.refusal, err); err != nil {
+		return err
+	}
+	if err := cmp.Or(d.finishGeoJSON(), d.finishCZML()); err != nil {
 		return err
 	}
 	if f.Kept == 0 && len(f.Dropped) == 0 {
@@ -90,7 +101,7 @@ func (d *document) readLines(in *bufio.Reader) error {
 // jsonLine tidies one line of JSON Lines, unless it is nested too deep.
 func jsonLine(text string) (line string, ok bool) {
 	var n nesting
-	mended := []byte(strings.TrimSuffix(strings.TrimSpace(text), ","))
+	mended := []byte(strings.TrimSuffix(strings.TrimSpace(strings.TrimPrefix(text, recordSeparator)), ","))
 	if !n.scan(mended) {
 		return "", false
 	}
@@ -168,13 +179,27 @@ func (d *document) visit(v gjson.Result, outerKeys, outerCells []string) {
 	}
 	o := object{keys: make([]string, 0, 16), cells: make([]string, 0, 16)}
 	o.flatten("", v)
-	if d.readService(&o) {
-		return
+	switch {
+	case d.Kept == 0 && isPlan(&o):
+		d.Line, d.Locate = 0, nil // its errors name the item
+		if d.refusal = readPlan(d.File, v); d.refusal != nil {
+			d.Fail(d.refusal)
+		}
+	case d.Format == "plan":
+		d.Fail(errors.New("more follows the mission; give each plan a file of its own"))
+	case d.readCZML(&o, v), d.readGeoJSON(&o, v, outerKeys, outerCells), d.readService(&o), d.readFeed(&o):
+	default:
+		d.readObject(&o, outerKeys, outerCells)
 	}
+}
+
+// readObject reads o as a table's row, or else looks for fixes in its arrays.
+func (d *document) readObject(o *object, outerKeys, outerCells []string) {
 	keys, cells := append(o.keys, outerKeys...), append(o.cells, outerCells...)
 	l := d.layoutOf(keys)
 	if l.placed() && (len(o.lists) == 0 || l.has(roleTime) && !o.listsFixes(d)) {
-		d.layout = l
+		d.layout = l.layout
+		l.ground(cells)
 		d.row(cells)
 		return
 	}
@@ -185,14 +210,7 @@ func (d *document) visit(v gjson.Result, outerKeys, outerCells []string) {
 			d.missed = strings.Join(o.keys, ", ")
 		}
 	}
-	// Only what names the aircraft or the moment passes inward.
-	outerKeys, outerCells = nil, nil
-	for _, r := range []role{roleID, roleName, roleTime} {
-		if l.has(r) {
-			i := l.columns[r][0].index
-			outerKeys, outerCells = append(outerKeys, keys[i]), append(outerCells, cells[i])
-		}
-	}
+	outerKeys, outerCells = d.passInward(keys, cells)
 	for _, list := range o.lists {
 		innerKeys, innerCells := outerKeys, outerCells
 		if len(o.lists) > 1 && !l.has(roleID) && !l.has(roleName) { // {"a": [fixes], "b": [fixes]}
@@ -200,6 +218,18 @@ func (d *document) visit(v gjson.Result, outerKeys, outerCells []string) {
 		}
 		d.visit(list.value, outward(innerKeys), innerCells)
 	}
+}
+
+// passInward keeps what names the aircraft or the moment.
+func (d *document) passInward(keys, cells []string) (outerKeys, outerCells []string) {
+	l := d.layoutOf(keys)
+	for _, r := range []role{roleID, roleName, roleTime} {
+		if l.has(r) {
+			i := l.columns[r][0].index
+			outerKeys, outerCells = append(outerKeys, keys[i]), append(outerCells, cells[i])
+		}
+	}
+	return outerKeys, outerCells
 }
 
 // outward ranks keys below any that an inner object has itself.
@@ -213,14 +243,14 @@ func outward(keys []string) []string {
 
 const outerMark = ".."
 
-func (d *document) layoutOf(keys []string) *layout {
+func (d *document) layoutOf(keys []string) jsonLayout {
 	signature := strings.Join(keys, "\x00")
 	l := d.layouts[signature]
-	if l == nil {
+	if l.layout == nil {
 		if len(d.layouts) > 4096 {
 			clear(d.layouts)
 		}
-		l = newLayout(keys, d.Hints)
+		l = newJSONLayout(keys, d.Hints)
 		d.layouts[signature] = l
 	}
 	return l
@@ -246,9 +276,9 @@ func (o *object) flatten(prefix string, v gjson.Result) {
 		case member.IsObject():
 			o.flatten(key+".", member)
 		case member.IsArray() && strings.EqualFold(k.Str, "coordinates") && member.Get("1").Type == gjson.Number: // a GeoJSON point
-			o.add("lon", member.Get("0").Raw)
-			o.add("lat", member.Get("1").Raw)
-			o.add("ele", member.Get("2").Raw)
+			o.addPoint(member)
+		case key == "properties.times" && member.IsArray() && member.Get("#").Int() == 1: // a point of Leaflet.TimeDimension
+			o.add("properties.time", cellOf(member.Get("0")))
 		case member.IsArray():
 			o.lists = append(o.lists, list{key, member})
 		default:

@@ -1,6 +1,7 @@
 package format
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -41,7 +42,7 @@ func (d *document) readService(o *object) bool {
 		if len(beside) > 0 && beside[0] == "" {
 			continue
 		}
-		d.layout = d.layoutOf(s.headers)
+		d.layout = d.layoutOf(s.headers).layout
 		d.format = s.format
 		cells := make([]string, len(s.headers))
 		width := len(cells) - len(beside)
@@ -69,6 +70,30 @@ func (d *document) readService(o *object) bool {
 		return true
 	}
 	return false
+}
+
+// feedHeaders name the elements of an aircraft in Flightradar24's feed.js.
+var feedHeaders = []string{"icao", "lat", "lon", "track", "alt (ft)", "", "", "", "", "", "time", "", "", "", "onground", "", "callsign"}
+
+// readFeed reads o if it is Flightradar24's feed.js, which has an array for each flight under the flight's id.
+func (d *document) readFeed(o *object) bool {
+	if len(o.lists) == 0 || !slices.Contains(o.keys, "full_count") || !slices.Contains(o.keys, "version") {
+		return false
+	}
+	l := d.layoutOf(feedHeaders)
+	d.layout, l.format, l.flagsGround = l.layout, "fr24", l.has(roleGround) && l.has(roleAlt)
+	for _, flight := range o.lists {
+		if elements := flight.value.Array(); len(elements) >= len(feedHeaders) && d.Err() == nil {
+			cells := make([]string, len(feedHeaders))
+			for i := range cells {
+				cells[i] = cellOf(elements[i])
+			}
+			cells[0] = cmp.Or(cells[0], flight.key)
+			l.ground(cells)
+			d.row(cells)
+		}
+	}
+	return true
 }
 
 // tracePoint reads a point of a trace, whose time counts from the trace's own.
