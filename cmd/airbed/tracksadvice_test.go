@@ -63,8 +63,8 @@ func TestTracksAdviceWorks(t *testing.T) {
 		{"t,lat,lon|0,47,8|1,48,8|2,49,8", "--unit time=UNIT", "h", "kept 3 fixes"},
 		{"t,lat,lon|0,47,8|1,48,8|2,49,8", "--max-speed", "200km/s", "kept 3 fixes"},
 		{"t,lat,lon|0,47,8|9,47,8|90000,47,8", "--gap 25h", "", "kept 3 fixes"},
-		{"t,lat,lon|2020-01-01 10:00:00.5,47,8|2024-02-01 12:00:00.5,47,8", "--to 2020-01-01T10:00:01Z", "", "kept 1 fixes"},
-		{"t,lat,lon|2020-01-01 10:00,47,8|2024-02-01 12:00,47,8", "--from 2024-02-01T12:00:00Z", "", "kept 1 fixes"},
+		{"t,lat,lon|2020-01-01 10:00:00.5,47,8|2024-02-01 12:00:00.5,47,8", "--duration 1s", "", "kept 1 fixes"},
+		{"t,lat,lon|2020-01-01 10:00,47,8|2024-02-01 12:00,47,8", "--from 128916000s", "", noon},
 		{"0 0 0 1 2 0 2 2 3 3 3 3", "--format bonnmotion-3d", "", "z 1.0 m"},
 	} {
 		t.Run(c.advice, func(t *testing.T) {

@@ -84,6 +84,13 @@ type cohort struct {
 	between, assumed int // altitudes filled in
 }
 
+func (c *cohort) fixes() (all [][]record.Fix) {
+	for _, f := range c.flights {
+		all = append(all, f.path.Fixes)
+	}
+	return all
+}
+
 // clean makes a path of each aircraft's fixes.
 func (r *reading) clean(b *batch) error {
 	r.joinPieces(b)
@@ -102,14 +109,21 @@ func (r *reading) clean(b *batch) error {
 		f.path.Fixes, f.read.Fixes = clean.Order(f.read.Fixes, f.file.Traits, c.dropped), nil
 		c.flights = append(c.flights, f)
 	}
+	start := math.Inf(1)
 	for _, c := range cohorts {
 		r.dropStrays(c, b.settings)
 		c.flights = slices.DeleteFunc(c.flights, func(f *flight) bool { return len(f.path.Fixes) == 0 })
 		for _, f := range c.flights {
 			c.clean(f, b.settings)
+			start = min(start, f.path.Fixes[0].T)
 		}
 		if err := r.settle(c, b.settings); err != nil {
 			return err
+		}
+	}
+	for _, c := range cohorts {
+		if len(c.flights) > 0 && !c.flights[0].file.Simulated && b.From+b.To == "" && (!b.Align || len(cohorts) == 1) {
+			r.warnIfIdle(c.flights[0].file, c.fixes(), start)
 		}
 	}
 	file := b.flights[0].file.Name
@@ -152,14 +166,7 @@ func (r *reading) settle(c *cohort, s *settings) error {
 		r.warn("%s: fixes of aircraft with no altitude at all were put at %g m: %d; %s--origin LAT,LON,ALT gives one",
 			file.Name, s.fallbackAlt(), c.assumed, file.IfTable("--column alt=HEADER or "))
 	}
-	var all [][]record.Fix
-	for _, f := range c.flights {
-		all = append(all, f.path.Fixes)
-	}
-	if !file.Simulated && s.From+s.To == "" {
-		r.warnIfIdle(file, all)
-	}
-	usual := clean.Gap(all)
+	usual := clean.Gap(c.fixes())
 	snapshot := c.kept == len(c.flights)
 	if snapshot && !file.Simulated {
 		r.warn("%s: each aircraft has a single position, so it is parked there", file.Name)

@@ -2,6 +2,7 @@ package track
 
 import (
 	"fmt"
+	"math"
 	"slices"
 	"time"
 
@@ -17,11 +18,7 @@ func (r *reading) dropStrays(c *cohort, s *settings) {
 	if file.Simulated {
 		return
 	}
-	var all [][]record.Fix
-	for _, f := range c.flights {
-		all = append(all, f.path.Fixes)
-	}
-	from, to := clean.Span(all, max(s.Gap.Seconds(), file.Sparse))
+	from, to := clean.Span(c.fixes(), max(s.Gap.Seconds(), file.Sparse))
 	for _, f := range c.flights {
 		var strays []record.Fix
 		f.path.Fixes, strays = within(f.path.Fixes, from, to)
@@ -48,10 +45,11 @@ func within(fixes []record.Fix, from, to float64) (inside, outside []record.Fix)
 }
 
 // warnIfIdle points out a recording in which nothing flies for over a day, as after a clock was set.
-func (r *reading) warnIfIdle(file *record.File, aircraft [][]record.Fix) {
-	if from, to := clean.Silence(aircraft, value.Day); to > from && value.Dated(from) {
-		r.warn("%s: there is no fix for %s; --to %s keeps what comes before, and --from %s what comes after",
-			file.Name, showSpan(to-from), showTime(from+1), showTime(to))
+// The advice counts from start, the first fix of all, since every command takes times in that form.
+func (r *reading) warnIfIdle(file *record.File, aircraft [][]record.Fix, start float64) {
+	if from, to := clean.Silence(aircraft, value.Day); to > from {
+		r.warn("%s: there is no fix for %s after %s; --duration %.0fs keeps what comes before, and --from %.0fs what comes after",
+			file.Name, showSpan(to-from), showTime(from), math.Floor(from-start)+1, math.Floor(to-start))
 	}
 }
 

@@ -59,6 +59,7 @@ var timeForms = []tableCase{
 	{"calendar week", timed("week,time", "11,0", "11,10"), twoFixes, ""},
 	{"fraction", timed("sec,nanosec", "1710500000,250000000", "1710500010,0"), "f: 0.25 47.1 8.25 1500, 10 47.1 8.26 1500", ""},
 	{"uptime is no fraction", timed("time,millis", "1710500000,500", "1710500010,10500"), twoFixes, ""},
+	{"latency is no fraction", timed("ms,time", "40,1710500000", "45,1710500010"), twoFixes, ""},
 	{"unit column", timed("time,time_unit", "0,s", "10000,ms"), twoFixes, ""},
 	{"zone in the header", timed("Time (EDT)", "2024-03-15 06:53:20", "2024-03-15 06:53:30"), twoFixes, ""},
 	{"offset in the header", timed("Time (UTC+2)", "2024-03-15 12:53:20", "2024-03-15 12:53:30"), twoFixes, ""},
@@ -190,6 +191,11 @@ func TestGarminHeadingIsMadeTrue(t *testing.T) {
 	content := rows("Lcl Date,Lcl Time,UTCOfst,Latitude,Longitude,AltMSL,HDG,MagVar", "2024-03-15,10:53:20,+00:00,47,8,5000,10,-14")
 	pose, _ := read(t, Options{}, content).Tracks[0].At(epoch)
 	near(t, "the heading", pose.Heading, 356, 1e-3)
+}
+
+func TestYawInENUCountsFromEast(t *testing.T) {
+	pose, _ := read(t, Options{}, rows("t,x,y,z,yaw,frame", "0,500,0,0,120,ENU")).Tracks[0].At(0)
+	near(t, "the heading", pose.Heading, 330, 1e-3)
 }
 
 func FuzzTableForms(f *testing.F) {

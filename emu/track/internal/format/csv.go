@@ -10,8 +10,9 @@ import (
 )
 
 const (
-	maxTitleLines  = 200 // before the header
-	maxQuotedLines = 20  // in one cell
+	maxTitleLines  = 200  // before the header
+	maxQuotedLines = 20   // in one cell
+	maxLooksAhead  = 1000 // in a file whose header keeps changing
 )
 
 func readCSV(in *bufio.Reader, f *record.File) error {
@@ -22,7 +23,13 @@ func readCSV(in *bufio.Reader, f *record.File) error {
 		return err
 	}
 	t.notation.DecimalComma = delimiter == ';'
-	t.ahead = func() [][]string { return rowsAhead(in, delimiter) }
+	looks := 0
+	t.ahead = func() [][]string {
+		if looks++; looks > maxLooksAhead {
+			return nil
+		}
+		return rowsAhead(in, delimiter)
+	}
 	var cells []string
 	for rows.next() {
 		var open bool

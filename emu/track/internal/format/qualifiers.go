@@ -96,7 +96,7 @@ func (t *table) valid(c column, s string) bool {
 	if x, numeric := value.Plain(s); numeric {
 		// Every numbering has 0 for no fix. In the autopilots' and u-blox's, 1 is none either.
 		autopilot := t.format == "px4" || t.format == "mavlink" || t.format == "ardupilot"
-		if x == 1 && c.key == "fixtype" && !autopilot && !t.remarked[roleLock] {
+		if x == 1 && (c.key == "fixtype" || c.key == "fixmode") && !autopilot && !t.remarked[roleLock] {
 			t.remarked[roleLock] = true
 			t.Warn("%q is 1 in some rows, which were kept, though for some receivers that means no fix", c.header)
 		}

@@ -104,6 +104,9 @@ func (t *table) row(cells []string) {
 	}
 	fix.Heading, fix.Pitch, fix.Bank = float32(t.number(roleHeading)), float32(t.number(rolePitch)), float32(t.number(roleBank))
 
+	if t.has(roleFrame) && t.key(roleHeading) == "yaw" && !t.geographic() && t.frame() == "enu" { // anticlockwise from east
+		fix.Heading = float32(math.Mod(450-float64(fix.Heading), 360))
+	}
 	if t.format != "" {
 		t.adjust(&fix)
 	}

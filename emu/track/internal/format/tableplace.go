@@ -230,7 +230,7 @@ func (t *table) placeXY(fix *record.Fix) bool {
 	return true
 }
 
-// frame is "ned", "ecef" or, for x east, y north and z up, empty.
+// frame is "ned", "ecef", "enu" or, if nothing says, empty.
 func (t *table) frame() string {
 	if t.geocentric {
 		return "ecef"
@@ -247,7 +247,7 @@ func (t *table) frame() string {
 			}
 			return word
 		case "enu":
-			return ""
+			return word
 		}
 	}
 	t.notUnderstood(roleFrame, "x was read as east, y as north and z as up")

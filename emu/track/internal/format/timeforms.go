@@ -22,10 +22,11 @@ func (t *table) surveyClock() {
 	t.clockSurveyed = true
 	c := &t.columns[roleTime][0]
 	t.ownZone = headerZone(*c)
-	// Milliseconds beside a time may be its fraction, or a count of their own.
+	// Milliseconds right after a time may be its fraction, or a count of their own.
 	if t.has(roleFraction) && !t.chosen[roleFraction] {
 		fraction := t.columns[roleFraction][0]
-		if slices.ContainsFunc(t.numbers(fraction), func(x float64) bool { return value.Apply(x, fraction.scale) >= 1 }) {
+		follows := slices.ContainsFunc(t.columns[roleTime], func(c column) bool { return c.index == fraction.index-1 })
+		if !follows || slices.ContainsFunc(t.numbers(fraction), func(x float64) bool { return value.Apply(x, fraction.scale) >= 1 }) {
 			t.ignore(roleFraction)
 		}
 	}
