@@ -10,6 +10,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/airbed-net/airbed/internal/nlwatch"
 	"github.com/airbed-net/airbed/linkshaper/internal/air"
 	"github.com/airbed-net/airbed/linkshaper/internal/netem"
 	"github.com/airbed-net/airbed/linkshaper/internal/omni"
@@ -57,6 +58,11 @@ type Shaper struct {
 	beams    [][]beamState   // by aircraft and beam
 	round    uint64          // counts calls of Apply
 	err      error           // once set, the kernel's state is unknown
+
+	watcher  *nlwatch.Watcher // of what other programs do to the aircraft's interfaces
+	notified map[int]bool     // aircraft that adapt has yet to look at
+	altered  map[int]bool     // aircraft with an Alteration
+	impaired map[int]bool     // devices in the air whose aircraft's end has been down, gone or of another MTU
 }
 
 var errShaperClosed = errors.New("the shaper is closed")
@@ -88,26 +94,38 @@ func Open(name string, plant *nodes.Plant, options Options) (*Shaper, error) {
 		return nil, err
 	}
 	s := &Shaper{name: name, plant: plant, options: options, queues: make([]*queue.Queues, len(plant.Aircraft))}
+	s.notified, s.altered, s.impaired = map[int]bool{}, map[int]bool{}, map[int]bool{}
+	if s.watcher, err = nlwatch.New(); err != nil {
+		return nil, fmt.Errorf("start the %s shaper: %w", name, err)
+	}
 	var group errgroup.Group
 	group.SetLimit(1 + runtime.NumCPU())
 	group.Go(s.openAir)
 	for i, aircraft := range plant.Aircraft {
 		s.beams = append(s.beams, make([]beamState, len(aircraft.Beams)))
-		group.Go(func() (err error) {
-			if s.queues[i], err = queue.Open(aircraft, options.Buffer); err != nil || options.IdleRate == 0 {
-				return err
-			}
-			for beam := range aircraft.Beams {
-				s.queues[i].SetRate(beam, options.IdleRate)
-			}
-			return s.queues[i].Flush()
-		})
+		group.Go(func() error { return s.openQueues(i) })
 	}
 	if err := group.Wait(); err != nil {
 		s.Close()
 		return nil, fmt.Errorf("start the %s shaper: %w", name, err)
 	}
+	go s.followChanges()
 	return s, nil
+}
+
+func (s *Shaper) openQueues(i int) error {
+	aircraft := s.plant.Aircraft[i]
+	q, err := queue.Open(aircraft, s.options.Buffer)
+	if err != nil {
+		return err
+	}
+	if s.queues[i] = q; s.options.IdleRate > 0 {
+		for beam := range aircraft.Beams {
+			q.SetRate(beam, s.options.IdleRate)
+		}
+	}
+	refusals, err := q.Commit()
+	return cmp.Or(err, q.Excuse(refusals), s.watcher.Add(aircraft.Namespace, i, q.Subscription()))
 }
 
 func (o Options) withDefaults() (Options, error) {
@@ -181,6 +199,10 @@ func (s *Shaper) openAir() error {
 		if err != nil {
 			return err
 		}
+		if !feeding {
+			f := &feeder{air: s.plant.Air, beams: beams}
+			s.carriers, s.running = append(s.carriers, f), append(s.running, f)
+		}
 		s.carriers, s.running = append(s.carriers, n), append(s.running, n)
 	}
 	return nil
@@ -193,6 +215,7 @@ func (s *Shaper) Name() string { return s.name }
 func (s *Shaper) Close() error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	s.watcher.Close()
 	for _, c := range s.running {
 		c.Close()
 	}

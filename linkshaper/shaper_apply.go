@@ -24,6 +24,7 @@ type beamState struct {
 	pointed bool
 	peer    End
 	channel Channel
+	altered bool // another program has changed its queues, so its buffer is in the air
 
 	round  uint64 // the last Apply that named the beam
 	wanted End    // and the peer that it named
@@ -37,8 +38,8 @@ func (s *Shaper) beam(e End) *beamState { return &s.beams[e.Aircraft][e.Beam] }
 func (s *Shaper) Apply(links []Link) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.err != nil {
-		return s.err
+	if err := s.adapt(); err != nil {
+		return err
 	}
 	s.round++
 	for _, l := range links {
@@ -48,6 +49,9 @@ func (s *Shaper) Apply(links []Link) error {
 	}
 	if err := s.apply(links); err != nil {
 		s.err = fmt.Errorf("the %s shaper failed to change links: %w", s.name, err)
+	}
+	if len(s.notified) > 0 {
+		return s.adapt()
 	}
 	return s.err
 }
@@ -120,14 +124,29 @@ func (s *Shaper) apply(links []Link) error {
 		}
 		set = append(set, s.point(l.A, l.Channel), s.point(l.B, l.Channel))
 	}
-	for _, q := range s.queues {
-		if err := q.Flush(); err != nil {
+	for i := range s.queues {
+		if err := s.commit(i); err != nil {
 			return err
 		}
 	}
-	if len(set) > 0 {
+	return s.set(set)
+}
+
+// commit changes an aircraft's queues. Another program may have got there just before.
+func (s *Shaper) commit(aircraft int) error {
+	refusals, err := s.queues[aircraft].Commit()
+	if err != nil || len(refusals) == 0 {
+		return err
+	}
+	s.readChanges()
+	s.notified[aircraft] = true
+	return s.queues[aircraft].Excuse(refusals)
+}
+
+func (s *Shaper) set(paths []air.Path) error {
+	if len(paths) > 0 {
 		for _, c := range slices.Backward(s.carriers) {
-			if err := c.Set(set); err != nil {
+			if err := c.Set(paths); err != nil {
 				return err
 			}
 		}
@@ -157,6 +176,9 @@ func (s *Shaper) path(from End) air.Path {
 	p := air.Path{From: device(from), To: device(b.peer), Rate: b.channel.Rate, Delay: b.channel.Delay, Loss: b.channel.Loss}
 	if from.Aircraft > b.peer.Aircraft {
 		p.Turn = 1
+	}
+	if b.altered {
+		p.Buffer = s.options.Buffer
 	}
 	return p
 }

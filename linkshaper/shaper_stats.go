@@ -12,7 +12,7 @@ import (
 // count a modem's frames, nor those from a beam that is not pointed.
 type Stats struct {
 	Carried      uint64 `json:"carried"`
-	Lost         uint64 `json:"lost"`          // by the model: to a loss draw, or in flight when a link broke
+	Lost         uint64 `json:"lost"`          // by the model: to a loss draw, a break, or an interface that cannot take them
 	QueueDropped uint64 `json:"queue_dropped"` // by the model: at a full buffer, or queued when a link broke
 	HostDropped  uint64 `json:"host_dropped"`  // against the model, because the host did not keep up
 
@@ -26,11 +26,18 @@ type Stats struct {
 	Backlog time.Duration `json:"backlog_ns"`
 }
 
-func (s *Stats) count(load air.Load) {
+func (s *Stats) count(load air.Load, impaired map[int]bool) {
 	s.Carried += load.Carried
 	s.Lost += load.Lost
 	s.QueueDropped += load.Overflowed
 	s.HostDropped += load.HostDropped
+	for device, frames := range load.Refused {
+		if impaired[device] {
+			s.Lost += frames
+		} else {
+			s.HostDropped += frames
+		}
+	}
 }
 
 // Stats reads every aircraft's queues and then the air, so it is too slow to
@@ -56,11 +63,12 @@ func (s *Shaper) ForgetLateness() {
 }
 
 // Offered counts by beam the frames that an aircraft has tried to send, those that met a full queue included.
+// It fails if another program has removed a beam's root qdisc, which keeps that count.
 func (s *Shaper) Offered(aircraft int) ([]uint64, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.err != nil {
-		return nil, s.err
+	if err := s.adapt(); err != nil {
+		return nil, err
 	}
 	return s.queues[aircraft].Offered()
 }
@@ -68,14 +76,14 @@ func (s *Shaper) Offered(aircraft int) ([]uint64, error) {
 func (s *Shaper) readQueues(aircraft int, stats *Stats) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.err != nil {
-		return s.err
+	if err := s.adapt(); err != nil {
+		return err
 	}
 	load, err := s.queues[aircraft].Load()
 	if err != nil {
 		return fmt.Errorf("read the queues of aircraft %d: %w", aircraft, err)
 	}
-	stats.count(load)
+	stats.count(load, s.impaired)
 	if load.Backlog > 0 {
 		for _, b := range s.beams[aircraft] {
 			if b.pointed {
@@ -89,15 +97,15 @@ func (s *Shaper) readQueues(aircraft int, stats *Stats) error {
 func (s *Shaper) readAir(stats *Stats) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.err != nil {
-		return s.err
+	if err := s.adapt(); err != nil {
+		return err
 	}
 	for _, c := range s.running {
 		load, err := c.Load()
 		if err != nil {
 			return fmt.Errorf("read the air's counters: %w", err)
 		}
-		stats.count(load)
+		stats.count(load, s.impaired)
 		stats.Backlog += load.Backlog
 	}
 	if s.relay != nil {

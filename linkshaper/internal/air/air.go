@@ -19,6 +19,8 @@ type Path struct {
 	Delay    time.Duration
 	Loss     float64
 	Turn     int // under TDMA, 0 for the even slots and 1 for the odd
+	// Buffer is how many bytes may wait to be sent. It is 0, for no limit, while the sender's own queues keep to the rate.
+	Buffer int
 }
 
 // A Carrier moves frames along paths.
@@ -35,6 +37,8 @@ type Carrier interface {
 type Load struct {
 	Carried, Lost, Overflowed, HostDropped uint64
 	Backlog                                time.Duration
+	// Refused counts by device in the air the frames that its veth pair would not pass. They are in no other count.
+	Refused map[int]uint64
 }
 
 // SendTime is how long so many bytes take at a rate in bits a second.

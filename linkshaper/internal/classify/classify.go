@@ -104,6 +104,24 @@ func OnDevices(first, stride int) []bpf.RawInstruction {
 	return p.assemble()
 }
 
+// MaxListed is how many devices OnListedDevices takes.
+const MaxListed = 200
+
+// OnListedDevices is OnDevices for a few devices with any indexes.
+func OnListedDevices(devices []int) []bpf.RawInstruction {
+	var p program
+	p.add(bpf.LoadExtension{Num: bpf.ExtInterfaceIndex})
+	for _, device := range devices {
+		p.jump(bpf.JumpEqual, uint32(device), "listed", next)
+	}
+	p.add(bpf.RetConstant{})
+	p.label("listed")
+	p.forModem("ignore", "accept")
+	p.result("ignore", 0)
+	p.result("accept", 1<<16)
+	return p.assemble()
+}
+
 // forModem knows a frame for the modem by its MAC address, by DLEP's discovery
 // group, or as an ARP request for the modem's address.
 func (p *program) forModem(yes, no string) {

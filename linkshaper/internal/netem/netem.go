@@ -14,6 +14,7 @@ import (
 	"github.com/airbed-net/airbed/nodes"
 	"github.com/vishvananda/netlink"
 	"golang.org/x/net/bpf"
+	"golang.org/x/sys/unix"
 )
 
 const (
@@ -34,6 +35,7 @@ type Options struct {
 	Seed    uint64
 	// Fed means that something else brings frames to the receiver's end once
 	// they have been sent in full, and leaves netem the delay and the loss.
+	// A path with a Buffer is always fed.
 	Fed bool
 }
 
@@ -119,31 +121,50 @@ func (n *Netem) Set(paths []air.Path) error {
 	for _, p := range paths {
 		r := n.receivers[p.To]
 		state := tc.Netem{Rate: p.Rate, Delay: p.Delay, Loss: p.Loss}
-		if n.fed {
+		if n.fed || p.Buffer > 0 {
 			state.Rate = instant
 		}
 		n.setNetem(p.To, state)
-		if r.path.From != p.From && !n.fed {
+		switch {
+		case n.fed:
+		case p.Buffer > 0 && r.path.Buffer == 0:
+			n.stopRedirect(p.From)
+		case r.path.From != p.From:
 			n.conn.Filter(p.From, tc.Ingress.Class(0), tc.Filter{Program: n.claim, RedirectTo: p.To})
 		}
 		r.path = p
 	}
-	return n.conn.Flush()
+	return n.commit()
+}
+
+// stopRedirect does not delete the filter, which would make the next one wait for an RCU grace period.
+func (n *Netem) stopRedirect(device int) {
+	n.conn.Filter(device, tc.Ingress.Class(0), tc.Filter{Program: n.discard, Verdicts: true})
+}
+
+// commit passes over a device that is gone, as it is when a user deletes the beam at its other end.
+func (n *Netem) commit() error {
+	refusals, err := n.conn.Commit()
+	for _, r := range refusals {
+		if !errors.Is(r.Err, unix.ENODEV) {
+			return r.Err
+		}
+	}
+	return err
 }
 
 // Cut implements air.Carrier.
 func (n *Netem) Cut(paths []air.Path) error {
 	for _, p := range paths {
 		if !n.fed {
-			// Deleting the filter would make the next one wait for an RCU grace period.
-			n.conn.Filter(p.From, tc.Ingress.Class(0), tc.Filter{Program: n.discard, Verdicts: true})
+			n.stopRedirect(p.From)
 		}
 		r := n.receivers[p.To]
 		r.path = air.Path{}
 		r.emptied++
 		n.setNetem(p.To, tc.Netem{Loss: 1})
 	}
-	return n.conn.Flush()
+	return n.commit()
 }
 
 func (n *Netem) setNetem(device int, state tc.Netem) {
@@ -173,10 +194,14 @@ func (n *Netem) Load() (air.Load, error) {
 		}
 	}
 	unsent, unsentErr := n.conn.Unsent()
+	load.Refused = map[int]uint64{}
+	load.Carried -= min(load.Carried, modem.Sent)
 	for device := range n.receivers {
-		load.HostDropped += unsent[device]
+		if frames := unsent[device]; frames > 0 {
+			load.Refused[device] = frames
+			load.Carried -= min(load.Carried, frames)
+		}
 	}
-	load.Carried -= min(load.Carried, modem.Sent+load.HostDropped)
 	load.Lost -= min(load.Lost, modem.Dropped)
 	return load, errors.Join(err, unsentErr)
 }

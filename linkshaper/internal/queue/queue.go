@@ -9,8 +9,9 @@ package queue
 
 import (
 	"errors"
+	"fmt"
+	"math"
 	"math/bits"
-	"slices"
 	"sync"
 	"time"
 
@@ -18,6 +19,7 @@ import (
 	"github.com/airbed-net/airbed/linkshaper/internal/classify"
 	"github.com/airbed-net/airbed/linkshaper/internal/tc"
 	"github.com/airbed-net/airbed/nodes"
+	"github.com/airbed-net/airbed/nodes/addr"
 	"golang.org/x/net/bpf"
 )
 
@@ -42,15 +44,19 @@ var sorter = sync.OnceValue(func() []bpf.RawInstruction {
 	return classify.Priority(classify.Classes{Modem: uint32(root), Control: uint32(control), Lowest: uint32(lowest)})
 })
 
-// Queues are the queues of one aircraft. Changes take effect by Flush.
+// Queues are the queues of one aircraft. Changes take effect by Commit.
 type Queues struct {
 	conn   *tc.Conn
 	buffer int
-	beams  []beam
+	ports  []beam // the beams, and then omni0
+	beams  []beam // the first of ports
 }
 
 type beam struct {
+	State
 	device  int
+	airEnd  int
+	theirs  uint32 // a bit for the minor number of each class that another program has changed
 	rate    uint64 // 0 while the beam has no classes
 	emptied int
 	sorted  bool // whether it has its filter
@@ -65,14 +71,16 @@ func Open(aircraft *nodes.Aircraft, buffer int) (*Queues, error) {
 	}
 	q := &Queues{conn: conn, buffer: buffer}
 	for _, port := range aircraft.Beams {
-		q.beams = append(q.beams, beam{device: port.Index})
+		q.ports = append(q.ports, beam{device: port.Index, airEnd: port.AirIndex})
 		conn.HTB(tc.Place{Device: port.Index, Parent: tc.Root, Handle: root}, lowest)
 	}
 	if aircraft.Omni != nil {
 		// This queue never fills. A new veth drops frames until a kernel worker
 		// has noticed its carrier, or until it is given a qdisc.
 		conn.FIFO(tc.Place{Device: aircraft.Omni.Index, Parent: tc.Root, Handle: root}, 1<<20)
+		q.ports = append(q.ports, beam{device: aircraft.Omni.Index, airEnd: aircraft.Omni.AirIndex})
 	}
+	q.beams = q.ports[:len(aircraft.Beams)]
 	if err := conn.Flush(); err != nil {
 		conn.Close()
 		return nil, err
@@ -87,7 +95,10 @@ func (q *Queues) SetRate(index int, rate uint64) {
 	rate = max(rate-rate>>12, 1)
 	was := b.rate
 	b.rate = rate
-	if rate == was {
+	if was == 0 && b.Altered {
+		b.theirs = math.MaxUint32 // the other program has had the empty root to itself
+	}
+	if rate == was || !b.owns(link) {
 		return
 	}
 	if !b.sorted {
@@ -97,7 +108,9 @@ func (q *Queues) SetRate(index int, rate uint64) {
 	q.conn.Class(tc.Place{Device: b.device, Parent: root, Handle: link}, tc.HTBClass{Rate: rate, Ceiling: rate, Burst: burst})
 	// The rest follows the rate only to a power of two, so most changes are one request.
 	if rough := powerOfTwo(rate); rough != powerOfTwo(was) {
-		q.conn.Class(b.class(control), tc.HTBClass{Rate: rough, Ceiling: unlimited, Burst: burst})
+		if b.owns(control) {
+			q.conn.Class(b.class(control), tc.HTBClass{Rate: rough, Ceiling: unlimited, Burst: burst})
+		}
 		// TCP's segments cross a queue as one packet, which no priority can interrupt.
 		bytes := min(int(float64(rough)/8*burst.Seconds()), q.buffer/4)
 		q.conn.LimitSegments(b.device, min(max(bytes/air.MaxFrame, 1), 64))
@@ -122,7 +135,7 @@ func (q *Queues) Restart(index int, rate uint64) {
 	// HTB still owes the time of its last frame, and forgets that only with the
 	// class. Classes are dear: for each one made or deleted, the kernel walks a
 	// list of all that the host has. So they stay unless the wait would show.
-	if b.rate > 0 && air.SendTime(air.MaxFrame, b.rate) > 2*air.SendTime(air.MaxFrame, max(rate, 1))+burst {
+	if b.rate > 0 && !b.Altered && air.SendTime(air.MaxFrame, b.rate) > 2*air.SendTime(air.MaxFrame, max(rate, 1))+burst {
 		q.deleteClasses(b)
 	}
 	q.Empty(index)
@@ -149,29 +162,38 @@ func (q *Queues) Empty(index int) {
 		if class == control {
 			size = max(size, minControlBuffer)
 		}
-		handle := tc.Major(0x100<<(b.emptied%2) + int(class-root))
-		q.conn.FIFO(tc.Place{Device: b.device, Parent: class, Handle: handle}, size)
+		if b.owns(class) {
+			q.conn.FIFO(tc.Place{Device: b.device, Parent: class, Handle: b.buffer(class)}, size)
+		}
 	}
 }
 
-// Flush makes the changes.
-func (q *Queues) Flush() error { return q.conn.Flush() }
+// buffer is the handle of the qdisc in a class.
+func (b *beam) buffer(class tc.Handle) tc.Handle {
+	return tc.Major(0x100<<(b.emptied%2) + int(class-root))
+}
+
+// Commit makes the changes. Pass any refusals to Excuse.
+func (q *Queues) Commit() ([]tc.Refusal, error) { return q.conn.Commit() }
 
 // Load counts the frames dropped so far. Its backlog is the time that the fullest beam needs to send what it holds.
 func (q *Queues) Load() (load air.Load, err error) {
 	qdiscs, err := q.conn.Qdiscs()
 	unsent, unsentErr := q.conn.Unsent()
 	for _, qdisc := range qdiscs {
-		i := slices.IndexFunc(q.beams, func(b beam) bool { return b.device == qdisc.Device })
-		if i < 0 || qdisc.Handle != root {
+		b := q.port(qdisc.Device)
+		if b == nil || qdisc.Parent != tc.Root {
 			continue
 		}
 		load.Overflowed += qdisc.Dropped
-		load.HostDropped += unsent[qdisc.Device]
-		if rate := q.beams[i].rate; qdisc.Backlog > 0 && rate > 0 {
+		if rate := b.rate; qdisc.Backlog > 0 && rate > 0 {
 			// The first frame may still be waiting for the one before it.
 			load.Backlog = max(load.Backlog, air.SendTime(qdisc.Backlog+air.MaxFrame, rate))
 		}
+	}
+	load.Refused = map[int]uint64{}
+	for _, b := range q.beams {
+		load.Refused[b.airEnd] = unsent[b.device]
 	}
 	return load, errors.Join(err, unsentErr)
 }
@@ -180,9 +202,14 @@ func (q *Queues) Load() (load air.Load, err error) {
 func (q *Queues) Offered() ([]uint64, error) {
 	qdiscs, err := q.conn.Qdiscs()
 	frames := make([]uint64, len(q.beams))
-	for _, qdisc := range qdiscs {
-		if i := slices.IndexFunc(q.beams, func(b beam) bool { return b.device == qdisc.Device }); i >= 0 && qdisc.Handle == root {
-			frames[i] = qdisc.Sent + qdisc.Dropped + qdisc.Waiting
+	for i, b := range q.beams {
+		if b.Replaced {
+			return nil, fmt.Errorf("%s has no counters: its root qdisc was replaced or deleted", addr.BeamName(i))
+		}
+		for _, qdisc := range qdiscs {
+			if qdisc.Device == b.device && qdisc.Handle == root {
+				frames[i] = qdisc.Sent + qdisc.Dropped + qdisc.Waiting
+			}
 		}
 	}
 	return frames, err

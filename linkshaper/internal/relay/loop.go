@@ -86,8 +86,8 @@ func (r *Relay) send(batch []flight) {
 		f := &batch[i]
 		r.lateness.add(began + took*time.Duration(i)/time.Duration(len(batch)) - f.due)
 		switch {
-		case f.refused:
-			r.load.HostDropped++
+		case f.refused && !f.receipt:
+			r.load.Refused[f.to]++
 		case f.receipt:
 		case f.path == nil || !r.options.Feeding:
 			r.load.Carried++

@@ -7,6 +7,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"maps"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -17,6 +18,7 @@ import (
 	"github.com/airbed-net/airbed/linkshaper/internal/classify"
 	"github.com/airbed-net/airbed/linkshaper/internal/omni"
 	"github.com/airbed-net/airbed/nodes"
+	"golang.org/x/net/bpf"
 	"golang.org/x/sys/unix"
 )
 
@@ -27,12 +29,16 @@ const (
 	// maxFlights bounds memory, at about half a gigabyte.
 	maxFlights = 1 << 18
 
+	// headStart is how far queues that still work may run ahead of the air, besides a path's buffer.
+	headStart = time.Millisecond
+
 	never = time.Duration(math.MaxInt64)
 )
 
 // Options say what a relay carries. Devices are indexes in the air namespace.
 type Options struct {
 	Beams []int
+	Only  []int // if not empty, the few of Beams that will have paths
 	Slot  time.Duration
 	Seed  uint64
 	// Feeding means that a qdisc on each beam applies the delay and the loss, and counts the frames.
@@ -81,6 +87,7 @@ type path struct {
 // Open starts a relay.
 func Open(in *nodes.Namespace, options Options) (*Relay, error) {
 	r := &Relay{options: options, stopped: make(chan struct{}), senders: map[int]*sender{}, leastDelay: never, alarm: never}
+	r.load.Refused = map[int]uint64{}
 	for _, device := range options.Beams {
 		// A generator for each beam keeps one link's losses independent of traffic on the others.
 		r.senders[device] = &sender{random: rand.New(rand.NewPCG(options.Seed, uint64(device)))}
@@ -97,7 +104,7 @@ func Open(in *nodes.Namespace, options Options) (*Relay, error) {
 	if len(options.Beams) > 0 {
 		slots = beamSlots
 	}
-	filter := classify.OnDevices(progression(slices.Concat(options.Beams, options.OmniDevices)))
+	filter := r.filter(options.Only)
 	err := in.Do(func() (err error) { r.socket, err = openSocket(filter, slots); return err })
 	if err != nil {
 		return nil, err
@@ -109,6 +116,16 @@ func Open(in *nodes.Namespace, options Options) (*Relay, error) {
 	go r.run()
 	return r, nil
 }
+
+func (r *Relay) filter(only []int) []bpf.RawInstruction {
+	if len(only) > 0 && len(only) <= classify.MaxListed {
+		return classify.OnListedDevices(only)
+	}
+	return classify.OnDevices(progression(slices.Concat(r.options.Beams, r.options.OmniDevices)))
+}
+
+// ListenOnly replaces Options.Only.
+func (r *Relay) ListenOnly(beams []int) error { return r.socket.setFilter(r.filter(beams)) }
 
 // progression finds the sparsest arithmetic progression that holds all devices.
 // It keeps the frames that netem carries out of a relay that has only the omnidirectional channel.
@@ -140,6 +157,8 @@ func (r *Relay) change(f func(now time.Duration)) error {
 // Set implements air.Carrier.
 func (r *Relay) Set(paths []air.Path) error {
 	return r.change(func(now time.Duration) {
+		stretched := map[*path]stretch{}
+		defer func() { r.retime(stretched) }()
 		for _, p := range paths {
 			if r.options.Feeding {
 				p.Delay, p.Loss = 0, 0
@@ -148,10 +167,44 @@ func (r *Relay) Set(paths []air.Path) error {
 			if s.path == nil {
 				s.path = &path{since: now, until: never}
 			}
+			if was := s.path; was.Buffer > 0 && was.Rate != p.Rate && was.busyUntil > now {
+				factor := float64(was.Rate) / float64(p.Rate)
+				arrivals := stretch{now + was.Delay, factor}
+				stretched[was] = arrivals
+				was.busyUntil, was.lastDue = stretch{now, factor}.of(was.busyUntil), arrivals.of(was.lastDue)
+			}
 			s.path.Path = p
 			r.leastDelay = min(r.leastDelay, p.Delay)
 		}
 	})
+}
+
+// A stretch scales the time after a moment.
+type stretch struct {
+	from   time.Duration
+	factor float64
+}
+
+func (s stretch) of(t time.Duration) time.Duration {
+	if t <= s.from {
+		return t
+	}
+	return s.from + time.Duration(float64(t-s.from)*s.factor)
+}
+
+// retime makes the frames that wait in a path's buffer leave at its new rate.
+func (r *Relay) retime(paths map[*path]stretch) {
+	if len(paths) == 0 {
+		return
+	}
+	old := r.flights
+	r.flights = old[:0] // push never writes beyond the frame just read
+	for _, f := range old {
+		if s, ok := paths[f.path]; ok {
+			f.due = s.of(f.due)
+		}
+		r.flights.push(f)
+	}
 }
 
 // Cut implements air.Carrier.
@@ -191,9 +244,10 @@ func (r *Relay) Load() (load air.Load, err error) {
 		overruns, err = r.socket.overruns()
 		r.load.HostDropped += overruns
 		load = r.load
+		load.Refused = maps.Clone(load.Refused)
 		if r.medium != nil {
 			load.Lost += r.medium.Lost
-			load.Overflowed = r.medium.Overflowed
+			load.Overflowed += r.medium.Overflowed
 			load.Backlog = r.medium.Backlog()
 		}
 		if len(r.flights)+r.sending > 0 {
@@ -264,6 +318,10 @@ func (r *Relay) admit(a arrival, at time.Duration) {
 		r.medium.Send(at, s.aircraft, bytes.Clone(a.frame))
 	case s.path != nil && at >= s.path.since:
 		p := s.path
+		if p.Buffer > 0 && p.busyUntil > air.Finish(at+headStart, air.SendTime(p.Buffer, p.Rate), r.options.Slot, p.Turn) {
+			r.load.Overflowed++
+			return
+		}
 		p.busyUntil = air.Finish(max(at, p.busyUntil), air.SendTime(len(a.frame), p.Rate), r.options.Slot, p.Turn)
 		if p.Loss > 0 && s.random.Float64() < p.Loss {
 			r.load.Lost++

@@ -54,10 +54,9 @@ func openSocket(filter []bpf.RawInstruction, slots int) (_ *socket, err error) {
 	if unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_SNDBUFFORCE, 1<<29) != nil {
 		err = unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_SNDBUF, 1<<29)
 	}
-	program := unix.SockFprog{Len: uint16(len(filter)), Filter: (*unix.SockFilter)(unsafe.Pointer(&filter[0]))}
 	ring := unix.TpacketReq{Block_size: blockSize, Block_nr: uint32(slots * slotSize / blockSize), Frame_size: slotSize, Frame_nr: uint32(slots)}
 	if err = errors.Join(err,
-		unix.SetsockoptSockFprog(s.fd, unix.SOL_SOCKET, unix.SO_ATTACH_FILTER, &program),
+		s.setFilter(filter),
 		unix.SetsockoptInt(s.fd, unix.SOL_PACKET, unix.PACKET_IGNORE_OUTGOING, 1),
 		unix.SetsockoptInt(s.fd, unix.SOL_PACKET, unix.PACKET_VERSION, unix.TPACKET_V2),
 		unix.SetsockoptTpacketReq(s.fd, unix.SOL_PACKET, unix.PACKET_RX_RING, &ring),
@@ -72,6 +71,11 @@ func openSocket(filter []bpf.RawInstruction, slots int) (_ *socket, err error) {
 		s.messages[i].header = unix.Msghdr{Name: (*byte)(unsafe.Pointer(&s.addresses[i])), Namelen: unix.SizeofSockaddrLinklayer, Iov: &s.vectors[i], Iovlen: 1}
 	}
 	return s, unix.Bind(s.fd, &unix.SockaddrLinklayer{Protocol: networkOrder(unix.ETH_P_ALL)})
+}
+
+func (s *socket) setFilter(filter []bpf.RawInstruction) error {
+	program := unix.SockFprog{Len: uint16(len(filter)), Filter: (*unix.SockFilter)(unsafe.Pointer(&filter[0]))}
+	return unix.SetsockoptSockFprog(s.fd, unix.SOL_SOCKET, unix.SO_ATTACH_FILTER, &program)
 }
 
 func networkOrder(v uint16) uint16 {

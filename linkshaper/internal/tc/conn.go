@@ -21,10 +21,24 @@ var native = binary.NativeEndian
 
 // A Conn collects requests for one namespace until Flush. It is for one goroutine at a time.
 type Conn struct {
-	fd      int
-	batch   []byte
-	actions []string // what each request of the batch does, by sequence number
-	err     error
+	fd       int
+	port     uint32
+	batch    []byte
+	actions  []action // by sequence number
+	refusals []Refusal
+	err      error
+}
+
+// An action is what one request of a batch does.
+type action struct {
+	what   string
+	device int
+}
+
+// A Refusal is a request that the kernel did not carry out. It does not stop the others.
+type Refusal struct {
+	Device int
+	Err    error
 }
 
 // Dial opens a route socket inside a namespace.
@@ -37,18 +51,37 @@ func Dial(in *nodes.Namespace) (*Conn, error) {
 	if err != nil {
 		return nil, fmt.Errorf("open a netlink socket: %w", err)
 	}
+	err = unix.Bind(c.fd, &unix.SockaddrNetlink{Family: unix.AF_NETLINK})
+	name, nameErr := unix.Getsockname(c.fd)
+	if err := errors.Join(err, nameErr); err != nil {
+		c.Close()
+		return nil, fmt.Errorf("bind a netlink socket: %w", err)
+	}
+	c.port = name.(*unix.SockaddrNetlink).Pid
 	return c, nil
 }
+
+// Port is the number by which the kernel's notifications name this socket.
+func (c *Conn) Port() uint32 { return c.port }
 
 // Close closes the socket.
 func (c *Conn) Close() { unix.Close(c.fd) }
 
 // Flush sends what is left, and returns the first error since the last Flush.
 func (c *Conn) Flush() error {
-	c.send()
-	err := c.err
-	c.err = nil
+	refusals, err := c.Commit()
+	if err == nil && len(refusals) > 0 {
+		return refusals[0].Err
+	}
 	return err
+}
+
+// Commit is Flush for a caller that can do without some of its requests.
+func (c *Conn) Commit() ([]Refusal, error) {
+	c.send()
+	refusals, err := c.refusals, c.err
+	c.refusals, c.err = nil, nil
+	return refusals, err
 }
 
 // send asks for no acknowledgements. The kernel does the work inside the
@@ -74,8 +107,9 @@ func (c *Conn) send() {
 			c.err = err
 			return
 		}
-		if seq := int(native.Uint32(answer[8:])); c.err == nil && seq < len(c.actions) {
-			c.err = fmt.Errorf("%s: %w", c.actions[seq], errno(answer[unix.SizeofNlMsghdr:]))
+		if seq := int(native.Uint32(answer[8:])); seq < len(c.actions) {
+			a := c.actions[seq]
+			c.refusals = append(c.refusals, Refusal{a.device, fmt.Errorf("%s: %w", a.what, errno(answer[unix.SizeofNlMsghdr:]))})
 		}
 	}
 }
@@ -83,14 +117,14 @@ func (c *Conn) send() {
 func errno(body []byte) error { return unix.Errno(-int32(native.Uint32(body))) }
 
 // request adds one message, whose body fill appends.
-func (c *Conn) request(action string, kind, flags uint16, fill func()) {
+func (c *Conn) request(what string, device int, kind, flags uint16, fill func()) {
 	start := len(c.batch)
 	c.words(0)
 	c.halves(kind, flags|unix.NLM_F_REQUEST)
 	c.words(uint32(len(c.actions)), 0)
 	fill()
 	native.PutUint32(c.batch[start:], uint32(len(c.batch)-start))
-	c.actions = append(c.actions, action)
+	c.actions = append(c.actions, action{what, device})
 	if len(c.batch) >= batchBytes {
 		c.send()
 	}
@@ -131,10 +165,11 @@ func (c *Conn) attributeText(kind uint16, text string) {
 
 // dump calls visit with the body of each answer to a request for all objects of a kind.
 func (c *Conn) dump(kind uint16, headerSize int, visit func(body []byte)) error {
-	if err := c.Flush(); err != nil {
-		return err
+	c.send() // Flush or Commit tells how that went
+	if c.err != nil {
+		return c.err
 	}
-	c.request("", kind, unix.NLM_F_DUMP, func() { c.batch = append(c.batch, make([]byte, headerSize)...) })
+	c.request("", 0, kind, unix.NLM_F_DUMP, func() { c.batch = append(c.batch, make([]byte, headerSize)...) })
 	_, err := unix.Write(c.fd, c.batch)
 	c.batch, c.actions = c.batch[:0], c.actions[:0]
 	if err != nil {

@@ -41,7 +41,7 @@ const (
 )
 
 func (c *Conn) object(action string, message uint16, at Place, info uint32, kind string, options func()) {
-	c.request(action, message, createOrChange, func() {
+	c.request(action, at.Device, message, createOrChange, func() {
 		c.words(unix.AF_UNSPEC, uint32(at.Device), uint32(at.Handle), uint32(at.Parent), info)
 		c.attributeText(nl.TCA_KIND, kind)
 		c.attribute(nl.TCA_OPTIONS, options)
@@ -84,7 +84,7 @@ func (c *Conn) Class(at Place, class HTBClass) {
 
 // DeleteClass deletes a class that has no children, and the frames in it.
 func (c *Conn) DeleteClass(at Place) {
-	c.request("delete an HTB class", unix.RTM_DELTCLASS, 0, func() {
+	c.request("delete an HTB class", at.Device, unix.RTM_DELTCLASS, 0, func() {
 		c.words(unix.AF_UNSPEC, uint32(at.Device), uint32(at.Handle), uint32(at.Parent), 0)
 	})
 }
@@ -179,7 +179,7 @@ func (c *Conn) redirect(device int) {
 
 // LimitSegments bounds how many segments TCP hands to a device's queues as one packet.
 func (c *Conn) LimitSegments(device, segments int) {
-	c.request("limit segmentation", unix.RTM_SETLINK, 0, func() {
+	c.request("limit segmentation", device, unix.RTM_SETLINK, 0, func() {
 		c.words(unix.AF_UNSPEC, uint32(device), 0, 0)
 		c.attributeWords(unix.IFLA_GSO_MAX_SEGS, uint32(segments))
 	})

@@ -1,0 +1,165 @@
+package linkshaper
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"syscall"
+	"time"
+
+	"github.com/airbed-net/airbed/linkshaper/internal/air"
+	"github.com/airbed-net/airbed/linkshaper/internal/relay"
+	"github.com/airbed-net/airbed/nodes"
+	"github.com/airbed-net/airbed/nodes/addr"
+)
+
+// An Alteration is an interface whose queues another program has changed. The
+// Shaper leaves that change in place, and holds a beam to its link's rate in
+// the air, behind one buffer without priorities.
+type Alteration struct {
+	Aircraft  int
+	Interface string // the name that it was built with
+	// Replaced means that the root qdisc was replaced or deleted, perhaps with
+	// the interface. Its counters are gone, and Stats leaves them out.
+	Replaced bool
+}
+
+// Alterations lists the interfaces whose queues another program has changed so far, in order.
+func (s *Shaper) Alterations() (all []Alteration) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.adapt() != nil {
+		return nil
+	}
+	for _, i := range slices.Sorted(maps.Keys(s.altered)) {
+		for j := range ports(s.plant.Aircraft[i]) {
+			name := addr.BeamName(j)
+			if j == len(s.beams[i]) {
+				name = addr.OmniName
+			}
+			if state := s.queues[i].State(j); state.Altered {
+				all = append(all, Alteration{Aircraft: i, Interface: name, Replaced: state.Replaced})
+			}
+		}
+	}
+	return all
+}
+
+// ports gives an aircraft's beams and then its omni0, as its queues count them.
+func ports(a *nodes.Aircraft) []nodes.Port {
+	if a.Omni == nil {
+		return a.Beams
+	}
+	return append(slices.Clip(a.Beams), *a.Omni)
+}
+
+// followChanges acts on a change at once, since a beam without its queues can flood the air.
+func (s *Shaper) followChanges() {
+	for s.watcher.Wait() {
+		s.mu.Lock()
+		err := s.adapt()
+		s.mu.Unlock()
+		if err != nil {
+			return // every later call gives it
+		}
+		time.Sleep(time.Millisecond) // a storm of changes must leave the lock to others
+	}
+}
+
+// readChanges passes the kernel's notifications to the queues.
+func (s *Shaper) readChanges() {
+	s.watcher.Read(func(aircraft int, m syscall.NetlinkMessage) {
+		s.queues[aircraft].Notice(m)
+		s.notified[aircraft] = true
+	})
+}
+
+// adapt moves the buffer of each newly altered beam into the air, and gives the shaper's error.
+func (s *Shaper) adapt() error {
+	if s.err != nil {
+		return s.err
+	}
+	s.readChanges()
+	var paths []air.Path
+	for i := range s.notified {
+		for j, port := range ports(s.plant.Aircraft[i]) {
+			state := s.queues[i].State(j)
+			if state.Impaired {
+				s.impaired[port.AirIndex] = true
+			}
+			if !state.Altered {
+				continue
+			}
+			s.altered[i] = true
+			if j < len(s.beams[i]) && !s.beams[i][j].altered {
+				if s.beams[i][j].altered = true; s.beams[i][j].pointed {
+					paths = append(paths, s.path(End{i, j}))
+				}
+			}
+		}
+	}
+	clear(s.notified)
+	if err := s.set(paths); err != nil {
+		s.err = fmt.Errorf("the %s shaper failed to take over a beam's rate: %w", s.name, err)
+	}
+	return s.err
+}
+
+// A feeder is the relay that sends the frames of altered beams for netem, whose
+// own limit cannot tell the frames that wait from those in flight. It starts when the first needs it.
+type feeder struct {
+	air     *nodes.Namespace
+	beams   []int
+	relay   *relay.Relay
+	devices []int // that it listens on
+}
+
+func buffered(paths []air.Path) (kept []air.Path) {
+	for _, p := range paths {
+		if p.Buffer > 0 {
+			kept = append(kept, p)
+		}
+	}
+	return kept
+}
+
+func (f *feeder) Set(paths []air.Path) (err error) {
+	if paths = buffered(paths); len(paths) == 0 {
+		return nil
+	}
+	known := len(f.devices)
+	for _, p := range paths {
+		if !slices.Contains(f.devices, p.From) {
+			f.devices = append(f.devices, p.From)
+		}
+	}
+	if f.relay == nil {
+		f.relay, err = relay.Open(f.air, relay.Options{Beams: f.beams, Only: f.devices, Feeding: true})
+	} else if len(f.devices) > known {
+		err = f.relay.ListenOnly(f.devices)
+	}
+	if err != nil {
+		return err
+	}
+	return f.relay.Set(paths)
+}
+
+func (f *feeder) Cut(paths []air.Path) error {
+	if paths = buffered(paths); len(paths) == 0 {
+		return nil
+	}
+	return f.relay.Cut(paths)
+}
+
+func (f *feeder) Load() (air.Load, error) {
+	if f.relay == nil {
+		return air.Load{}, nil
+	}
+	return f.relay.Load()
+}
+
+func (f *feeder) Close() {
+	if f.relay != nil {
+		f.relay.Close()
+	}
+}
