@@ -105,7 +105,7 @@ func (d *daemon) board() error {
 		}
 		d.aircraft = append(d.aircraft, a)
 	}
-	return nil
+	return d.watchChanges()
 }
 
 // environment is what every process on an aircraft is told, besides what it inherits.
@@ -176,6 +176,9 @@ func (d *daemon) newProcess(a *aircraft, name string, in *nodes.Namespace, resta
 			fields = append(fields, "error", err.Error())
 		}
 		d.lockedEvent("exit", fields...)
+		if restart {
+			d.warnRestart(a, p)
+		}
 		d.changed.flash()
 		return restart
 	}
@@ -205,7 +208,9 @@ func (d *daemon) launch(a *aircraft, p *process, in *nodes.Namespace, cmd *exec.
 		defer transmitter.Close()
 		cmd.ExtraFiles = append(cmd.ExtraFiles, transmitter)
 	}
-	started, err := supervise.Start(d.host, in, cmd, d.timerSlack(p))
+	started, err := d.startOnBoard(a, p, func() (*supervise.Process, error) {
+		return supervise.Start(d.host, in, cmd, d.timerSlack(p))
+	})
 	if err != nil {
 		near.Close()
 		return nil, err

@@ -58,6 +58,7 @@ type daemon struct {
 
 	changed  beacon // flashes when the clock, the links or a process's status changes
 	warnings warnings
+	changes  changes
 
 	mu      sync.Mutex
 	readyIn time.Duration // 0 until then

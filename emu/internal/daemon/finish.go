@@ -44,6 +44,7 @@ func (d *daemon) finish(failure error) error {
 	forwarders := d.forwarderTotals() // before the wait, in which probes go on and flows do not
 	drained := d.drain()
 	d.users.wait(usersLimit)
+	d.warnOfChanges()
 
 	s := &result.Summary{
 		Version: result.Version, Name: d.Name, Out: d.out(), Started: d.Began.UTC().Round(time.Millisecond),
@@ -88,7 +89,6 @@ func (d *daemon) finish(failure error) error {
 	d.mu.Unlock()
 	warn(!s.Replay.KeptUp, "this machine did not keep up: 1%% of steps were over %.0f ms late; use a longer step, a lower speed or fewer aircraft", s.Replay.LateP99)
 	warn(s.Host.Busy > busyLimit, "the processors were %.0f%% busy", 100*s.Host.Busy)
-	warn(s.Restarts > 0, "on-board processes died and were restarted %d times; see events.jsonl", s.Restarts)
 	warn(d.folder.lostEvents() != nil, "events.jsonl lacks some events: %v", d.folder.lostEvents())
 
 	s.Warnings = append(d.warnings.list(), s.Warnings...)

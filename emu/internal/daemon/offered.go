@@ -1,6 +1,7 @@
 package daemon
 
 import (
+	"fmt"
 	"time"
 
 	"github.com/airbed-net/airbed/emu/result"
@@ -10,7 +11,7 @@ func (d *daemon) offered() (all []result.Offered, _ error) {
 	for i := range d.aircraft {
 		frames, err := d.shaper.Offered(i)
 		if err != nil {
-			return nil, err
+			return nil, fmt.Errorf("%s: %w", d.names[i], err)
 		}
 		all = append(all, result.Offered{At: time.Now(), Frames: frames})
 	}

@@ -6,12 +6,16 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"time"
 
 	"github.com/airbed-net/airbed/emu/scenario"
 	"github.com/airbed-net/airbed/nodes/addr"
 	"github.com/airbed-net/airbed/sdcs/onboard"
 	"github.com/vishvananda/netlink"
 )
+
+// tableLimit is how long a switch may take to show its table.
+const tableLimit = 10 * time.Second
 
 // routes gives an aircraft's forwarding entries: its switch's if it has one, and otherwise its kernel's.
 func (d *daemon) routes(ctx context.Context, name string) (entries []onboard.Entry, err error) {
@@ -29,7 +33,11 @@ func (d *daemon) routes(ctx context.Context, name string) (entries []onboard.Ent
 	}
 	defer conn.Close()
 	defer context.AfterFunc(ctx, func() { conn.Close() })()
-	return entries, json.NewDecoder(conn).Decode(&entries)
+	_ = conn.SetDeadline(time.Now().Add(tableLimit)) // a Unix socket takes one
+	if err := json.NewDecoder(conn).Decode(&entries); err != nil {
+		return nil, fmt.Errorf("the switch on %s gave no table, and may be stopped: %w", name, err)
+	}
+	return entries, nil
 }
 
 func kernelRoutes(a *aircraft) ([]onboard.Entry, error) {

@@ -9,6 +9,7 @@ import (
 )
 
 func (d *daemon) status() *result.Status {
+	d.warnOfChanges()
 	unconverged, _ := d.unconverged()
 	s := &result.Status{
 		Name: d.Name, PID: d.host.OwnPID(), Out: d.out(), Shaper: d.shaper.Name(), Dataplane: d.dataplane, Stack: d.scenario.Stack,

@@ -73,6 +73,9 @@ func (p *Process) Signal(signal syscall.Signal) {
 	}
 }
 
+// PID is the process's number inside the sandbox.
+func (p *Process) PID() int { return p.cmd.Process.Pid }
+
 // Done is closed when the process has ended.
 func (p *Process) Done() <-chan struct{} { return p.done }
 

@@ -2,12 +2,14 @@ package edlep
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"os"
 
 	"github.com/airbed-net/airbed/sdcs/internal/dlep"
 	"github.com/airbed-net/airbed/sdcs/onboard"
 	"golang.org/x/sync/errgroup"
+	"golang.org/x/sys/unix"
 )
 
 // An Antenna is the radio's end. It sends through the queues on the aircraft's
@@ -16,7 +18,7 @@ import (
 type Antenna struct {
 	transmitter int
 	ports       []port
-	taps        []*os.File // by port
+	taps        []*os.File // by port; nil if a user has deleted it
 }
 
 // OpenAntenna must be called in the air namespace. The transmitter is a packet socket on the aircraft.
@@ -34,7 +36,7 @@ func OpenAntenna(config onboard.Config, transmitter int) (_ *Antenna, err error)
 			pieces = append(pieces, hasMAC(destinationMAC, p.mac, true, 0))
 		}
 		t, err := tap(p.airName, pieces...)
-		if err != nil {
+		if err != nil && !errors.Is(err, unix.ENODEV) {
 			a.close()
 			return nil, err
 		}
@@ -53,6 +55,9 @@ func (a *Antenna) close() {
 func (a *Antenna) Listen(ctx context.Context, heard func(beam int, frame dlep.Frame)) error {
 	group, ctx := errgroup.WithContext(ctx)
 	for i, t := range a.taps {
+		if t == nil {
+			continue
+		}
 		group.Go(func() error { return drain(t, func(frame dlep.Frame) { heard(a.ports[i].session, frame) }) })
 	}
 	<-ctx.Done()

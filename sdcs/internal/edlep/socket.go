@@ -38,7 +38,8 @@ func findPorts(config onboard.Config, fd int) (ports []port, err error) {
 		ports = append(ports, port{name: addr.OmniName, airName: addr.AirOmniName(own), mac: addr.OmniMAC(own), shared: true})
 	}
 	for i := range ports {
-		if ports[i].index, err = indexOf(fd, ports[i].name); err != nil {
+		// An interface that a user has deleted or renamed keeps index 0, on which nothing can be sent.
+		if ports[i].index, err = indexOf(fd, ports[i].name); err != nil && !errors.Is(err, unix.ENODEV) {
 			return nil, err
 		}
 	}

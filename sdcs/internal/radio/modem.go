@@ -30,6 +30,7 @@ type modem struct {
 	tally    *session.Tally
 	antenna  *edlep.Antenna // nil without EDLEP
 	informed chan struct{}  // closed by the beam's first state
+	absent   bool           // its interface is gone, and it has no sockets
 
 	mu      sync.Mutex // also guards every router
 	link    link
@@ -47,6 +48,10 @@ func openModem(ctx context.Context, config onboard.Config, beam int, tally *sess
 }
 
 func (m *modem) run(ctx context.Context) error {
+	if m.absent {
+		<-ctx.Done()
+		return ctx.Err()
+	}
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(m.offer)
 	group.Go(func() error { return m.accept(ctx) })

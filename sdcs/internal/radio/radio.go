@@ -15,6 +15,7 @@ import (
 	"github.com/airbed-net/airbed/sdcs/internal/dlep/session"
 	"github.com/airbed-net/airbed/sdcs/internal/edlep"
 	"github.com/airbed-net/airbed/sdcs/onboard"
+	"golang.org/x/sys/unix"
 )
 
 // A Radio is the modems of one aircraft.
@@ -29,7 +30,10 @@ func Open(ctx context.Context, config onboard.Config, reporter *onboard.Reporter
 	tally := session.NewTally(reporter)
 	for beam := range config.Beams {
 		m, err := openModem(ctx, config, beam, tally)
-		if err != nil {
+		if errors.Is(err, unix.ENODEV) {
+			m.log.Warn("the beam has been deleted, so it has no modem")
+			m.absent = true
+		} else if err != nil {
 			r.close()
 			return nil, fmt.Errorf("open the modem of %s: %w", addr.BeamName(beam), err)
 		}
@@ -51,7 +55,9 @@ func Open(ctx context.Context, config onboard.Config, reporter *onboard.Reporter
 
 func (r *Radio) close() {
 	for _, m := range r.modems {
-		m.close()
+		if !m.absent {
+			m.close()
+		}
 	}
 }
 

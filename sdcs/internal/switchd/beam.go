@@ -15,6 +15,7 @@ import (
 	"github.com/airbed-net/airbed/sdcs/internal/dlep/session"
 	"github.com/airbed-net/airbed/sdcs/internal/edlep"
 	"github.com/airbed-net/airbed/sdcs/onboard"
+	"golang.org/x/sys/unix"
 )
 
 // Discovery starts faster than the one a second that RFC 8175 allows, because
@@ -43,13 +44,13 @@ func (b *beam) peerType() dlep.PeerType {
 
 func (b *beam) run(ctx context.Context) error {
 	// The socket outlives discovery, so that a second offer draws no ICMP error.
-	signals, err := session.RouterSignals(ctx, b.device(), b.own())
+	b.view.doubt()
+	signals, err := b.openSignals(ctx)
 	if err != nil {
 		return err
 	}
 	defer signals.Close()
 	defer context.AfterFunc(ctx, func() { signals.Close() })()
-	b.view.doubt()
 	discovery := dlep.Signal{Type: dlep.PeerDiscovery, Items: []dlep.Item{b.peerType()}}
 	for wait := firstDiscovery; ; wait = min(2*wait, lastDiscovery) {
 		next := time.Now().Add(wait)
@@ -71,6 +72,24 @@ func (b *beam) run(ctx context.Context) error {
 			wait, next = firstDiscovery/2, time.Now().Add(firstDiscovery/2)
 		}
 		time.Sleep(time.Until(next))
+	}
+}
+
+// openSignals waits while a user has taken the beam or its address away, so that the other beams go on.
+func (b *beam) openSignals(ctx context.Context) (*session.Signals, error) {
+	for first := true; ; first = false {
+		signals, err := session.RouterSignals(ctx, b.device(), b.own())
+		if !errors.Is(err, unix.ENODEV) && !errors.Is(err, unix.EADDRNOTAVAIL) {
+			return signals, err
+		}
+		if first {
+			slog.Warn("waiting for the beam and its address", "beam", b.view.beam, "error", err)
+		}
+		select {
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		case <-time.After(lastDiscovery):
+		}
 	}
 }
 
