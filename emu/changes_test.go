@@ -210,20 +210,29 @@ flows: [{from: x, to: y, rate: 100kbit, size: 200}]`, emu.Options{})
 	}
 }
 
-func TestARestartedRadioServesTheBeamsThatAreLeft(t *testing.T) {
+// awaitSessions waits until five of a radio's six beams have had a second DLEP session.
+func awaitSessions(t *testing.T, testbed *emu.Testbed, aircraft string) {
+	t.Helper()
+	nodetest.Eventually(t, func() error {
+		log := output(t, testbed, aircraft, `cat "$AIRBED_OUT/logs/$AIRBED_AIRCRAFT.radio.log"`)
+		if sessions := strings.Count(log, "DLEP session up"); sessions < 6+5 {
+			return fmt.Errorf("the radio has had %d sessions:\n%s", sessions, log)
+		}
+		return nil
+	})
+}
+
+func TestRestartedProcessesServeTheBeamsThatAreLeft(t *testing.T) {
 	needTool(t, "ip")
 	for _, edlep := range []bool{false, true} {
 		out := t.TempDir()
 		testbed := emutest.StartYAML(t, fmt.Sprint(line, "edlep: ", edlep), emu.Options{Out: out, SkipReport: true})
 		output(t, testbed, "b", "ip link del beam5")
 		signalAll(t, []result.Process{processOf(t, testbed, 1, "radio")}, syscall.SIGKILL)
-		nodetest.Eventually(t, func() error {
-			log := output(t, testbed, "b", `cat "$AIRBED_OUT/logs/b.radio.log"`)
-			if sessions := strings.Count(log, "DLEP session up"); sessions < 6+5 {
-				return fmt.Errorf("the radio has had %d sessions:\n%s", sessions, log)
-			}
-			return nil
-		})
+		awaitSessions(t, testbed, "b")
+		output(t, testbed, "c", "ip addr flush dev beam5")
+		signalAll(t, []result.Process{processOf(t, testbed, 2, "switch")}, syscall.SIGKILL)
+		awaitSessions(t, testbed, "c")
 		awaitPing(t, testbed, "a", "c")
 		stop(t, testbed)
 	}

@@ -37,8 +37,9 @@ func (c change) when(condition bool) change {
 }
 
 const (
-	leftAlone   = "airbed leaves it so"
-	rateInAir   = "airbed leaves that in place and enforces the link's rate in the air, behind one more buffer without priorities"
+	leftAlone = "airbed leaves it so"
+	rateInAir = "airbed leaves that in place and enforces the link's rate in the air, behind one more buffer without priorities, " +
+		"whose waits and drops the captures show as the link's delay, load and loss"
 	noRestart   = "on-board processes that look for it by name cannot restart"
 	notRestored = "airbed does not put them back, and traffic that needs them is lost until the stack next installs them"
 )
@@ -50,7 +51,7 @@ var changeTexts = []struct {
 }{
 	{deleted, "deleted @",
 		"its links carry nothing, the air's counters leave out its frames, and " + noRestart,
-		"the aircraft is off that channel, and " + noRestart, "airbed does not make it again, and traffic through it is lost"},
+		"the aircraft is off that channel, and " + noRestart, "traffic through it is lost, and airbed makes it again only if it belongs to a process that restarts"},
 	{moved, "moved @ to another namespace",
 		"airbed still enforces the link's rate in the air, without priorities, but cannot count its queue's drops, and " + noRestart,
 		"airbed still carries its frames, but " + noRestart, leftAlone},
