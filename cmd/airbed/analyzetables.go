@@ -46,6 +46,9 @@ func printAnalysis(c *cobra.Command, r *analysis.Result, all bool) error {
 	if at := r.ScenarioTime(r.End); clockWasMoved(r) {
 		fmt.Fprintf(c.OutOrStdout(), "times are real seconds: the scenario's clock was paused, moved or sped up, and ended at %s\n", inSeconds(at))
 	}
+	if len(r.Flows) == 0 {
+		fmt.Fprintln(c.OutOrStdout(), "\nthe captures show no flow that can be followed")
+	}
 	explained := map[string]bool{}
 	for _, s := range append(flowSheets(r.Flows), linkSheet(r.Links), controlSheet(r.Control), changeSheet(r.Changes, all)) {
 		more := len(s) - 1 - longTable

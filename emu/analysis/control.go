@@ -86,7 +86,7 @@ func (a *analyzer) countControl(name string, onAir bool, s *sighting) {
 		a.protocols[key] = count
 	}
 	count.frames, count.bytes = count.frames+1, count.bytes+uint64(s.Length)
-	count.overOmni, s.tap.wasRead = count.overOmni || s.tap.omni, true
+	count.overOmni, s.tap.wasRead = count.overOmni || onAir && s.tap.omni, true
 	*count.series.At(a.axis, s.Time) += byteCount(s.Length)
 }
 

@@ -88,14 +88,17 @@ func (r *Result) rows(table string, row func(...any)) {
 func (f *Flow) rows(table string, row func(...any)) {
 	switch table {
 	case "flows":
-		var throughput *float64
-		if f.Loss != nil || f.Received > 0 {
-			throughput = &f.Throughput
+		// A lone packet has no rate.
+		var throughput, offered *float64
+		if f.Offered > 0 {
+			if offered = &f.Offered; f.Loss != nil || f.Received > 0 {
+				throughput = &f.Throughput
+			}
 		}
 		row(slices.Concat([]any{
 			f.Name, f.Protocol, f.Source, f.Destination, f.From, f.To, f.Priority,
 			f.Sent, f.Received, f.Lost, f.Unobserved, f.Duplicates, f.Reordered, f.Retransmitted,
-			f.Start, f.End, f.Bytes, throughput, f.Offered, f.Loss, f.DelayFrom, f.Jitter,
+			f.Start, f.End, f.Bytes, throughput, offered, f.Loss, f.DelayFrom, f.Jitter,
 		}, f.Delay.values(), f.RTT.values(), []any{f.Notes})...)
 	case "paths":
 		for _, p := range f.Paths {

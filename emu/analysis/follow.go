@@ -142,7 +142,10 @@ func (p *packet) joined(here *node) int64 {
 
 func (a *analyzer) leave(p *packet, s *sighting) {
 	here, l, f := s.tap.node, s.link, p.flow
-	l.queues[p.priority].depart(s.Frame, p.joined(here), here.header.Buffer)
+	l.queues[p.priority].depart(departure{s.Time, int64(s.Length)}, p.joined(here), here.header.Buffer)
+	if s.tap.omni {
+		l.forwarder.depart(departure{s.Time, fullFrame}, p.joined(here), forwarderPackets*fullFrame)
+	}
 	if p.waiting {
 		f.served, p.waiting = max(f.served, p.seen), false
 	}

@@ -175,7 +175,8 @@ func (a *analyzer) causeAboard(p *packet) verdict {
 		return verdict{here, l.to, BeamBroke}
 	}
 	for _, l := range ways {
-		if l.queues[p.priority].full.touch(t-slack, t+slack) && (len(l.up) == 0 || l.up.touch(t, t)) {
+		full := l.queues[p.priority].full.touch(t-slack, t+slack) || p.queued && l.forwarder.full.touch(t-slack, t+slack)
+		if full && (len(l.up) == 0 || l.up.touch(t, t)) {
 			return verdict{here, l.to, QueueFull}
 		}
 	}

@@ -30,6 +30,8 @@ type link struct {
 	blips   spans    // those of the gaps that are too short to be breaks
 	flight  int64    // the longest
 	queues  [8]queue
+	// forwarder is AODV's queue for the omnidirectional channel, which holds a number of packets whatever their size.
+	forwarder queue
 
 	frames, bytes, lost uint64
 	series              series.Series[linkBucket]
@@ -139,16 +141,19 @@ type queue struct {
 
 type departure struct{ at, bytes int64 }
 
+// forwarderPackets is how many a forwarder's queue holds.
+const forwarderPackets = 64
+
 // depart takes a frame that joined the queue at a time, or at 0 if that is not known.
-func (q *queue) depart(frame *capfile.Frame, joined, buffer int64) {
+func (q *queue) depart(frame departure, joined, buffer int64) {
 	// The allowance is for the frame itself and one that the shaper has let go early.
 	nearlyFull := max(buffer*3/4-2*fullFrame, 1)
 	if q.bytes >= nearlyFull && joined != 0 && joined < q.recent[0].at {
 		q.full.add(joined, q.recent[0].at, 0)
 	}
 	q.served = max(q.served, joined)
-	q.recent, q.bytes = append(q.recent, departure{frame.Time, int64(frame.Length)}), q.bytes+int64(frame.Length)
-	for q.bytes-q.recent[0].bytes >= nearlyFull || q.recent[0].at < frame.Time-horizon {
+	q.recent, q.bytes = append(q.recent, frame), q.bytes+frame.bytes
+	for q.bytes-q.recent[0].bytes >= nearlyFull || q.recent[0].at < frame.at-horizon {
 		q.bytes, q.recent = q.bytes-q.recent[0].bytes, q.recent[1:]
 	}
 }

@@ -116,3 +116,18 @@ links: [{between: [a, b], rate: 6Mbit}, {between: [b, c], rate: 6Mbit}]
 	long := wireshark(t, "tshark", "-r", filepath.Join(pcaps, "b.pcapng"), "-Y", "frame.len > 128", "-Tfields", "-eframe.cap_len")
 	expect(t, "lengths of long frames, by tshark", strings.Join(slices.Compact(long), " "), "128")
 }
+
+func TestNotesOnForeignFlows(t *testing.T) {
+	s := newSky(t)
+	var many [][]byte
+	for port := range 20_001 {
+		many = append(many, s.udp(addr.Aircraft(a), addr.Aircraft(b), 1))
+		be.PutUint16(many[port][20:], uint16(10_000+port))
+	}
+	large := append(slices.Clone(many[0]), make([]byte, 9000)...)
+	be.PutUint16(large[2:], uint16(len(large)))
+	for want, frames := range map[string][][]byte{"flow limit": many, "large packets": {large}} {
+		r := analyze(t, write(t, "theirs.pcap", pcapOf(101, 1<<16, frames...)))
+		expect(t, "notes", r.Flows[0].Notes.String(), "source queue not captured; foreign capture; "+want)
+	}
+}

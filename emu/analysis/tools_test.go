@@ -273,3 +273,26 @@ func holdToTools(t *testing.T, shaper, dataplane string, mishaps []mishap) {
 		}
 	}
 }
+
+func TestAODVsQueueAgainstPing(t *testing.T) {
+	t.Parallel()
+	_, err := exec.LookPath("ping")
+	nodetest.Need(t, "ping", err)
+	options := emu.Options{Out: filepath.Join(t.TempDir(), "run"), SkipReport: true}
+	c := chain{t, emutest.StartYAML(t, "{stack: aodv, aircraft: [{name: a}, {name: b}], links: [{between: [a, b], loss: 0%}]}", options)}
+	c.shell("a", "ping -c 1 -w 60 b")
+	burst := c.start("a", "ping -n -l 200 -c 200 -W 5 b")
+	answered := burst.await(`200 packets transmitted, (\d+) received`, 1)[0]
+	summary, err := c.Stop()
+	if err != nil {
+		t.Fatal(err)
+	}
+	flows := analyze(t, summary.Out).Flows
+	requests, replies := flows[len(flows)-2], flows[len(flows)-1]
+	expect(t, "sent", requests.Sent, 200)
+	expect(t, "requests", fate(requests), fmt.Sprintf("%d by ab, %d at aomni queue full", replies.Sent, 200-replies.Sent))
+	// Ping gives up on answers that take twice as long as any before them.
+	if replies.Received < answered || answered == 0 {
+		t.Errorf("answers: %s; ping has %d", fate(replies), answered)
+	}
+}

@@ -53,7 +53,7 @@ export function measuredTables(analysis, counted, { seek, focus }) {
 
   const totals = flows.map((flow, i) => ({ notes: flow.notes, cells: [
     flowCell(flow.name, i, focus), flow.from, flow.to, count(flow.sent), count(flow.received), flow.loss === null ? "–" : count(flow.lost), known(flow.loss, percent),
-    count(flow.unobserved), flow.loss === null && flow.received === 0 ? "–" : rate(flow.throughput_bps),
+    count(flow.unobserved), flow.sent < 2 || (flow.loss === null && flow.received === 0) ? "–" : rate(flow.throughput_bps),
     ...[flow.delay_ms?.p50, flow.delay_ms?.p99, flow.jitter_ms].map((delay) => known(delay, milliseconds)),
   ] }));
   const losses = flows.flatMap((flow, i) => (flow.losses ?? []).map((loss) => ({ notes: flow.notes, cells: [

@@ -42,6 +42,7 @@ export class Recording {
     this.indexPlacements();
     this.flows = this.analysis ? (this.analysis.flows ?? []).map((flow) => flow.name) : [...this.placements.keys()];
     this.pathsFrom = this.analysis ? "paths that packets took" : "paths that the controller gave";
+    if (this.watched < Infinity) this.pathsFrom += ", until the capture ended";
 
     const played = this.frames.find((frame) => frame.speed > 0)?.time;
     const began = ready ? ready.time - origin : (this.frames[0]?.time ?? 0);
