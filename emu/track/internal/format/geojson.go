@@ -20,19 +20,13 @@ var geoTimeKeys = []string{"coordinateProperties.times", "coordTimes", "datetime
 // The names of the reference systems that are degrees of WGS 84, or within two metres of it.
 var geoDegrees = regexp.MustCompile(`(?i)(crs:?84h?|[:/](4326|4979|4258|4269))$`)
 
-// geoState is what a document has seen of GeoJSON.
-type geoState struct {
-	untimed int                         // lines without times
-	named   map[string]*record.Aircraft // the latest line of each name
-}
-
 // readGeoJSON reads o if it is a collection of features, or a line with times. A Point is left to be read as any object is.
 func (d *document) readGeoJSON(o *object, v gjson.Result, outerKeys, outerCells []string) bool {
 	kind, _ := o.cell("type")
 	if kind != "FeatureCollection" && !o.hasLine() {
 		return false
 	}
-	d.Format = "geojson"
+	d.Format, d.Table = "geojson", true
 	if crs, _ := o.cell("crs.properties.name"); crs != "" && !geoDegrees.MatchString(crs) {
 		d.Fail(errProjected(crs))
 		return true
@@ -260,7 +254,7 @@ func (d *document) timedPoint(p point, unit string) (record.Fix, bool) {
 	return parsePoint(d.File, p)
 }
 
-// keepLine gives a line's fixes to an aircraft. Lines of one name are legs of one flight, unless they are flown at once.
+// keepLine makes an aircraft of a line's fixes, named by its properties or else by the feature's id.
 func (d *document) keepLine(feature, properties *object, fixes []record.Fix) {
 	cell := func(r role) string {
 		if wanted, mapped := d.Columns[roles[r].name]; mapped {
@@ -273,14 +267,9 @@ func (d *document) keepLine(feature, properties *object, fixes []record.Fix) {
 		return ""
 	}
 	own, _ := feature.cell("id")
-	id := cmp.Or(cell(roleID), cell(roleName), own)
-	a := d.named[id]
-	if id == "" || a == nil || fixes[0].T < a.Fixes[len(a.Fixes)-1].T && fixes[len(fixes)-1].T > a.Fixes[0].T {
-		a = d.New(id)
-		d.named[a.ID] = a
-	}
+	a := d.New(cmp.Or(cell(roleID), cell(roleName), own))
 	a.Call(cell(roleName))
-	a.Fixes = append(a.Fixes, fixes...)
+	a.Fixes = fixes
 }
 
 // addPoint adds the plain values of a GeoJSON Point's position.

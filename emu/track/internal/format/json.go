@@ -42,8 +42,8 @@ func isJSON(head string) bool {
 // any objects, however wrapped, whose keys would do as a table's header.
 type document struct {
 	table
-	geoState
 	czmlState
+	untimed int                   // lines of GeoJSON without times
 	refusal error                 // of a mission, with its place
 	layouts map[string]jsonLayout // by their keys
 	missed  string                // the keys of an object that had no position
@@ -52,7 +52,6 @@ type document struct {
 
 func readJSON(in *bufio.Reader, f *record.File) error {
 	d := &document{table: table{File: f}, layouts: map[string]jsonLayout{}}
-	d.named = map[string]*record.Aircraft{}
 	head, _ := in.Peek(headSize)
 	skip := preamble(string(head))
 	f.Line = bytes.Count(head[:skip], []byte("\n"))
