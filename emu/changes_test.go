@@ -24,7 +24,8 @@ var interfaceChanges = []change{
 	{"ip link del IF", "a program deleted IF; "},
 	{"ip link set IF down", "took IF down"},
 	{"unshare --net sh -ec 'nsenter --net=/proc/$PPID/ns/net ip link set IF netns $$; sleep 600 >/dev/null 2>&1 &'", "moved IF"},
-	{"ip link set IF down name wlan0 address 02:00:00:00:00:07", `renamed IF to "wlan0".* changed the MAC address of IF`},
+	{`printf 'link set IF down\nlink set IF name wlan0 address 02:00:00:00:00:07 up\n' | ip -batch -`,
+		`renamed IF to "wlan0".* changed the MAC address of IF`},
 	{"ip addr flush dev IF", "removed airbed's address from IF"},
 	{"ip link add br0 type bridge; ip link set IF mtu 600 master br0", "changed the MTU of IF and gave IF a master"},
 	{"ip link set lo down", "took lo down"},
@@ -131,7 +132,9 @@ func TestUsersMayChangeTheirInterfacesUnderEveryStack(t *testing.T) {
 
 func TestConformanceUsersMayChangeTheirInterfaces(t *testing.T) {
 	onEachKernel(t, func(t *testing.T, options emu.Options) {
-		changes := slices.Concat(interfaceChanges, beamChanges, []change{
+		// These few depend on the shaper or the data plane, and a guest without KVM is slow.
+		changes := slices.Concat(interfaceChanges[:2], []change{
+			{"ip route flush proto 171", "deleted the testbed's routes"},
 			{"tc qdisc del dev beam0 clsact", "deleted the clsact qdisc .* on beam0"},
 			{"nft flush ruleset", map[string]string{"mpls": "deleted the data plane's nftables"}[options.Dataplane]},
 		})

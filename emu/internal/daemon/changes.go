@@ -19,8 +19,11 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// A command such as `ip link del` sends several notifications. Its warning waits until a check finds no more.
-const changesEvery = 200 * time.Millisecond
+const (
+	changesEvery = 200 * time.Millisecond
+	// A command or a short script sends several notifications. Its one warning waits until none has come for this long.
+	changesQuiet = time.Second
+)
 
 // changes follows what users' programs do to the network that airbed has set up on their aircraft.
 // Nothing is undone: the change may be the experiment.
@@ -28,7 +31,7 @@ type changes struct {
 	mu       sync.Mutex
 	watcher  *nlwatch.Watcher
 	aircraft []watched
-	pending  map[*subject]bool // true while it has changed since the last check
+	pending  map[*subject]time.Time // of its last change
 
 	// launching is held for reading from before a process starts until it is in pids.
 	launching sync.RWMutex
@@ -57,7 +60,7 @@ func (d *daemon) watchChanges() (err error) {
 	if c.watcher, err = nlwatch.New(); err != nil {
 		return err
 	}
-	c.pending = map[*subject]bool{}
+	c.pending = map[*subject]time.Time{}
 	for i, a := range d.aircraft {
 		links, linksErr := a.Netlink().LinkList()
 		addresses, addressesErr := a.Netlink().AddrList(nil, netlink.FAMILY_V4)
@@ -98,15 +101,15 @@ func (d *daemon) followChanges(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		case <-ticks:
-			d.checkChanges(true)
+			d.checkChanges(changesQuiet)
 		}
 	}
 }
 
 // warnOfChanges warns of every change so far. The caller may hold mu or not.
-func (d *daemon) warnOfChanges() { d.checkChanges(false) }
+func (d *daemon) warnOfChanges() { d.checkChanges(0) }
 
-func (d *daemon) checkChanges(awaitQuiet bool) {
+func (d *daemon) checkChanges(quiet time.Duration) {
 	c := &d.changes
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -121,8 +124,7 @@ func (d *daemon) checkChanges(awaitQuiet bool) {
 	for _, s := range slices.SortedFunc(maps.Keys(c.pending), func(a, b *subject) int {
 		return cmp.Or(a.aircraft-b.aircraft, cmp.Compare(a.built.Name, b.built.Name))
 	}) {
-		if c.pending[s] && awaitQuiet {
-			c.pending[s] = false
+		if time.Since(c.pending[s]) < quiet {
 			continue
 		}
 		delete(c.pending, s)
@@ -134,7 +136,7 @@ func (d *daemon) checkChanges(awaitQuiet bool) {
 func (c *changes) note(s *subject, what change) {
 	if what&^s.done != 0 && s.told&(deleted|moved) == 0 {
 		s.done |= what
-		c.pending[s] = true
+		c.pending[s] = time.Now()
 	}
 }
 
