@@ -60,6 +60,7 @@ type Shaper struct {
 	err      error           // once set, the kernel's state is unknown
 
 	watcher  *nlwatch.Watcher // of what other programs do to the aircraft's interfaces
+	watched  map[int]bool     // aircraft
 	notified map[int]bool     // aircraft that adapt has yet to look at
 	altered  map[int]bool     // aircraft with an Alteration
 	impaired map[int]bool     // devices in the air whose aircraft's end has been down, gone or of another MTU
@@ -94,6 +95,7 @@ func Open(name string, plant *nodes.Plant, options Options) (*Shaper, error) {
 		return nil, err
 	}
 	s := &Shaper{name: name, plant: plant, options: options, queues: make([]*queue.Queues, len(plant.Aircraft))}
+	s.watched = map[int]bool{}
 	s.notified, s.altered, s.impaired = map[int]bool{}, map[int]bool{}, map[int]bool{}
 	if s.watcher, err = nlwatch.New(); err != nil {
 		return nil, fmt.Errorf("start the %s shaper: %w", name, err)
@@ -125,7 +127,7 @@ func (s *Shaper) openQueues(i int) error {
 		}
 	}
 	refusals, err := q.Commit()
-	return cmp.Or(err, q.Excuse(refusals), s.watcher.Add(aircraft.Namespace, i, q.Subscription()))
+	return cmp.Or(err, q.Excuse(refusals))
 }
 
 func (o Options) withDefaults() (Options, error) {

@@ -24,6 +24,20 @@ type Alteration struct {
 	Replaced bool
 }
 
+// Watch makes the Shaper notice at once what other programs do to an aircraft's interfaces. Call it before
+// one runs there. Otherwise a change is found only if the kernel refuses a request because of it.
+// It is not the default, since the kernel passes each change of a rate by every watching socket on the host.
+func (s *Shaper) Watch(aircraft int) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.err != nil || s.watched[aircraft] {
+		return s.err
+	}
+	err := s.watcher.Add(s.plant.Aircraft[aircraft].Namespace, aircraft, s.queues[aircraft].Subscription())
+	s.watched[aircraft] = err == nil
+	return err
+}
+
 // Alterations lists the interfaces whose queues another program has changed so far, in order.
 func (s *Shaper) Alterations() (all []Alteration) {
 	s.mu.Lock()

@@ -12,8 +12,14 @@ import (
 	"github.com/airbed-net/airbed/nodes/nodetest"
 )
 
-// run runs a shell script on an aircraft.
+// run runs a shell script on an aircraft that the shaper watches.
 func (r *rig) run(aircraft int, script string) string {
+	r.Helper()
+	r.must(r.Watch(aircraft))
+	return r.runUnwatched(aircraft, script)
+}
+
+func (r *rig) runUnwatched(aircraft int, script string) string {
 	r.Helper()
 	_, err := exec.LookPath("tc")
 	nodetest.Need(r.TB, "tc", err)
@@ -169,6 +175,24 @@ func TestConformanceChangedInterfacesStopNoOtherLink(t *testing.T) {
 		r.wantRate(r.beam(2*count-1), r.beam(2*count-2), channel)
 		if s := r.stats(); s.HostDropped > 0 {
 			r.Errorf("frames to a beam that is down are put down to the host: %+v", s)
+		}
+	})
+}
+
+func TestConformanceUnwatchedChangesAreFoundByTheRefusal(t *testing.T) {
+	onBothShapers(t, 4, linkshaper.Options{}, func(r *rig) {
+		r.must(r.Apply(pairs(2, fastChannel)))
+		r.runUnwatched(0, "tc qdisc replace dev beam0 root pfifo")
+		r.runUnwatched(1, "tc class del dev beam0 classid 1:13")
+		r.runUnwatched(2, "ip link del beam0")
+		channel := linkshaper.Channel{Rate: 4e6}
+		r.churn(2, channel)
+		r.wantRate(r.beam(0), r.beam(1), channel)
+		want := []linkshaper.Alteration{
+			{Aircraft: 0, Interface: "beam0", Replaced: true}, {Aircraft: 1, Interface: "beam0"}, {Aircraft: 2, Interface: "beam0", Replaced: true},
+		}
+		if got := r.Alterations(); !slices.Equal(got, want) {
+			r.Errorf("the alterations are %+v, want %+v", got, want)
 		}
 	})
 }

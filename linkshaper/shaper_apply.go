@@ -140,6 +140,9 @@ func (s *Shaper) commit(aircraft int) error {
 	}
 	s.readChanges()
 	s.notified[aircraft] = true
+	if s.queues[aircraft].Excuse(refusals) != nil {
+		s.queues[aircraft].Inspect()
+	}
 	return s.queues[aircraft].Excuse(refusals)
 }
 

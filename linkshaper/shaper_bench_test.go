@@ -77,10 +77,14 @@ func BenchmarkShaperChanges(b *testing.B) {
 		{"nothing", fleetLinks(1, fastChannel)},
 		{"delay", fleetLinks(1, linkshaper.Channel{Rate: fastChannel.Rate})},
 		{"all", fleetLinks(1, linkshaper.Channel{Rate: 9e8, Loss: 0.01})},
+		{"watched", fleetLinks(1, linkshaper.Channel{Rate: 9e8, Loss: 0.01})},
 		{"neighbour", fleetLinks(4, fastChannel)},
 	} {
 		b.Run(change.name, func(b *testing.B) {
 			benchmarkShapers(b, fleetSpec, func(b *testing.B, r *rig) {
+				for i := 0; change.name == "watched" && i < len(r.plant.Aircraft); i++ {
+					r.must(r.Watch(i))
+				}
 				states := [][]linkshaper.Link{change.other, fleetLinks(1, fastChannel)}
 				r.must(r.Apply(states[1]))
 				for i := 0; b.Loop(); i++ {

@@ -38,7 +38,7 @@ type changes struct {
 	pids      sync.Map // of airbed's own processes, past and present
 }
 
-// watched is one aircraft's subjects.
+// watched is one aircraft's subjects. It is zero until a user's program runs there.
 type watched struct {
 	interfaces map[int]*subject // by index
 	tables     *subject         // routes, rules, neighbours and nftables
@@ -60,33 +60,58 @@ func (d *daemon) watchChanges() (err error) {
 	if c.watcher, err = nlwatch.New(); err != nil {
 		return err
 	}
-	c.pending = map[*subject]time.Time{}
-	for i, a := range d.aircraft {
-		links, linksErr := a.Netlink().LinkList()
-		addresses, addressesErr := a.Netlink().AddrList(nil, netlink.FAMILY_V4)
-		err := errors.Join(linksErr, addressesErr, c.watcher.Add(a.Namespace, i, routeNotifications))
-		if err == nil && d.dataplane == "mpls" { // the only user of nftables
-			err = c.watcher.Add(a.Namespace, i, nftablesNotifications)
-		}
-		if err != nil {
-			return fmt.Errorf("watch the interfaces of %s: %w", a.spec.Name, err)
-		}
-		w := watched{interfaces: map[int]*subject{}, tables: &subject{aircraft: i}}
-		for _, link := range links {
-			if link.Attrs().RawFlags&unix.IFF_UP != 0 { // which the kernel's fallback tunnels are not
-				w.interfaces[link.Attrs().Index] = newSubject(i, link.Attrs())
-			}
-		}
-		for _, address := range addresses {
-			if s := w.interfaces[address.LinkIndex]; s != nil {
-				s.addresses = append(s.addresses, address)
-			}
-		}
-		c.aircraft = append(c.aircraft, w)
-	}
+	c.aircraft, c.pending = make([]watched, len(d.aircraft)), map[*subject]time.Time{}
 	go d.followChanges(d.closing)
 	go supervise.OnStop(d.closing, d.warnStopped)
 	return nil
+}
+
+// watch comes before a user's program runs on an aircraft. The others are not watched, since
+// every subscription on the host makes the kernel slower to change any link or route.
+func (d *daemon) watch(aircraft int) {
+	d.changes.mu.Lock()
+	defer d.changes.mu.Unlock()
+	d.watchLocked(aircraft)
+}
+
+func (d *daemon) watchLocked(i int) {
+	c, a := &d.changes, d.aircraft[i]
+	if c.aircraft[i].tables != nil {
+		return
+	}
+	w := watched{interfaces: map[int]*subject{}, tables: &subject{aircraft: i}}
+	c.aircraft[i] = w
+	// In the other order, the making of an interface could be read as taking it down.
+	err := errors.Join(w.record(a), d.shaper.Watch(i), c.watcher.Add(a.Namespace, i, routeNotifications))
+	if d.dataplane == "mpls" { // the only user of nftables
+		err = errors.Join(err, c.watcher.Add(a.Namespace, i, nftablesNotifications))
+	}
+	if err != nil {
+		d.warn("watch "+a.spec.Name, "%s: changes that programs make to its interfaces may go unnoticed: %v", a.spec.Name, err)
+	}
+}
+
+// record notes an aircraft's interfaces and addresses as they are now.
+func (w watched) record(a *aircraft) (err error) {
+	var links []netlink.Link
+	var addresses []netlink.Addr
+	// A switch that is starting adds interfaces.
+	for err = netlink.ErrDumpInterrupted; errors.Is(err, netlink.ErrDumpInterrupted); {
+		if links, err = a.Netlink().LinkList(); err == nil {
+			addresses, err = a.Netlink().AddrList(nil, netlink.FAMILY_V4)
+		}
+	}
+	for _, link := range links {
+		if link.Attrs().RawFlags&unix.IFF_UP != 0 { // which the kernel's fallback tunnels are not
+			w.interfaces[link.Attrs().Index] = newSubject(a.config.Index, link.Attrs())
+		}
+	}
+	for _, address := range addresses {
+		if s := w.interfaces[address.LinkIndex]; s != nil {
+			s.addresses = append(s.addresses, address)
+		}
+	}
+	return err
 }
 
 func newSubject(aircraft int, link *netlink.LinkAttrs) *subject {
@@ -114,10 +139,17 @@ func (d *daemon) checkChanges(quiet time.Duration) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for _, altered := range d.shaper.Alterations() {
+		d.watchLocked(altered.Aircraft) // if the change came from outside the testbed
+		found := false
 		for _, s := range c.aircraft[altered.Aircraft].interfaces {
 			if s.built.Name == altered.Interface {
+				found = true
 				c.note(s, queuesChanged.when(!altered.Replaced)|rootReplaced.when(altered.Replaced))
 			}
+		}
+		if name := d.names[altered.Aircraft]; !found {
+			d.warn("gone "+name+" "+altered.Interface, "%s: %s is gone, down or renamed, and its queues are not airbed's; its links may carry nothing",
+				name, altered.Interface)
 		}
 	}
 	c.watcher.Read(d.notified)
@@ -171,10 +203,14 @@ type onBoard struct{ aircraft, process string }
 
 // startOnBoard starts a process of an aircraft, and notes it if it is part of the stack.
 func (d *daemon) startOnBoard(a *aircraft, p *process, start func() (*supervise.Process, error)) (*supervise.Process, error) {
+	stack := !p.foreign || d.scenario.Stack == scenario.StackFRR && slices.Contains(frrDaemons, p.name)
+	if !stack {
+		d.watch(a.config.Index)
+	}
 	d.changes.launching.RLock()
 	defer d.changes.launching.RUnlock()
 	started, err := start()
-	if err == nil && (!p.foreign || d.scenario.Stack == scenario.StackFRR && slices.Contains(frrDaemons, p.name)) {
+	if err == nil && stack {
 		d.changes.pids.Store(started.PID(), onBoard{a.spec.Name, p.name})
 	}
 	return started, err

@@ -23,6 +23,7 @@ import (
 func (d *daemon) execute(request api.Request, streams []*os.File, signals <-chan api.Signal, hangUp <-chan struct{}) (int, error) {
 	in, view := d.plant.Air, sandbox.View{}
 	if on, err := d.locate(request.Aircraft); err == nil {
+		d.watch(on.aircraft)
 		a := d.aircraft[on.aircraft]
 		in, view, request.Env = on.Namespace, a.view, append(request.Env, d.environment(a)...)
 	} else if request.Aircraft != airName && request.Aircraft != "@"+airName {

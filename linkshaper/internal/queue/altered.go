@@ -40,7 +40,7 @@ func (q *Queues) Subscription() nlwatch.Subscription {
 func (q *Queues) Notice(m syscall.NetlinkMessage) {
 	switch m.Header.Type {
 	case nlwatch.Overrun:
-		q.inspect()
+		q.Inspect()
 	case unix.RTM_NEWLINK, unix.RTM_DELLINK:
 		header := nl.DeserializeIfInfomsg(m.Data)
 		b := q.port(int(header.Index))
@@ -86,8 +86,8 @@ func (b *beam) yield(class tc.Handle) {
 // owns tells whether a class, and the qdisc in it, are still ours to set.
 func (b *beam) owns(class tc.Handle) bool { return !b.Replaced && b.theirs&(1<<(class-root)) == 0 }
 
-// inspect stands in for notifications that were lost.
-func (q *Queues) inspect() {
+// Inspect stands in for notifications that were lost, or not asked for.
+func (q *Queues) Inspect() {
 	const ours = priorities + 1
 	qdiscs, err := q.conn.Qdiscs()
 	for i := range q.ports {
