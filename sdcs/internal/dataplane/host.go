@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"slices"
 
 	"github.com/airbed-net/airbed/nodes/addr"
 	"github.com/airbed-net/airbed/sdcs/onboard"
@@ -74,6 +75,7 @@ func (h *host) deleteRoute(prefix netip.Prefix) error {
 	return ignore(h.netlink.RouteDel(route), unix.ESRCH)
 }
 
+// listRoutes gives the routes that are entries of the plane.
 func (h *host) listRoutes() ([]netip.Prefix, error) {
 	routes, err := dump(func() ([]netlink.Route, error) {
 		return h.netlink.RouteListFiltered(netlink.FAMILY_V4, &netlink.Route{Protocol: routeProtocol}, netlink.RT_FILTER_PROTOCOL)
@@ -82,7 +84,9 @@ func (h *host) listRoutes() ([]netip.Prefix, error) {
 	for _, r := range routes {
 		ip, _ := netip.AddrFromSlice(r.Dst.IP.To4())
 		bits, _ := r.Dst.Mask.Size()
-		prefixes = append(prefixes, netip.PrefixFrom(ip, bits))
+		if prefix := netip.PrefixFrom(ip, bits); !slices.Contains(beamNets, prefix) {
+			prefixes = append(prefixes, prefix)
+		}
 	}
 	return prefixes, err
 }

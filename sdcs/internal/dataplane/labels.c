@@ -19,6 +19,7 @@
 #define MAX_EQUAL_LABELS 48
 #define MAX_SPLIT 16
 #define MAX_TURNS 1000
+#define MAX_BEAMS 64
 #define DROP_SCALE (1 << 30)
 
 #define LABEL_SIZE 4
@@ -303,6 +304,9 @@ int from_tunnel(struct __sk_buff *skb)
 		return TC_ACT_SHOT;
 	}
 	__builtin_memcpy(key.value, &p.ip.daddr, sizeof(key.value));
+	// A beam's address takes its aircraft's route.
+	if (key.value[0] == 10 && key.value[1] <= MAX_BEAMS)
+		key.value[1] = 0;
 	const struct entry *e = bpf_map_lookup_elem(&routes, &key);
 
 	if (!e)

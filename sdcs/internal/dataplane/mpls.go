@@ -54,6 +54,9 @@ func openMPLS(h *host) (backend, error) {
 	if p.lanes, err = openLanes(p); err != nil {
 		return nil, err
 	}
+	if err = routeBeamNets(p.attractBeamNet); err != nil {
+		return nil, err
+	}
 	if p.rules, err = openRuleset(h); err != nil {
 		return nil, fmt.Errorf("set up nftables: %w", err)
 	}
@@ -147,7 +150,7 @@ func (p *mplsPlane) setLabel(label uint32, via []NextHop) error {
 	if len(via) == 0 {
 		route.LinkIndex = loopbackIndex
 	}
-	for _, hop := range via {
+	for _, hop := range buckets(via, p.hashSeed(), label) {
 		next := &netlink.NexthopInfo{
 			LinkIndex: p.beamIndex(hop.Beam),
 			Via:       &netlink.Via{AddrFamily: netlink.FAMILY_V4, Addr: net.IP(hop.Addr.AsSlice())},

@@ -54,6 +54,9 @@ func openRuleset(h *host) (*ruleset, error) {
 	r.ip = conn.AddTable(&nftables.Table{Family: nftables.TableFamilyIPv4, Name: "airbed"})
 	r.frames = conn.AddTable(&nftables.Table{Family: nftables.TableFamilyNetdev, Name: "airbed"})
 	if err = r.addMatchers(); err == nil {
+		err = r.addBeamAddresses()
+	}
+	if err == nil {
 		err = r.addTransit()
 	}
 	if err != nil {

@@ -52,7 +52,7 @@ func openTunnel(h *host) (*tunnel, error) {
 	if err != nil {
 		return nil, fmt.Errorf("set up %s: %w", mouthName, err)
 	}
-	return t, nil
+	return t, routeBeamNets(t.attract)
 }
 
 // ChecksumInSoftware turns off a device's checksum offload, and with it every segmentation offload.

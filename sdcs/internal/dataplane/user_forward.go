@@ -204,7 +204,7 @@ func (fw *forwarder) fromTunnel(f *frame) (hop *NextHop) {
 		}
 	}
 	if hop == nil {
-		via := fw.route(netip.AddrFrom4(h.dst))
+		via := fw.route(routedAs(h.dst))
 		if via == nil {
 			return nil
 		}

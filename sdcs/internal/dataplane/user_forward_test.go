@@ -56,6 +56,7 @@ func randomFrame(t testing.TB, random *rand.Rand) *frame {
 		Version: 4, TTL: uint8(random.IntN(256)), Id: uint16(random.IntN(3)), Protocol: []layers.IPProtocol{1, 6, 17}[random.IntN(3)],
 		SrcIP: addr.Aircraft(random.IntN(3)).AsSlice(), DstIP: addr.Aircraft(1 + random.IntN(4)).AsSlice(),
 	}
+	ip.DstIP[beamByte] = []byte{0, 0, 0, 0, 1, addr.MaxBeams, addr.MaxBeams + 1}[random.IntN(7)]
 	if random.IntN(3) == 0 {
 		ip.Flags, ip.FragOffset = layers.IPv4Flag(random.IntN(2)), uint16(random.IntN(2))
 	}

@@ -22,7 +22,7 @@ var (
 		{"relay", "shaper: delay and loss in user space", []string{"sch_htb", "cls_bpf", "veth"}},
 	}
 	dataplanes = []feature{
-		{"mpls", "data plane: the kernel's label routes", []string{"mpls_router", "mpls_iptunnel", "nf_tables", "nft_numgen"}},
+		{"mpls", "data plane: the kernel's label routes", []string{"mpls_router", "mpls_iptunnel", "nf_tables", "nft_numgen", "nft_fib_ipv4"}},
 		{"ebpf", "data plane: labels in eBPF", []string{"cls_bpf", "sch_ingress"}},
 		{"user", "data plane: labels in user space", []string{"veth"}},
 	}
