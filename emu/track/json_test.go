@@ -51,6 +51,9 @@ func TestGeoJSON(t *testing.T) {
 		{name: "points with a fourth", content: geoCollection(geoFeature("", "Point", "[8.25,47.1,1500,1710500000]"), geoFeature("", "Point", "[8.26,47.1,1500,1710500010]")), want: twoFixes},
 		{name: "no times", content: geoCollection(line(`"clock":[0,10]`)), err: "--column time=KEY"},
 		{name: "its advice", content: geoCollection(line(`"clock":[0,10]`)), options: Options{Columns: map[string]string{"time": "clock"}}, want: twoFixes},
+		{name: "a point's property by name", content: geoCollection(point(0, `"clock":0`, "8.25"), point(1, `"clock":10`, "8.26")),
+			options: Options{Columns: map[string]string{"time": "clock"}}, want: twoFixes},
+		{name: "a row with an outline", content: geoCollection(line(`"time":0,"lat":47,"lon":8,"ele":5`)), want: "f: 0 47 8 5"},
 		{name: "too few times", content: line(`"times":[0,10,20]`), err: `2 positions and 3 times in "times"`},
 		{name: "projected", content: `{"crs":{"properties":{"name":"urn:ogc:def:crs:EPSG::3857"}},` + geoCollection(line(`"times":[0,10]`))[1:], err: "EPSG::3857"},
 	})
@@ -115,8 +118,8 @@ func TestServicesFixTheirUnits(t *testing.T) {
 		{name: "Firehose", content: `{"ident":"A","air_ground":"A","clock":"1710500000",` + at + `"alt":"10000"}`, want: "A" + flying},
 		{name: "VATSIM", content: `{"pilots":[{"cid":1,"name":"P","callsign":"A",` + at + `"altitude":10000,"last_updated":"2024-03-15T10:53:20Z"}]}`, want: "A" + flying},
 		{name: "IVAO", content: `{"callsign":"A","lastTrack":{` + at + `"altitude":10000,"altitudeDifference":0,"onGround":false,"timestamp":"2024-03-15T10:53:20Z","time":77}}`, want: "A" + flying},
-		{name: "AirLabs", content: `{"response":[{"hex":"ABC001",` + at + `"alt":3048,"dir":90,"updated":1710500000}]}`, want: "ABC001" + flying},
-		{name: "gpsd", content: `{"class":"TPV","mode":3,"time":"2024-03-15T10:53:20Z",` + at + `"altHAE":3096,"altMSL":3048}`, want: "f" + flying},
+		{name: "AirLabs", content: `{"response":[{"hex":"ABC001",` + at + `"alt":3048,"dir":90,"status":"en-route","updated":1710500000}]}`, want: "ABC001" + flying},
+		{name: "gpsd", content: `{"class":"TPV","mode":3,"status":2,"time":"2024-03-15T10:53:20Z",` + at + `"altHAE":3096,"altMSL":3048}`, want: "f" + flying},
 		{name: "mavlogdump", content: `{"meta":{"type":"GLOBAL_POSITION_INT","timestamp":1710500000},"data":{"time_boot_ms":5,"lat":471000000,"lon":82500000,
 			"alt":3048000,"relative_alt":1,"vx":0,"hdg":100}}`, want: "f" + flying},
 	})

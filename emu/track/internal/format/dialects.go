@@ -24,7 +24,9 @@ var dialects = []dialect{
 	{"readsb", []string{"hex", "seen", "altitude"}, map[string]string{"altitude": "alt_baro"}}, // dump1090 before version 3.6
 	{"stratux", []string{"icao_addr", "position_valid"}, map[string]string{"icao_addr": "id", "alt": "alt (ft)", "last_seen": "time"}},
 	{"fr24", []string{"lng", "spd", "ts", "hd"}, map[string]string{"alt": "alt (ft)", "hd": "heading"}},
-	{"firehose", []string{"ident", "clock", "air_ground"}, map[string]string{"clock": "timestamp", "alt": "alt (ft)", "air_ground": "onground"}},
+	{"firehose", []string{"ident", "clock", "air_ground"}, map[string]string{
+		"clock": "timestamp", "alt": "alt (ft)", "air_ground": "onground",
+	}},
 	{"vatsim", []string{"cid", "last_updated", "altitude"}, map[string]string{"last_updated": "time", "altitude": "alt (ft)"}},
 	{"ivao", []string{"altitudedifference", "onground"}, map[string]string{"altitude": "alt (ft)"}},
 	{"airlabs", []string{"hex", "updated", "dir"}, map[string]string{"updated": "time", "alt": "alt (m)", "dir": "track"}},
@@ -51,27 +53,33 @@ func newJSONLayout(keys []string, hints record.Hints) jsonLayout {
 	found := slices.IndexFunc(dialects, func(d dialect) bool {
 		return !slices.ContainsFunc(d.marks, func(mark string) bool { return !slices.Contains(names, mark) })
 	})
-	if found < 0 {
-		return jsonLayout{layout: newLayout(keys, hints)}
-	}
 	headers := slices.Clone(keys)
-	columns := maps.Clone(hints.Columns)
-	for i, key := range keys {
-		header, known := dialects[found].headers[names[i]]
-		if !known {
-			continue
-		}
-		if headers[i] = header; header != "" {
-			headers[i] = key[:strings.LastIndexByte(key, '.')+1] + header
-		}
-		for meaning, wanted := range hints.Columns { // the user names keys as the file has them
-			if squash(wanted) == squash(key) {
-				columns[meaning] = headers[i]
+	if found >= 0 {
+		for i, key := range keys {
+			if header, known := dialects[found].headers[names[i]]; known && header != "" {
+				headers[i] = key[:strings.LastIndexByte(key, '.')+1] + header
+			} else if known {
+				headers[i] = ""
 			}
 		}
 	}
-	hints.Columns = columns
+	// The user names a key as the file has it, with or without those of the objects around it.
+	hints.Columns = maps.Clone(hints.Columns)
+	for meaning, wanted := range hints.Columns {
+		for _, among := range [][]string{names, keys} {
+			i := slices.Index(among, wanted)
+			if i < 0 {
+				i = slices.IndexFunc(among, func(key string) bool { return squash(key) == squash(wanted) })
+			}
+			if i >= 0 && wanted != "" {
+				hints.Columns[meaning] = headers[i]
+			}
+		}
+	}
 	l := newLayout(headers, hints)
+	if found < 0 {
+		return jsonLayout{layout: l}
+	}
 	l.format = dialects[found].format
 	return jsonLayout{l, l.has(roleGround) && l.has(roleAlt)}
 }

@@ -9,6 +9,7 @@ import (
 
 const (
 	exportTrack   = "export its positions and times as CSV, GPX or KML"
+	viaOGR        = "convert it with: ogr2ogr -t_srs EPSG:4326 track.geojson FILE"
 	exportMission = "missions are read only as QGroundControl .plan or QGC WPL files"
 )
 
@@ -23,8 +24,8 @@ var foreignBinaries = []struct {
 }{
 	{8, ".FIT", "a Garmin FIT file; " + viaGPSBabel("garmin_fit")},
 	{0, "MsRcf\x00", "a Garmin MapSource database; " + viaGPSBabel("gdb")},
-	{0, "\x00\x00\x27\x0a\x00\x00\x00\x00", "an ESRI shapefile; if its points have times, convert it with: ogr2ogr -t_srs EPSG:4326 track.geojson FILE"},
-	{0, "fgb\x03fgb", "a FlatGeobuf file; convert it with: ogr2ogr -t_srs EPSG:4326 track.geojson FILE"},
+	{0, "\x00\x00\x27\x0a\x00\x00\x00\x00", "an ESRI shapefile; if its points have times, " + viaOGR},
+	{0, "fgb\x03fgb", "a FlatGeobuf file; " + viaOGR},
 	{0, "#ROSBAG V", "a ROS bag; export its NavSatFix topic as CSV"},
 	{0, "\x89MCAP0\r\n", "an MCAP recording, as of ROS 2; export its NavSatFix topic as CSV"},
 	{0, "SQLite format 3\x00", "an SQLite database, such as a GeoPackage or a ROS 2 bag; " + exportTrack},

@@ -17,10 +17,14 @@ import (
 // RFC 7946 has no times. These are the properties in which programs list one for each position, best first.
 var geoTimeKeys = []string{"coordinateProperties.times", "coordTimes", "datetimes", "times", "timestamps", "linestringTimestamps"}
 
+var geoLineTypes = []string{
+	"LineString", "MultiLineString", "MultiPoint", "GeometryCollection", "MovingPoint", "MovingGeometryCollection",
+}
+
 // The names of the reference systems that are degrees of WGS 84, or within two metres of it.
 var geoDegrees = regexp.MustCompile(`(?i)(crs:?84h?|[:/](4326|4979|4258|4269))$`)
 
-// readGeoJSON reads o if it is a collection of features, or a line with times. A Point is left to be read as any object is.
+// readGeoJSON reads o if it is a collection of features, or a line. A Point is left to be read as any object is.
 func (d *document) readGeoJSON(o *object, v gjson.Result, outerKeys, outerCells []string) bool {
 	kind, _ := o.cell("type")
 	if kind != "FeatureCollection" && !o.hasLine() {
@@ -38,9 +42,7 @@ func (d *document) readGeoJSON(o *object, v gjson.Result, outerKeys, outerCells 
 	var others []gjson.Result
 	v.Get("features").ForEach(func(_, feature gjson.Result) bool {
 		var inner object
-		if inner.flatten("", feature); inner.hasLine() {
-			d.readFeature(&inner, feature)
-		} else {
+		if inner.flatten("", feature); !inner.hasLine() || !d.readFeature(&inner, feature) {
 			others = append(others, feature)
 		}
 		return d.Err() == nil
@@ -69,7 +71,7 @@ func (d *document) readGeoJSON(o *object, v gjson.Result, outerKeys, outerCells 
 }
 
 func errProjected(crs string) error {
-	return fmt.Errorf("the coordinates are in %s, not in degrees of WGS 84; convert them with: ogr2ogr -t_srs EPSG:4326 track.geojson FILE", quote(crs))
+	return fmt.Errorf("the coordinates are in %s, not in degrees of WGS 84; %s", quote(crs), viaOGR)
 }
 
 func isPoint(feature gjson.Result) bool { return feature.Get("geometry.type").Str == "Point" }
@@ -81,11 +83,12 @@ func (o *object) hasLine() bool {
 		if dot := strings.LastIndexByte(key, '.'); dot >= 0 {
 			owner, key = key[:dot+1], key[dot+1:]
 		}
-		if key != "coordinates" && key != "geometries" && key != "prisms" || owner != "" && owner != "geometry." && owner != "temporalGeometry." {
+		if key != "coordinates" && key != "geometries" && key != "prisms" ||
+			owner != "" && owner != "geometry." && owner != "temporalGeometry." {
 			return false
 		}
 		kind, _ := o.cell(owner + "type")
-		return slices.Contains([]string{"LineString", "MultiLineString", "MultiPoint", "GeometryCollection", "MovingPoint", "MovingGeometryCollection"}, kind)
+		return slices.Contains(geoLineTypes, kind)
 	})
 }
 
@@ -175,7 +178,7 @@ func (d *document) series(properties *object, r role, keys []string) (values []g
 	return nil, "", ""
 }
 
-// readFeature makes an aircraft of a line, and reports whether it had times.
+// readFeature makes an aircraft of a line, or counts it if it has no times. It reports whether it has done either.
 func (d *document) readFeature(o *object, v gjson.Result) bool {
 	var properties object
 	properties.flatten("", v.Get("properties"))
@@ -197,10 +200,14 @@ func (d *document) readFeature(o *object, v gjson.Result) bool {
 	}
 	switch {
 	case times == nil && (len(positions) == 0 || len(positions[0].Array()) <= timeAt):
+		if d.layoutOf(o.keys).placed() {
+			return false // its properties are a table's row
+		}
 		d.untimed++
-		return false
+		return true
 	case times != nil && len(times) != len(positions):
-		d.Fail(fmt.Errorf("a line has %d positions and %d times in %s; it needs one time for each", len(positions), len(times), quote(timeKey)))
+		d.Fail(fmt.Errorf("a line has %d positions and %d times in %s; it needs one time for each",
+			len(positions), len(times), quote(timeKey)))
 		return true
 	case timeKey == "datetimes":
 		d.Sparse = math.Inf(1) // a Moving Feature moves evenly between its times, however far apart

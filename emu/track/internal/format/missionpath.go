@@ -99,7 +99,8 @@ func (p *missionPath) mark(to geo.Position, seconds float64, flags record.Flags)
 
 func (p *missionPath) checkLimits() {
 	if p.steps > maxMissionSteps {
-		p.err = record.Limit("with its repeats the mission has more than %d steps, the limit; lower the counts of its jumps and loiters", maxMissionSteps)
+		p.err = record.Limit("with its repeats the mission has more than %d steps, the limit; lower its counts of jumps and turns",
+			maxMissionSteps)
 	} else if !(p.now <= maxMissionDays*value.Day) {
 		p.err = record.Limit("the mission lasts more than %d days, the limit; check its speeds, times and positions", maxMissionDays)
 	}

@@ -245,8 +245,11 @@ func (r *missionRun) jump(item missionItem) {
 		r.end()
 	case j.target < 0:
 		r.err = fmt.Errorf("DO_JUMP leads to item %g, which the mission does not have", name)
-	case repeats < 0 && j.target < r.next && (r.now >= endlessMission || r.now == j.at):
-		r.Warn("the endless DO_JUMP loop was repeated until the mission had lasted an hour, or the aircraft stood still")
+	case repeats < 0 && r.now == j.at:
+		r.Warn("the mission ends at an endless DO_JUMP loop in which the aircraft does not move")
+		r.end()
+	case repeats < 0 && j.target < r.next && r.now >= endlessMission:
+		r.Warn("the endless DO_JUMP loop was repeated until the mission had lasted an hour")
 		r.end()
 	default:
 		j.taken, j.at, r.next = j.taken+1, r.now, j.target

@@ -16,7 +16,8 @@ import (
 func isPlan(o *object) bool {
 	kind, _ := o.cell("fileType")
 	station, _ := o.cell("groundStation")
-	return kind == "Plan" || kind == "Mission" || station == "QGroundControl"
+	return kind == "Plan" || kind == "Mission" ||
+		station == "QGroundControl" && slices.ContainsFunc(o.lists, func(l list) bool { return l.key == "items" })
 }
 
 // numberOf is v as a number, even if it was written in quotes, or NaN.
@@ -121,7 +122,8 @@ func (p *plan) addComplex(v gjson.Result, kind string, number int) error {
 	case kind == "StructureScan" && v.Get("version").Int() >= 3:
 		return p.addStructureScan(v, whole)
 	}
-	return whole.errorf(p.File, "the file does not hold the waypoints of this %s; open the plan in QGroundControl and save it again", quote(kind))
+	return whole.errorf(p.File, "the file does not hold the waypoints of this %s; save the plan again in QGroundControl",
+		quote(kind))
 }
 
 // doing is item with a command at a position, and its first parameters.
