@@ -56,6 +56,11 @@ const (
 	roleDay
 	roleHour
 	roleMinute
+	roleHalfDay
+	roleLatMinutes
+	roleLatSeconds
+	roleLonMinutes
+	roleLonSeconds
 	roleCount
 )
 
@@ -113,11 +118,16 @@ var roles = [roleCount]struct {
 	roleWeek: {"week", value.Text, "gpsweek gwk gpsweeknumber week weeknumber"},
 	roleOfWeek: {"time_of_week", value.Time, `gms:ms itow:ms timeweekms:ms tow gpstow timeofweek gpstimeofweek sow:s gpssow:s
 		secondsofweek:s gpssecondsofweek:s gpsseconds:s`},
-	roleYear:   {"year", value.Text, "year"},
-	roleMonth:  {"month", value.Text, "month"},
-	roleDay:    {"day", value.Text, "day"},
-	roleHour:   {"hour", value.Text, "hour hours"},
-	roleMinute: {"minute", value.Text, "minute minutes min"},
+	roleYear:       {"year", value.Text, "year"},
+	roleMonth:      {"month", value.Text, "month"},
+	roleDay:        {"day", value.Text, "day"},
+	roleHour:       {"hour", value.Text, "hour hours"},
+	roleMinute:     {"minute", value.Text, "minute minutes min"},
+	roleHalfDay:    {"am_pm", value.Text, "ampm meridiem"},
+	roleLatMinutes: {"lat_minutes", value.Text, combine("lat latitude", "min minutes")},
+	roleLatSeconds: {"lat_seconds", value.Text, combine("lat latitude", "sec seconds")},
+	roleLonMinutes: {"lon_minutes", value.Text, combine("lon long longitude", "min minutes")},
+	roleLonSeconds: {"lon_seconds", value.Text, combine("lon long longitude", "sec seconds")},
 }
 
 const (
@@ -231,10 +241,18 @@ func understand(header string) (key string, found []sense) {
 	return key, found
 }
 
+func isHundreds(word string) bool {
+	return word == "100" || word == "x100" || word == "100s" || word == "hundreds"
+}
+
 func unitAmong(words []string, r role) string {
 	for _, word := range words {
 		if word == "dddmm" {
 			word = value.DegreesMinutes
+		} else if word == "1e7" {
+			word = "e7"
+		} else if (word == "ft" || word == "feet") && slices.ContainsFunc(words, isHundreds) {
+			word = "fl"
 		}
 		if _, ok := value.Scale(roles[r].quantity, word); ok {
 			return word

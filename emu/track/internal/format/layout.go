@@ -174,6 +174,11 @@ func (l *layout) relate() {
 	if l.key(roleNorthSouth) == "ns" && !l.has(roleEastWest) && !l.chosen[roleNorthSouth] {
 		l.columns[roleNorthSouth] = nil // nanoseconds
 	}
+	// Without "lat_deg", a "lat_min" is more likely the edge of a box.
+	if !l.chosen[roleLatMinutes] && l.key(roleLatMinutes) == "latmin" && (!l.has(roleLat) || l.columns[roleLat][0].unit == "") &&
+		!l.has(roleLatSeconds) && !l.has(roleNorthSouth) {
+		l.ignore(roleLatMinutes)
+	}
 	says := func(r role, remarks ...string) bool {
 		if !l.has(r) {
 			return false

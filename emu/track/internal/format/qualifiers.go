@@ -50,6 +50,22 @@ func (t *table) doubtQualifiers() {
 	})
 }
 
+// doubtHeader points out a factor or an unknown unit in a header's brackets.
+func (t *table) doubtHeader(r role, c column) {
+	if _, stated := t.Units[roles[r].name]; stated || c.remark() == "" {
+		return
+	}
+	factor := slices.ContainsFunc(words(c.remark()), func(word string) bool {
+		digits := strings.TrimPrefix(word, "x")
+		return strings.HasPrefix(digits, "10") && strings.Trim(digits[1:], "0") == "" && c.unit != "fl"
+	})
+	x, numeric := t.notation.Number(t.text(c))
+	counted := r == roleTime && !value.Dated(x) || r >= roleX && r <= roleZ && t.Cartesian || r == roleDown
+	if factor || numeric && counted && c.unit == "" && !c.says("north", "east", "up", "down", "ned", "enu", "utc", "local") {
+		t.Warn("the unit in %q is not understood; --unit %s=UNIT gives one of %s", c.header, roles[r].name, roles[r].quantity.Units())
+	}
+}
+
 // notUnderstood tells the user, once, that a role's cell had no effect.
 func (t *table) notUnderstood(r role, assumed string) {
 	if !t.remarked[r] {

@@ -3,9 +3,11 @@ package format
 import (
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 	"time"
 
+	"github.com/airbed-net/airbed/emu/track/internal/clean"
 	"github.com/airbed-net/airbed/emu/track/internal/record"
 	"github.com/airbed-net/airbed/emu/track/internal/value"
 )
@@ -132,6 +134,11 @@ func (t *table) row(cells []string) {
 
 // remark tells the user of doubts about the columns of the first good row.
 func (t *table) remark() {
+	for _, r := range []role{roleTime, roleLat, roleLon, roleAlt, roleHeight, roleX, roleY, roleZ, roleDown} {
+		if t.has(r) {
+			t.doubtHeader(r, t.columns[r][0])
+		}
+	}
 	for _, r := range []role{roleLat, roleLon, roleAlt, roleHeight} {
 		c := t.columns[r]
 		if len(c) < 2 || c[0].rank != c[1].rank || c[0].unit != c[1].unit || r == roleHeight && t.has(roleAlt) {
@@ -165,6 +172,26 @@ func (t *table) judgeAge(a *record.Aircraft, fix *record.Fix) {
 	a.Measured = measured.Seconds
 }
 
+// joinUnnamed gives a table's only callsign the rows in which it was not yet known, if they fit its flight.
+func (t *table) joinUnnamed() {
+	i := slices.IndexFunc(t.Aircraft, func(a *record.Aircraft) bool { return a.ID == "" })
+	if len(t.Aircraft) != 2 || i < 0 || t.Cartesian || t.Kept == 0 {
+		return
+	}
+	unnamed, named := t.Aircraft[i], t.Aircraft[1-i]
+	fixes := slices.Concat(unnamed.Fixes, named.Fixes)
+	clean.Sort(fixes)
+	for i := 1; i < len(fixes); i++ {
+		if fixes[i-1].T == fixes[i].T || !clean.Reachable(fixes[i-1], fixes[i]) {
+			return
+		}
+	}
+	if len(unnamed.Fixes) > 0 && len(named.Fixes) > 0 {
+		t.Warn("%d rows with no name fit the flight of %s, and were joined to it", len(unnamed.Fixes), quote(named.ID))
+		unnamed.Fixes, named.Fixes = nil, fixes
+	}
+}
+
 // finish settles the units that only all the rows can show.
 func (t *table) finish() error {
 	t.Line, t.Locate = 0, nil
@@ -175,6 +202,7 @@ func (t *table) finish() error {
 		t.Warn("%q was read month first, as DJI log viewers write it; --dates dmy says otherwise", t.Clock.Ambiguous)
 		t.Clock.Order = value.MonthFirst
 	}
+	t.joinUnnamed()
 	u, name := t.unitless, roles[t.unitless.role].name
 	if u.high*10 > u.count {
 		return fmt.Errorf("%s has no unit, and looks more like feet than metres; say which with --unit %s=ft or --unit %[2]s=m",

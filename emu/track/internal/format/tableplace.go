@@ -48,6 +48,10 @@ func (t *table) place(fix *record.Fix) bool {
 		t.Drop(record.Unreadable, "longitude %s is not a number; write it like -0.45", quote(east))
 		return false
 	}
+	if t.has(roleLatMinutes) && t.has(roleLonMinutes) {
+		t.addMinutes(&fix.Lat, roleLatMinutes, roleLatSeconds)
+		t.addMinutes(&fix.Lon, roleLonMinutes, roleLonSeconds)
+	}
 	if t.southward {
 		fix.Lat = -math.Abs(fix.Lat)
 	}
@@ -56,6 +60,19 @@ func (t *table) place(fix *record.Fix) bool {
 	}
 	return (!t.has(roleNorthSouth) || t.sign(&fix.Lat, roleNorthSouth, "NS")) &&
 		(!t.has(roleEastWest) || t.sign(&fix.Lon, roleEastWest, "EW"))
+}
+
+// addMinutes adds the columns of minutes and seconds to whole degrees.
+func (t *table) addMinutes(degrees *float64, minutes, seconds role) {
+	fraction := t.number(minutes) / 60
+	if s := t.number(seconds); s > 0 {
+		fraction += s / 3600
+	}
+	if *degrees == math.Trunc(*degrees) && fraction >= 0 && fraction < 1 {
+		*degrees += math.Copysign(fraction, *degrees)
+	} else {
+		t.notUnderstood(minutes, "it was not added to the degrees")
+	}
 }
 
 // inFrame holds a file to either metres or degrees.
@@ -177,6 +194,12 @@ func (t *table) placeXY(fix *record.Fix) bool {
 	if math.IsNaN(east + north) {
 		t.Drop(record.Unreadable, "x %s and y %s are not both numbers", quote(t.cell(roleX)), quote(t.cell(roleY)))
 		return false
+	}
+	if x, y := t.columns[roleX][0], t.columns[roleY][0]; strings.HasPrefix(t.key(roleAltUnit), "unit") && x.unit+y.unit == "" {
+		if !t.altitudeUnit(&x) {
+			return false
+		}
+		east, north = east*x.scale, north*x.scale
 	}
 	if !t.placeSurveyed {
 		const lowest, highest, flat = 6.35e6, 6.5e6, 100e3

@@ -81,11 +81,14 @@ func (t *table) instant(c column, s string) (value.Instant, error) {
 		return value.Instant{Seconds: value.FromGPS(t.number(roleWeek)*value.Week + x)}, nil
 	}
 	var days float64
-	if t.inParts || c.unit == value.HHMMSS || c.unit == value.SecondsOfDay || c.unit == value.SpreadsheetDays && t.hasDate() {
+	if t.inParts || c.unit != "" && isOfDay(c.unit) && (c.unit != value.SpreadsheetDays || t.hasDate()) {
 		var err error
 		if s, days, err = t.timeOfDay(c, s); err != nil {
 			return value.Instant{}, err
 		}
+	}
+	if half := t.cell(roleHalfDay); half != "" && strings.Contains(s, ":") {
+		s += " " + half
 	}
 	if t.hasDate() && strings.IndexByte(s[:min(3, len(s))], ':') > 0 {
 		if date := t.date(); date != "" {
@@ -118,7 +121,10 @@ func (t *table) timeOfDay(c column, s string) (_ string, days float64, _ error) 
 			x = 0
 		}
 		x += 3600*t.number(roleHour) + 60*t.number(roleMinute)
-	case c.unit == value.HHMMSS:
+	case c.unit == value.HHMMSS || c.unit == value.HHMMSSMillis:
+		if c.unit == value.HHMMSSMillis {
+			x /= 1e3
+		}
 		if x, ok = value.FromHHMMSS(x); !ok {
 			return "", 0, fmt.Errorf("time %s is not hhmmss; if it counts seconds, say --unit time=s", quote(s))
 		}
@@ -134,6 +140,11 @@ func (t *table) timeOfDay(c column, s string) (_ string, days float64, _ error) 
 		days = float64(seconds / value.Day)
 	}
 	return fmt.Sprintf("%02d:%02d:%02d.%06d", seconds/3600%24, seconds/60%60, seconds%60, micro%1e6), days, nil
+}
+
+// isOfDay reports whether a number in unit can be a time of day.
+func isOfDay(unit string) bool {
+	return unit == value.HHMMSS || unit == value.HHMMSSMillis || unit == value.SecondsOfDay || unit == value.SpreadsheetDays
 }
 
 func (t *table) hasDate() bool {

@@ -22,6 +22,9 @@ func (t *table) surveyClock() {
 	t.clockSurveyed = true
 	c := &t.columns[roleTime][0]
 	t.ownZone = headerZone(*c)
+	if !t.hasDate() && len(words(t.cell(roleDay))) >= 3 { // a whole date
+		t.move(roleDay, roleDate, anyColumn)
+	}
 	// Milliseconds right after a time may be its fraction, or a count of their own.
 	if t.has(roleFraction) && !t.chosen[roleFraction] {
 		fraction := t.columns[roleFraction][0]
@@ -96,8 +99,14 @@ func isGPSTime(c column) bool { return c.key == "gpstime" }
 // surveyNumber finds whether numeric times, of which x is the first, are other than seconds.
 func (t *table) surveyNumber(c *column, x float64) {
 	dated := t.hasDate() && (!t.has(roleDate) || !value.Missing(t.cell(roleDate)))
+	_, withMillis := value.FromHHMMSS(x / 1e3)
+	_, stated := t.Units[roles[roleTime].name]
 	switch {
+	case c.unit == "days" && isSpreadsheetDate(x) && !stated:
+		c.setUnit(roleTime, value.SpreadsheetDays)
 	case c.unit != "" || t.has(roleTimeUnit):
+	case dated && withMillis && len(t.text(*c)) == len(value.HHMMSSMillis) && x == math.Trunc(x) && x > 1e6:
+		c.setUnit(roleTime, value.HHMMSSMillis)
 	case value.Dated(x):
 		if isGPSTime(*c) {
 			t.Warn("%q was read as Unix time; if it counts from 1980, say --unit time=gps", c.header)
@@ -115,16 +124,15 @@ func (t *table) surveyNumber(c *column, x float64) {
 			}
 		}
 	}
-	ofDay := slices.Contains([]string{value.HHMMSS, value.SecondsOfDay, value.SpreadsheetDays}, c.unit)
 	switch {
-	case !dated || ofDay || value.Dated(value.Apply(x, c.scale)):
+	case !dated || isOfDay(c.unit) || value.Dated(value.Apply(x, c.scale)):
 	case strings.Contains(t.cell(roleDate), ":"):
 		date := t.columns[roleDate][0]
 		t.Warn("%q was read as a count from the start, and %q ignored; --column time=%s reads that instead",
 			c.header, date.header, date.flag())
 	default:
 		t.Warn("%q was read as a count from the start, and the date ignored; "+
-			"if it is a time of day, say --unit time=hhmmss or --unit time=sod (seconds of the day)", c.header)
+			"if it is a time of day, say --unit time=hhmmss, --unit time=hhmmssmmm or --unit time=sod (seconds of the day)", c.header)
 	}
 }
 
@@ -166,12 +174,11 @@ func (t *table) isHHMMSS(c column, times []float64, dated bool) bool {
 func (t *table) surveyDate(c *column) {
 	x, numeric := t.notation.Number(t.text(*c))
 	timeUnit := t.columns[roleTime][0].unit
-	ofDay := t.inParts || strings.Contains(t.cell(roleTime), ":") ||
-		slices.Contains([]string{value.HHMMSS, value.SecondsOfDay, value.SpreadsheetDays}, timeUnit)
+	ofDay := t.inParts || strings.Contains(t.cell(roleTime), ":") || isOfDay(timeUnit)
 	if !numeric || x >= 1e6 || !ofDay {
 		return
 	}
-	if isSpreadsheetDate(x) && t.text(*c)[0] != '0' && timeUnit != value.HHMMSS {
+	if isSpreadsheetDate(x) && t.text(*c)[0] != '0' && !strings.HasPrefix(timeUnit, value.HHMMSS) {
 		c.setUnit(roleDate, value.SpreadsheetDays)
 		return
 	}

@@ -187,6 +187,7 @@ const (
 	SpreadsheetDays = "excel"  // days since 1899-12-30
 	GPSSeconds      = "gps"    // since 1980-01-06, with no leap seconds
 	HHMMSS          = "hhmmss" // a time of day without its colons
+	HHMMSSMillis    = "hhmmssmmm"
 	SecondsOfDay    = "sod"
 	DegreesMinutes  = "ddmm" // 4807.038 is 48° 7.038'
 	YYMMDD          = "yymmdd"
@@ -198,9 +199,9 @@ const (
 func (q Quantity) Units() string {
 	return [...]string{
 		Text:   "none",
-		Length: "m, km, dm, cm, mm, ft, fl",
+		Length: "m, km, dm, cm, mm, ft, fl, kft, nm",
 		Angle:  "deg, rad, cdeg, e6, e7, semicircles, ddmm",
-		Time:   "s, ms, us, ns, min, h, excel, gps, hhmmss, sod",
+		Time:   "s, ms, us, ns, min, h, days, excel, gps, hhmmss, hhmmssmmm, sod",
 		Date:   "yymmdd, ddmmyy, mmddyy, excel",
 	}[q]
 }
@@ -222,6 +223,10 @@ func Scale(q Quantity, unit string) (float64, bool) {
 		kind, scale = Length, 0.001
 	case "ft", "feet", "foot":
 		kind, scale = Length, Foot
+	case "kft":
+		kind, scale = Length, 1000*Foot
+	case "nm", "nmi":
+		kind, scale = Length, 1852
 	case "fl":
 		kind, scale = Length, 100*Foot
 	case "deg", "degree", "degrees", "dd", DegreesMinutes:
@@ -238,7 +243,7 @@ func Scale(q Quantity, unit string) (float64, bool) {
 		kind, scale = Angle, 1e-7
 	case "s", "sec", "secs", "second", "seconds", GPSSeconds, HHMMSS, SecondsOfDay:
 		kind, scale = Time, 1
-	case "ms", "msec", "millis", "millisecond", "milliseconds":
+	case "ms", "msec", "millis", "millisecond", "milliseconds", HHMMSSMillis:
 		kind, scale = Time, 1e-3
 	case "us", "µs", "usec", "microsecond", "microseconds":
 		kind, scale = Time, 1e-6
@@ -248,6 +253,8 @@ func Scale(q Quantity, unit string) (float64, bool) {
 		kind, scale = Time, 60
 	case "h", "hours":
 		kind, scale = Time, 3600
+	case "days":
+		kind, scale = Time, Day
 	case SpreadsheetDays:
 		if kind, scale = Time, Day; q == Date {
 			kind = Date
