@@ -24,9 +24,16 @@ func newTracksCommand() *cobra.Command {
 		Short:   "Show what was read from track files",
 		Long: `Show the aircraft in track files, and what was dropped from them and why.
 
-Formats are recognised by content: OpenSky, Flightradar24, readsb, SBS, KML, GPX,
-IGC, Tacview ACMI, drone logs, ns-2, BonnMotion, EMANE EEL, and any CSV or JSON
-with a time and a position. A FILE may be packed, a folder, or - for standard input.`,
+Formats are recognised by content:
+  traffic     OpenSky, Flightradar24, readsb, ADS-B Exchange, SBS
+  recorders   KML, GPX, IGC, NMEA, TCX, GeoJSON, ForeFlight, Garmin
+  drones      MAVLink .tlog, ArduPilot .bin, PX4 .ulg, DJI .srt, and the CSV of
+              DJI, Airdata, EdgeTX, Betaflight and INAV
+  missions    QGroundControl .plan, QGC WPL
+  simulators  Tacview ACMI, CZML, ns-2, BonnMotion, EMANE EEL
+  tables      any CSV, JSON or Parquet with a time and a position
+
+A FILE may be packed, a folder, or - for standard input.`,
 		Example: `  airbed tracks states.csv.gz --region 49,-6,56,2 --min-alt FL100
   airbed tracks monday.igc tuesday.igc --align
   airbed tracks log.csv --column time=Clock --column alt=Level --unit alt=ft`,

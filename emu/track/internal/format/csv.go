@@ -142,6 +142,7 @@ func (t *table) findHeader(rows *lines) (headers []string, delimiter byte, err e
 	var nearest *layout
 	var nearestLine, nearestScore int
 	var above string
+	foreFlight := false // whose columns vary with its version, unlike the summary above them
 	for seen := 0; seen < maxTitleLines && rows.next(); {
 		if strings.Trim(rows.text, ",;\t ") == "" {
 			continue
@@ -159,7 +160,10 @@ func (t *table) findHeader(rows *lines) (headers []string, delimiter byte, err e
 				continue
 			}
 			l := newLayout(cells, t.Hints)
-			if len(l.lacks()) == 0 && l.absent == "" && (d != ' ' || !strings.ContainsAny(rows.text, ",;:")) {
+			if len(l.lacks()) == 0 && l.absent == "" && (d != ' ' || !isProse(rows.text, l)) {
+				if foreFlight && l.format == "" {
+					l.foreFlight()
+				}
 				t.layout = l
 				if units, _ := split(strings.TrimPrefix(above, "#"), d, nil); len(units) == len(cells) && d != ' ' {
 					t.takeUnits(cells, units)
@@ -177,7 +181,7 @@ func (t *table) findHeader(rows *lines) (headers []string, delimiter byte, err e
 				nearest, nearestLine, nearestScore, headers = l, t.Line, score, cells
 			}
 		}
-		above = rows.text
+		above, foreFlight = rows.text, foreFlight || strings.Contains(rows.text, "Derived Origin")
 	}
 	if err := rows.done(); err != nil {
 		return nil, 0, err
@@ -192,7 +196,8 @@ func (t *table) findHeader(rows *lines) (headers []string, delimiter byte, err e
 	}
 	t.Name = t.Place()
 	if _, numeric := value.Plain(headers[1]); numeric && nearestScore == 0 {
-		return nil, 0, t.Empty("this looks like a table without a header; add a first line that names its columns, such as: time,lat,lon,alt")
+		return nil, 0, t.Empty("this looks like a table without a header; " +
+			"add a first line that names its columns, such as: time,lat,lon,alt")
 	}
 	lacks := nearest.lacks()
 	var flags []string
@@ -205,6 +210,12 @@ func (t *table) findHeader(rows *lines) (headers []string, delimiter byte, err e
 	}
 	return nil, 0, t.Empty("no column for %s in the header %.200q; name it with %s, or columns: in a scenario",
 		strings.Join(lacks, " or "), shown, remedy)
+}
+
+// isProse reports whether a line's words only look like a header, as in "Start Latitude	End Latitude".
+func isProse(line string, l *layout) bool {
+	lats := l.columns[roleLat]
+	return strings.ContainsAny(line, ",;:|") || len(lats) > 1 && lats[0].header == lats[1].header
 }
 
 // joinQuoted reads on to the end of a quoted cell. If that gives no whole row

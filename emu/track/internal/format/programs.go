@@ -1,6 +1,7 @@
 package format
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"strings"
@@ -28,8 +29,7 @@ func (l *layout) recognise(known map[string]column) {
 	case has("altitudechange", "groundspeed"): // FlightAware's AeroAPI
 		l.assume(roleAlt, "fl", "altitude")
 	case has("timestamp", "course", "bank", "horizontalerror", "verticalerror"):
-		l.format = "foreflight"
-		l.assume(roleAlt, "ft", "altitude")
+		l.foreFlight()
 	case has("lcldate", "utcofst"), has("utcoffset", "gpsfixstatus"):
 		l.format = "garmin"
 		l.assume(roleAlt, "ft", "altgps")
@@ -42,7 +42,7 @@ func (l *layout) recognise(known map[string]column) {
 	case has("timebootms"), has("timeusec", "satellitesvisible"), has("satellitesvisible", "fixtype", "eph"):
 		l.mavlink(has("vx"))
 	case has("timestamp", "eph", "epv"), has("timestamp", "xyvalid"), has("timestamp", "yawspeed"),
-		has("timestamp", "timestampsample"):
+		has("timestamp", "timestampsample"), has("timestamp", "reflat", "eph"), has("timestamp", "reftimestamp"):
 		l.px4(known)
 	case has("gms", "gwk"):
 		l.format = "ardupilot"
@@ -109,6 +109,14 @@ func (l *layout) northEastDown() {
 		l.assume(r, "m", l.key(r))
 	}
 	l.ignore(roleFrame)
+}
+
+// foreFlight is a track log, whose altitudes are feet.
+func (l *layout) foreFlight() {
+	l.format = "foreflight"
+	for i, c := range l.columns[roleAlt] {
+		l.columns[roleAlt][i].setUnit(roleAlt, cmp.Or(c.unit, "ft"))
+	}
 }
 
 // px4 is a topic as ulog2csv writes it.

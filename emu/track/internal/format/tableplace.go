@@ -284,7 +284,7 @@ func (t *table) reference() (geo.Position, bool) {
 	}
 	t.notation.Learn(t.cell(roleRefLat))
 	ref := geo.Position{Lat: t.number(roleRefLat), Lon: t.number(roleRefLon)}
-	if math.Abs(ref.Lat) > 90 || math.Abs(ref.Lon) > 360 {
+	if !(math.Abs(ref.Lat) <= 90) && !value.Missing(t.cell(roleRefLat)) {
 		t.notUnderstood(roleRefLat, "x and y were not placed by it")
 	}
 	return ref, math.Abs(ref.Lat) <= 90 && math.Abs(ref.Lon) <= 360 && ref != geo.Position{}
