@@ -82,6 +82,16 @@ func TestParquetColumnsAndUnits(t *testing.T) {
 	expectError(t, err, `no column is called "When"`)
 }
 
+// A column that only changes the meaning of another must be read too.
+func TestParquetReadsLikeCSV(t *testing.T) {
+	file := pqWriter{}.file(t, pqColumn{"time", pqInt32, []any{int32(0), int32(9)}, nil},
+		pqColumn{"lat", pqDouble, []any{47.0, 47.0}, nil}, pqColumn{"", pqText, []any{"S", "S"}, nil},
+		pqColumn{"lon", pqDouble, []any{8.0, 8.01}, nil}, pqColumn{"", pqText, []any{"W", "W"}, nil})
+	for _, content := range []string{file, "time,lat,,lon,\n0,47,S,8,W\n9,47,S,8.01,W\n"} {
+		expect(t, read(t, Options{}, content), "f: 0 -47 -8 0, 9 -47 -8.01 0")
+	}
+}
+
 func TestParquetRefusals(t *testing.T) {
 	good := openSkyParquet(t, pqWriter{})
 	for want, content := range map[string]string{

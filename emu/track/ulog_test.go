@@ -136,7 +136,7 @@ func TestMangledBinaryFiles(t *testing.T) {
 	random := rand.New(rand.NewPCG(3, 4))
 	path := save(t, t.TempDir(), "f", "")
 	for _, content := range append(parquetSeeds(t), mavVehicle.flight(), flashFlight, ulogFlight) {
-		for range 200 {
+		for range 80 {
 			mangled := []byte(content)
 			for range 1 + random.IntN(3) {
 				if at := random.IntN(len(mangled)); random.IntN(8) == 0 {

@@ -36,18 +36,34 @@ func readParquet(in *byteStream, f *record.File) error {
 	}
 	if lacks := t.lacks(); len(lacks) > 0 {
 		return f.Empty("no column for %s among %s; name it with --column %s=HEADER, or columns: in a scenario",
-			strings.Join(lacks, " or "), shown, lacks[0])
+			strings.Join(lacks, " or "), shown, strings.Join(lacks, "=HEADER --column "))
 	}
-	var wanted []int
-	for _, c := range slices.Concat(t.columns[:]...) {
-		wanted = append(wanted, c.index)
-	}
-	slices.Sort(wanted)
-	err = file.Rows(slices.Compact(wanted), func(cells []string) error {
-		f.Line++
-		t.row(cells)
+	// Rows are taken in batches, as a table looks ahead to learn what one row cannot show.
+	var batch []string
+	var ahead [][]string
+	t.ahead = func() [][]string { return ahead }
+	flush := func() error {
+		for ahead = slices.Collect(slices.Chunk(batch, len(file.Headers))); len(ahead) > 0 && f.Err() == nil; {
+			row := ahead[0]
+			ahead = ahead[1:]
+			f.Line++
+			t.row(row)
+		}
+		batch = batch[:0]
 		return f.Err()
+	}
+	err = file.Rows(func(cells []string) error {
+		const batchCells = 1 << 14
+		if batch = append(batch, cells...); len(batch) < batchCells {
+			return nil
+		}
+		return flush()
 	})
+	if err != nil && f.Err() == nil {
+		f.Line = 0 // the fault is not in the row last taken
+	} else {
+		err = flush()
+	}
 	if err != nil {
 		return f.Errorf("%w", err)
 	}

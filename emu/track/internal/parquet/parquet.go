@@ -86,16 +86,16 @@ func (f *File) unpack(count, size int64) error {
 	return nil
 }
 
-// Rows calls visit with each row, until that fails. The row has a cell for each header, but only the wanted
-// ones are read. A null is empty. The slice is used again.
-func (f *File) Rows(wanted []int, visit func(cells []string) error) error {
+// Rows calls visit with each row, until that fails. The row has a cell for each header, empty for a null.
+// The slice is used again.
+func (f *File) Rows(visit func(cells []string) error) error {
 	defer f.codecs.close()
 	for group := range f.rowGroups.elements {
 		rows := group.fields()[3].number()
 		if rows < 0 {
 			return damaged("a row group", errors.New("its size is negative"))
 		}
-		if err := f.unpack(rows, cellSize*int64(max(1, len(wanted)))); err != nil {
+		if err := f.unpack(rows, cellSize*int64(max(1, len(f.columns)))); err != nil {
 			return err
 		}
 	}
@@ -106,13 +106,13 @@ func (f *File) Rows(wanted []int, visit func(cells []string) error) error {
 		if rows == 0 {
 			continue
 		}
-		chunks, err := f.openChunks(fields[1], wanted)
+		chunks, err := f.openChunks(fields[1])
 		if err != nil {
 			return err
 		}
 		for range rows {
 			for i, chunk := range chunks {
-				if cells[wanted[i]], err = chunk.next(); err != nil {
+				if cells[i], err = chunk.next(); err != nil {
 					return err
 				}
 			}
@@ -124,8 +124,8 @@ func (f *File) Rows(wanted []int, visit func(cells []string) error) error {
 	return nil
 }
 
-// openChunks finds the wanted columns in a row group.
-func (f *File) openChunks(list thrift, wanted []int) ([]*chunk, error) {
+// openChunks finds the columns in a row group.
+func (f *File) openChunks(list thrift) ([]*chunk, error) {
 	var all []thrift
 	for c := range list.elements {
 		if all = append(all, c); len(all) == record.MaxColumns {
@@ -133,7 +133,7 @@ func (f *File) openChunks(list thrift, wanted []int) ([]*chunk, error) {
 		}
 	}
 	var chunks []*chunk
-	for _, i := range wanted {
+	for i := range f.columns {
 		c := &chunk{file: f, column: &f.columns[i]}
 		if c.leaf >= len(all) {
 			return nil, c.damaged(errors.New("a row group lacks it"))
