@@ -1,6 +1,8 @@
 package analysis
 
 import (
+	"math"
+
 	"github.com/airbed-net/airbed/emu/analysis/internal/capfile"
 	"github.com/airbed-net/airbed/emu/analysis/internal/dissect"
 )
@@ -16,6 +18,9 @@ type sourceQueue struct {
 	// refused says that its source had no route while it sent nothing. Its kernel then refuses packets before any queue.
 	refused    bool
 	lastQueued int64
+	// idsVary says that its packets have different IP identifiers, so that two with the same are one until they come round.
+	idsVary bool
+	lastID  uint32
 }
 
 // takeQueued takes the record of a packet's coming to the first queue of an aircraft.
@@ -38,6 +43,8 @@ func (a *analyzer) takeQueued(t *tap, frame *capfile.Frame) {
 		switch next = p.twin; {
 		case p.state == aboard && p.at == here && !p.waiting && s.Time-p.seen < second/4:
 			return // it is passing through
+		case p.waiting && f.idsVary && f.latest.order-p.order < math.MaxInt16:
+			return // it was taken off its beam, as an update's queued rule does, and is put back
 		case p.waiting && p.seen < f.served, !p.waiting && s.Time-p.seen > second/4 && s.header.ID != 0:
 			// The IP identifier has come round, and the packet that had it before is long gone.
 			a.unlist(p)
@@ -55,6 +62,7 @@ func (a *analyzer) takeQueued(t *tap, frame *capfile.Frame) {
 	}
 	p.state, p.queued, p.waiting = aboard, true, true
 	a.notePause(f, s.Time)
+	f.idsVary, f.lastID = f.idsVary || f.lastQueued != 0 && f.lastID != s.header.ID, s.header.ID
 	f.lastQueued, f.overOmni = s.Time, f.overOmni || t.omni
 	if a.tracer != nil {
 		a.noteHop(p, s)

@@ -2,6 +2,7 @@ package analysis_test
 
 import (
 	"bytes"
+	"fmt"
 	"reflect"
 	"slices"
 	"strings"
@@ -89,17 +90,23 @@ func TestAFloodDoesNotPushOutThePacketsThatWait(t *testing.T) {
 
 func TestAPacketQueuesOnlyOnce(t *testing.T) {
 	far := addr.Aircraft(c).As4()
-	for want, build := range map[string]func(s *sky, t time.Duration, ip []byte){
+	for name, build := range map[string]func(s *sky, t time.Duration, ip []byte){
 		// A relay copies what comes from a host, since it cannot tell whose that is.
-		"50 by abc": func(s *sky, t time.Duration, ip []byte) {
+		"relayed": func(s *sky, t time.Duration, ip []byte) {
 			copy(ip[12:], []byte{192, 168, 1, 2})
 			copy(ip[16:], far[:])
 			s.queue(t-ms, a, ip)
 			s.queue(t+ms*95/100, b, ip)
 			s.fly(t, ip, a, b, c)
 		},
+		// The switch holds it for a while, and gives it to the beam again.
+		"held": func(s *sky, t time.Duration, ip []byte) {
+			s.queue(t, a, ip)
+			s.queue(t+time.Second, a, ip)
+			s.fly(t+time.Second, ip, a, b)
+		},
 		// Two processors have recorded its coming and its leaving in the other order.
-		"50 by ab": func(s *sky, t time.Duration, ip []byte) {
+		"swapped": func(s *sky, t time.Duration, ip []byte) {
 			s.fly(t, ip, a, b)
 			s.queue(t+2*ms, a, ip)
 		},
@@ -107,7 +114,7 @@ func TestAPacketQueuesOnlyOnce(t *testing.T) {
 		s := newSky(t, a, b, c)
 		every(50, func(seq int, t time.Duration) { build(s, t, s.udp(addr.Aircraft(a), addr.Aircraft(b), seq+1)) })
 		f := analyze(t, s.save()).Flows[0]
-		expect(t, "fate", fate(f), want)
+		expect(t, name, fmt.Sprint(f.Sent, f.Received, len(f.Paths)), "50 50 1")
 		expect(t, "notes", f.Notes.String(), "")
 	}
 }

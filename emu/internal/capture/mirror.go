@@ -20,8 +20,8 @@ import (
 
 const (
 	mirrorName = "mirror0"
-	// mirrorPriority is just ahead of the ebpf data plane's filters, and leaves room for a user's on either side.
-	mirrorPriority = 170
+	// mirrorPriority is ahead of every filter by which airbed's own stack takes packets away.
+	mirrorPriority = 70
 )
 
 // A Mirror copies the packets that an aircraft's own programs and hosts send, as they come to their
