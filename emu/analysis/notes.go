@@ -30,6 +30,7 @@ const (
 	noteOtherFlows
 	noteOmni
 	noteCoded
+	noteChanged
 )
 
 // noteTexts are in the order of the bits. The names are stable.
@@ -53,6 +54,7 @@ var noteTexts = []struct{ name, meaning string }{
 	{"flow limit", "there are more flows than are listed"},
 	{"omni queue", "frames count as they are handed to the radio: with those that its queue drops, and without its repeats"},
 	{"coded data", "CAOR's frames mix control with the packets of flows, which are not followed; see summary.json"},
+	{"aircraft changed", "a program changed an aircraft's beams or queues, so load and causes of loss may mislead; see the warnings in summary.json"},
 }
 
 func (n Notes) when(condition bool) Notes {
@@ -127,6 +129,9 @@ func (a *analyzer) noteCaptures() {
 		if n.captured || len(n.links) > 0 {
 			a.notes |= n.notes
 		}
+		n.notes |= noteChanged.when(a.summary != nil && slices.ContainsFunc(a.summary.Warnings, func(w string) bool {
+			return strings.HasPrefix(w, n.name+": a program ")
+		}))
 	}
 	a.notes |= noteMissed.when(a.missed() > 0)
 }

@@ -60,7 +60,7 @@ func onAircraft(want, aircraft, bad, good string) mishap {
 }
 
 var (
-	slow, fast   = emu.Override{Rate: new(uint64(100e3))}, emu.Override{Rate: new(uint64(10e6))}
+	slow, fast   = emu.Override{Rate: new(uint64(100e3))}, emu.Override{Rate: new(uint64(1e9))}
 	cut, restore = emu.Override{Down: new(true)}, emu.Override{Down: new(false)}
 
 	sourceQueue  = onLink("ab queue full", "a", "b", slow, fast)
@@ -109,8 +109,8 @@ stack: `+stack+`
 radio: {buffer: 8KiB}
 aircraft: [{name: a, role: control}, {name: b}, {name: c}]
 links:
-  - {between: [a, b], rate: 10Mbit, delay: 1ms, loss: 0%}
-  - {between: [b, c], rate: 10Mbit, delay: 1ms, loss: 0%}
+  - {between: [a, b], rate: 1Gbit, delay: 1ms, loss: 0%}
+  - {between: [b, c], rate: 1Gbit, delay: 1ms, loss: 0%}
 `, options)}
 	if stack == "none" {
 		const route = "ip route add 10.0.0.%d via 10.0.0.%d dev beam%d onlink src 10.0.0.%d metric 9\n"
@@ -129,6 +129,14 @@ type tool struct {
 
 	mu   sync.Mutex
 	text string
+	// Each line is searched once, since a guest without KVM has no time to spare.
+	searches map[string]*search
+}
+
+type search struct {
+	pattern *regexp.Regexp
+	done    int // bytes of the text
+	found   []uint64
 }
 
 func (c chain) start(aircraft, line string) *tool {
@@ -137,7 +145,7 @@ func (c chain) start(aircraft, line string) *tool {
 	if err != nil || cmd.Start() != nil {
 		c.Fatalf("%s did not start", line)
 	}
-	p := &tool{c: c, done: make(chan struct{})}
+	p := &tool{c: c, done: make(chan struct{}), searches: map[string]*search{}}
 	go func() {
 		defer close(p.done)
 		for lines := bufio.NewScanner(out); lines.Scan(); {
@@ -152,16 +160,21 @@ func (c chain) start(aircraft, line string) *tool {
 }
 
 // numbers gives those that a pattern's groups match, in all of the output so far.
-func (p *tool) numbers(pattern string) (all []uint64) {
+func (p *tool) numbers(pattern string) []uint64 {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	for _, match := range regexp.MustCompile(pattern).FindAllStringSubmatch(p.text, -1) {
+	if p.searches[pattern] == nil {
+		p.searches[pattern] = &search{pattern: regexp.MustCompile(pattern)}
+	}
+	s := p.searches[pattern]
+	for _, match := range s.pattern.FindAllStringSubmatch(p.text[s.done:], -1) {
 		for _, group := range match[1:] {
 			n, _ := strconv.ParseUint(group, 10, 64)
-			all = append(all, n)
+			s.found = append(s.found, n)
 		}
 	}
-	return all
+	s.done = len(p.text)
+	return s.found
 }
 
 func (p *tool) await(pattern string, count int) (all []uint64) {
@@ -213,7 +226,7 @@ func (c chain) suffer(m mishap, port int) counts {
 	mended := slices.Max(ping.numbers(`icmp_seq=(\d+)`))
 	nodetest.Eventually(c, func() error {
 		if got := ping.numbers(answer); len(got) < 10 || got[len(got)-10] <= mended || got[len(got)-1]-got[len(got)-10] != 9 {
-			return fmt.Errorf("ping has no run of answers after %d: %v", mended, got)
+			return fmt.Errorf("ping has no run of answers after %d", mended)
 		}
 		return nil
 	})
@@ -294,5 +307,22 @@ func TestAODVsQueueAgainstPing(t *testing.T) {
 	// Ping gives up on answers that take twice as long as any before them.
 	if replies.Received < answered || answered == 0 {
 		t.Errorf("answers: %s; ping has %d", fate(replies), answered)
+	}
+}
+
+func TestTheCaptureOutlivesWhatAProgramChanges(t *testing.T) {
+	t.Parallel()
+	c := startChain(t, "auto", "none")
+	c.shell("a", "tc qdisc replace dev beam0 root pfifo; ping -c 1 -w 60 b")
+	c.shell("b", "ip link del beam1; ip link del mirror0; ping -c 1 -w 60 a")
+	summary, err := c.Stop()
+	if err != nil {
+		t.Fatal(err)
+	}
+	r := analyze(t, summary.Out)
+	for name, want := range map[string]string{"ping a > b": "aircraft changed", "ping b > a": "source queue not captured; aircraft changed"} {
+		f := flowNamed(t, r, name)
+		expect(t, "received of "+name, f.Received, f.Sent)
+		expect(t, "notes of "+name, f.Notes.String(), want)
 	}
 }
