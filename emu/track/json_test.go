@@ -74,6 +74,7 @@ func TestCZML(t *testing.T) {
 	const start = `{"epoch":"2024-03-15T10:53:20Z",`
 	runReadCases(t, []readCase{
 		{name: "dates", content: czmlWith(`{"cartographicDegrees":["2024-03-15T10:53:20Z",8.25,47.1,1500,"2024-03-15T10:53:30Z",8.26,47.1,1500]}`), want: twoFixes},
+		{name: "from Markdown", content: "```\n" + czmlWith(start+`"cartographicDegrees":[0,8,47,10]}`) + "\n```", want: "f: 0 47 8 10"},
 		{name: "radians", content: czmlWith(start + `"cartographicRadians":[0,0.5,-0.25,10]}`), want: "f: 0 -14.32394 28.64789 10"},
 		{name: "cartesian", content: czmlWith(start + `"cartesianVelocity":[0,0,6379137,0,1,2,3]}`), want: "f: 0 0 90 1000"},
 		{name: "packets joined", content: `[{"id":"document","version":"1.0"},{"id":"f","position":` + start + `"cartographicDegrees":[0,8.25,47.1,1500]}},

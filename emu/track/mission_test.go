@@ -136,6 +136,8 @@ func TestMissionFiles(t *testing.T) {
 	runReadCases(t, []readCase{
 		{name: "commas", content: strings.ReplaceAll(wplOf(takeOff30), "\t", ","), want: climb},
 		{name: "decimal commas", content: strings.ReplaceAll(wplOf("3 22 0,0 0,0 0,0 nan 0,0 0,0 30,0"), "\t", ";"), want: climb},
+		{name: "spreadsheet", content: "Survey;;\n" + strings.Replace(wplOf(takeOff30), "QGC\tWPL\t110", "QGC WPL 110;;;", 1), want: climb},
+		{name: "from Markdown", content: "```json\n" + planOf(2, takeOff30) + "\n```\n", want: climb},
 		{name: "comments", content: "# survey\n" + wplOf(takeOff30) + "# end\n", want: climb},
 		{name: "no home", content: homeless, want: "f: 0 47 8 0, 10 47 8 30", warning: "no home position"},
 		{name: "home far away", content: wplOf("3 16 0 0 0 0 10 20 30"), want: "f: 0 10 20 0, 10 10 20 30", warning: "km from the first waypoint"},

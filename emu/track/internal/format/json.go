@@ -15,10 +15,13 @@ import (
 	"github.com/airbed-net/airbed/emu/track/internal/record"
 )
 
+// fence surrounds text that was copied from Markdown.
+const fence = "```"
+
 // preamble is the length of the comment lines that begin text.
 func preamble(text string) (n int) {
 	for line := range strings.Lines(text) {
-		if s := strings.TrimSpace(line); s != "" && s[0] != '#' && !strings.HasPrefix(s, "//") {
+		if s := strings.TrimSpace(line); s != "" && s[0] != '#' && !strings.HasPrefix(s, "//") && !strings.HasPrefix(s, fence) {
 			break
 		}
 		n += len(line)
@@ -156,6 +159,9 @@ func (d *document) readStream(in io.Reader, array bool) error {
 		// The error's offset counts from a place that the decoder does not reveal.
 		ahead, _ := io.ReadAll(decoder.Buffered())
 		value := bytes.TrimLeft(ahead, ", \t\n")
+		if bytes.HasPrefix(value, []byte(fence[:1])) && guard.depth == 0 {
+			return nil
+		}
 		if errors.As(json.Unmarshal(value, new(json.RawMessage)), &syntax) {
 			end = 1 + guard.lines - bytes.Count(value[min(len(value), max(0, int(syntax.Offset)-1)):], []byte("\n"))
 		}

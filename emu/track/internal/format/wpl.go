@@ -11,9 +11,10 @@ import (
 )
 
 func isWPL(head string) bool {
-	first, _, _ := strings.Cut(head[preamble(head):], "\n")
-	return strings.HasPrefix(squash(first), "qgcwpl")
+	return anyLine(head[:min(len(head), 1024)], isWPLHeader)
 }
+
+func isWPLHeader(line string) bool { return strings.HasPrefix(squash(line), "qgcwpl1") }
 
 // readWPL reads the plain-text mission of Mission Planner, MAVProxy and Parrot's FlightPlan.
 func readWPL(in *bufio.Reader, f *record.File) error {
@@ -24,7 +25,7 @@ func readWPL(in *bufio.Reader, f *record.File) error {
 		line, _, _ := strings.Cut(rows.text, "#")
 		fields := wplFields(line)
 		switch {
-		case len(fields) == 0:
+		case len(fields) == 0 || fields[0] == fence || version == "" && !isWPLHeader(line): // a title
 		case version == "":
 			if len(fields) < 3 || !strings.EqualFold(fields[1], "WPL") || fields[2] != "110" && fields[2] != "120" {
 				return f.Errorf("%s is not the start of a mission that is read; those start with QGC WPL 110 or QGC WPL 120", quote(line))
@@ -43,7 +44,9 @@ func readWPL(in *bufio.Reader, f *record.File) error {
 	if err := rows.done(); err != nil {
 		return err
 	}
-	f.Line = 0
+	if f.Line = 0; version == "" {
+		return f.Empty("no usable track: no line says QGC WPL 110 or QGC WPL 120")
+	}
 	// Version 110 is ArduPilot's, whose item 0 is the home position.
 	if m.ardupilot = version == "110"; m.ardupilot && len(m.items) > 0 && m.items[0].id == 0 && m.items[0].command <= cmdWaypoint {
 		home := m.items[0]
