@@ -17,7 +17,12 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-const nftDeleteTable = unix.NFNL_SUBSYS_NFTABLES<<8 | unix.NFT_MSG_DELTABLE
+// nftDeletions has every kind, since nftables packs a transaction's notifications together and a filter sees only the first.
+var nftDeletions = []uint16{
+	nft | unix.NFT_MSG_DELTABLE, nft | unix.NFT_MSG_DELCHAIN, nft | unix.NFT_MSG_DELRULE, nft | unix.NFT_MSG_DELSET, nft | unix.NFT_MSG_DELSETELEM,
+}
+
+const nft = unix.NFNL_SUBSYS_NFTABLES << 8
 
 var (
 	routeNotifications = nlwatch.Subscription{
@@ -32,7 +37,7 @@ var (
 		Except:    uint32(os.Getpid()), OnlyPIDs: true,
 	}
 	nftablesNotifications = nlwatch.Subscription{
-		Protocol: unix.NETLINK_NETFILTER, Groups: []int{unix.NFNLGRP_NFTABLES}, Requested: []uint16{nftDeleteTable}, OnlyPIDs: true,
+		Protocol: unix.NETLINK_NETFILTER, Groups: []int{unix.NFNLGRP_NFTABLES}, Requested: nftDeletions, OnlyPIDs: true,
 	}
 )
 
@@ -134,8 +139,9 @@ func (d *daemon) tableChange(w watched, m syscall.NetlinkMessage) change {
 		address, _ := netip.AddrFromSlice(neighbour.IP.To4())
 		_, onAircraft := addr.Owner(address)
 		return neighboursDeleted.when(addr.ModemNet.Contains(address) || onAircraft && d.scenario.Stack != scenario.StackFRR)
-	case nftDeleteTable:
-		const header = 4 // struct nfgenmsg
+	}
+	if slices.Contains(nftDeletions, m.Header.Type) {
+		const header = 4 // struct nfgenmsg, after which each kind names its table by the same attribute
 		return nftablesDeleted.when(string(attribute(m, header, unix.NFTA_TABLE_NAME)) == nftTableName+"\x00")
 	}
 	return 0
