@@ -2,6 +2,7 @@ package track
 
 import (
 	"fmt"
+	"math/rand/v2"
 	"slices"
 	"strings"
 	"testing"
@@ -211,6 +212,22 @@ func TestGarminHeadingIsMadeTrue(t *testing.T) {
 func TestYawInENUCountsFromEast(t *testing.T) {
 	pose, _ := read(t, Options{}, rows("t,x,y,z,yaw,frame", "0,500,0,0,120,ENU")).Tracks[0].At(0)
 	near(t, "the heading", pose.Heading, 330, 1e-3)
+}
+
+// TestMixedForms gives one form's header, a little changed, the rows of others.
+func TestMixedForms(t *testing.T) {
+	const rounds = 1500
+	random := rand.New(rand.NewPCG(3, 4))
+	cases := slices.Concat(timeForms, placeForms, programs)
+	path := save(t, t.TempDir(), "f", "")
+	cells := func() []string { return strings.SplitAfter(cases[random.IntN(len(cases))].content, ",") }
+	for range rounds {
+		mixed, other := cells(), append(cells(), ",", "0,", "1e300,", "-1,", "nan,")
+		for range 1 + random.IntN(3) {
+			mixed[random.IntN(len(mixed))] = other[random.IntN(len(other))]
+		}
+		refusedOrSound(t, path, "csv", strings.Join(mixed, "")+strings.Join(cells(), ""))
+	}
 }
 
 func FuzzTableForms(f *testing.F) {

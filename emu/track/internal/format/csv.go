@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/airbed-net/airbed/emu/track/internal/record"
 	"github.com/airbed-net/airbed/emu/track/internal/value"
@@ -263,15 +264,24 @@ func split(line string, delimiter byte, cells []string) (_ []string, open bool) 
 			quoted, line = strings.ReplaceAll(line[1:end], `""`, `"`), line[end+1:]
 		}
 		end := strings.IndexByte(line, delimiter)
-		if end < 0 {
-			return append(cells, trim(quoted+line)), false
+		cell := line
+		if end >= 0 {
+			cell, line = line[:end], line[end+1:]
 		}
-		cells, line = append(cells, trim(quoted+line[:end])), line[end+1:]
+		if quoted != "" {
+			cell = quoted + cell
+		}
+		if cells = append(cells, trim(cell)); end < 0 {
+			break
+		}
 	}
 	return cells, false
 }
 
 func trim(cell string) string {
+	if n := len(cell); n == 0 || cell[0] > ' ' && cell[0] < utf8.RuneSelf && cell[n-1] > ' ' && cell[n-1] < utf8.RuneSelf {
+		return cell
+	}
 	for cell != "" && cell[len(cell)-1] == 0 {
 		cell = cell[:len(cell)-1]
 	}

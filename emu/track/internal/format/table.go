@@ -222,7 +222,7 @@ func (t *table) finish() error {
 	extent := max(high.Lat-low.Lat, high.Lon-low.Lon)
 	switch north, east := max(-low.Lat, high.Lat), max(-low.Lon, high.Lon); {
 	case !t.Cartesian:
-	case extent < 10 && north <= 90 && east <= 180 && t.has(roleX) && t.columns[roleX][0].unit == "":
+	case extent < 10 && north <= 90 && east <= 180 && t.has(roleX) && t.has(roleY) && t.columns[roleX][0].unit == "":
 		return t.Errorf("x and y could be degrees or metres; say which with --column lon=%s --column lat=%s, or --unit x=m",
 			t.columns[roleX][0].flag(), t.columns[roleY][0].flag())
 	case math.Hypot(north, east) > farFromOrigin+2*extent:

@@ -55,7 +55,7 @@ func (c *Clock) Parse(s, unit string, notation Notation) (Instant, error) {
 	if !numeric || compact {
 		return c.written(s)
 	}
-	if e := strings.IndexAny(s, "eE"); e >= 0 && e <= 7 && Dated(x) && s[e+1] == '+' && !strings.HasSuffix(s, "e+09") {
+	if e := strings.IndexByte(s, '+') - 1; e >= 0 && e <= 7 && s[e]|0x20 == 'e' && Dated(x) && !strings.HasSuffix(s, "e+09") {
 		return Instant{}, fmt.Errorf("time %s has lost its last digits, as happens in a spreadsheet; export the column as whole numbers", s)
 	}
 	switch scale, stated := Scale(Time, unit); {
