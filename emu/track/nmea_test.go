@@ -45,6 +45,7 @@ func TestNMEA(t *testing.T) {
 		{name: "cut short", content: two + "$" + gga("105322"), want: both, dropped: "unreadable:1", warning: "cut short"},
 		{name: "minutes past 60", content: two + sentences("GPGGA,105322,4776.0,N,00815.0,E,1,08,1.0,1500,M,,M,,"),
 			want: both, dropped: "unreadable:1", warning: "is not ddmm.mm"},
+		{name: "comma in the address", content: two + sentences("G,HDT,1,T"), want: both},
 		{name: "maker's own", content: two + sentences("PGRMC,A,218.8,100,,,,,,A,3,1,2,4,30"), want: both},
 		{name: "among binary messages", content: strings.ReplaceAll(two, "\n", "\xb5\x62\x01\x07"+strings.Repeat("\x01\x02\x03", 20)), want: both},
 		{name: "logger's date", content: "[2024-03-15 12:53:20.1] " + sentences(gga("105320")) + "[2024-03-15 12:53:21.1] " + sentences(gga("105321")),

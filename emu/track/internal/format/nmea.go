@@ -85,7 +85,7 @@ func readNMEA(in *bufio.Reader, f *record.File) error {
 // check gives the fields of a whole sentence of a kind that is read, and the text after it.
 func (n *nmea) check(sentence string) (fields []string, suffix string) {
 	// An address is a talker and a kind. One that starts with P is a maker's own.
-	if len(sentence) < 6 || sentence[5] != ',' || sentence[0]|0x20 == 'p' {
+	if strings.IndexByte(sentence, ',') != 5 || sentence[0]|0x20 == 'p' {
 		return nil, ""
 	}
 	address, need := strings.ToUpper(sentence[:5]), nmeaFields[strings.ToUpper(sentence[2:5])]
