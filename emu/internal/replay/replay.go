@@ -123,7 +123,7 @@ func (p *Player) Run(ctx context.Context) error {
 		p.mu.Lock()
 		_, err := p.advance()
 		if s := p.State(); s.Playing {
-			due = p.config.Clock.After(s.When(p.next()).Sub(p.config.Clock.Now()))
+			due = clock.After(p.config.Clock, clock.Until(p.config.Clock, s.When(p.next())))
 		}
 		p.mu.Unlock()
 		if err != nil {
@@ -163,7 +163,7 @@ func (p *Player) advance() (caughtUp bool, err error) {
 	if target = max(target, now-now%c.Step); now == s.End {
 		target = now
 	}
-	t := p.source.Plan(target, func(time.Duration) bool { return c.Clock.Now().Sub(began) < catchUpLimit })
+	t := p.source.Plan(target, func(time.Duration) bool { return clock.Since(c.Clock, began) < catchUpLimit })
 	inForce, err := c.Testbed.Apply(p.source.At(t), false)
 	if err != nil {
 		return false, err

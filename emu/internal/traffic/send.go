@@ -5,7 +5,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/airbed-net/airbed/emu/internal/clock"
+	"github.com/airbed-net/airbed/internal/clock"
 	"golang.org/x/sys/unix"
 )
 
@@ -23,7 +23,7 @@ func (f *Flow) Sending() bool { return f.burst != nil }
 // Start sends packets evenly from one time until another. Each has an absolute
 // deadline, so the count is the rate's whatever the host does.
 func (f *Flow) Start(from, until time.Time) error {
-	alarm, err := clock.NewAlarm()
+	alarm, err := clock.NewAlarm(clock.Real{})
 	if err != nil {
 		return err
 	}

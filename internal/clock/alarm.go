@@ -1,4 +1,3 @@
-// Package clock wakes goroutines on time.
 package clock
 
 import (
@@ -10,16 +9,17 @@ import (
 
 // An Alarm sleeps on a timerfd, which wakes some 30 µs late where time.Sleep wakes up to 1 ms late.
 type Alarm struct {
-	file *os.File
+	clock Clock
+	file  *os.File
 }
 
 // NewAlarm makes an alarm for one goroutine.
-func NewAlarm() (*Alarm, error) {
+func NewAlarm(c Clock) (*Alarm, error) {
 	fd, err := unix.TimerfdCreate(unix.CLOCK_MONOTONIC, unix.TFD_NONBLOCK|unix.TFD_CLOEXEC)
 	if err != nil {
 		return nil, os.NewSyscallError("timerfd_create", err)
 	}
-	return &Alarm{os.NewFile(uintptr(fd), "timerfd")}, nil
+	return &Alarm{c, os.NewFile(uintptr(fd), "timerfd")}, nil
 }
 
 // Sleep returns at the deadline, or with an error once the alarm is closed.
@@ -28,7 +28,7 @@ func (a *Alarm) Sleep(deadline time.Time) error {
 	if err != nil {
 		return err
 	}
-	wait := time.Until(deadline)
+	wait := time.Until(a.clock.Wall(deadline))
 	if err := raw.Control(func(fd uintptr) {
 		if wait > 0 {
 			err = unix.TimerfdSettime(int(fd), 0, &unix.ItimerSpec{Value: unix.NsecToTimespec(int64(wait))}, nil)
