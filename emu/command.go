@@ -21,14 +21,14 @@ import (
 // resolve. The process that it starts stands in for the one on the aircraft,
 // and passes on the streams, environment, folder, signals and exit status.
 func (t *Testbed) Command(ctx context.Context, aircraft, name string, args ...string) *exec.Cmd {
-	standIn := sandbox.Command(execRole, append([]string{t.name, string(t.dir), aircraft, name}, args...)...)
-	cmd := exec.CommandContext(ctx, standIn.Path)
-	cmd.Args = standIn.Args
+	proxy := sandbox.Command(execRole, append([]string{t.name, string(t.dir), aircraft, name}, args...)...)
+	cmd := exec.CommandContext(ctx, proxy.Path)
+	cmd.Args = proxy.Args
 	return cmd
 }
 
-// standIn is the life of the process that Command starts.
-func standIn(args []string) (int, error) {
+// proxyCommand is the process that Command starts.
+func proxyCommand(args []string) (int, error) {
 	const badInput = 2
 	t := &Testbed{name: args[0], dir: rundir.Dir(args[1])}
 	request := api.Request{Op: api.OpExec, Aircraft: args[2], Argv: args[3:], Env: os.Environ()}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/airbed-net/airbed/controllerstub/northbound"
 	"github.com/airbed-net/airbed/emu/internal/api"
+	"github.com/airbed-net/airbed/emu/internal/linkstate"
 	"github.com/airbed-net/airbed/emu/internal/replay"
 	"github.com/airbed-net/airbed/emu/result"
 	"github.com/airbed-net/airbed/sdcs/onboard"
@@ -51,7 +52,7 @@ func (t *Testbed) SetLink(ctx context.Context, a, b string, override Override) e
 	if override.Loss != nil && math.IsNaN(*override.Loss) {
 		return errorOf(ErrBadInput, "the loss is not a number")
 	}
-	return t.do(ctx, api.Request{Op: api.OpSetLink, Aircraft: a, Peer: b, Override: api.Override(override)})
+	return t.do(ctx, api.Request{Op: api.OpSetLink, Aircraft: a, Peer: b, Override: linkstate.Override(override)})
 }
 
 // ResetLink gives the link between two aircraft back to the model.

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/airbed-net/airbed/emu/internal/api"
-	"github.com/airbed-net/airbed/emu/internal/daemon"
+	"github.com/airbed-net/airbed/emu/internal/record"
 	"github.com/airbed-net/airbed/emu/internal/rundir"
 	"github.com/airbed-net/airbed/emu/result"
 	"golang.org/x/sys/unix"
@@ -51,7 +51,7 @@ func DownWithProgress(ctx context.Context, name string, progress func(line strin
 		out = summary.Out // the folder may have been moved
 	} else if summary, _ = result.Load(out); summary == nil {
 		if !ended {
-			progress(fmt.Sprintf("the daemon of testbed %s was killed or crashed%s", name, lastWords(out)))
+			progress(fmt.Sprintf("the daemon of testbed %s was killed or crashed%s", name, seeLog(out)))
 		}
 		progress("its files are in " + out)
 	}
@@ -71,14 +71,14 @@ func awaitEnd(ctx context.Context, t *Testbed, outcome *rundir.OutcomeFile, prog
 	began, told := time.Now(), time.Now()
 	for {
 		// The record is read anew each time: a testbed that is just starting has none yet.
-		record := t.dir.Load()
-		out = cmp.Or(record.Out, out)
+		known := t.dir.Load()
+		out = cmp.Or(known.Out, out)
 		outcome.Open(t.dir)
 		if time.Since(told) > 5*time.Second {
 			progress(fmt.Sprintf("waiting for testbed %s to deliver its last packets and end; it is killed after %v", t.name, stopLimit))
 			told = time.Now()
 		}
-		if pidfd, ok := record.Keeper(); ok {
+		if pidfd, ok := known.Init(); ok {
 			signal := unix.SIGTERM
 			if time.Since(began) > stopLimit {
 				signal = unix.SIGKILL
@@ -87,7 +87,7 @@ func awaitEnd(ctx context.Context, t *Testbed, outcome *rundir.OutcomeFile, prog
 				continue
 			}
 		} else if answers(t.dir) {
-			// The keeper is out of sight from on board.
+			// The init process is out of sight from on board.
 			_ = t.do(ctx, api.Request{Op: api.OpStop})
 		}
 		if err := sweep(t.dir); !errors.Is(err, rundir.ErrLive) {
@@ -119,6 +119,6 @@ func sweep(dir rundir.Dir) error {
 		return err
 	}
 	defer lock.Close()
-	daemon.Salvage(dir.Load().Out)
+	record.Salvage(dir.Load().Out)
 	return dir.Remove()
 }

@@ -8,19 +8,22 @@ import (
 	"os/signal"
 	"syscall"
 
-	"github.com/airbed-net/airbed/controllerstub"
 	"github.com/airbed-net/airbed/emu/internal/api"
 	"github.com/airbed-net/airbed/emu/internal/daemon"
 	"github.com/airbed-net/airbed/emu/internal/sandbox"
-	"github.com/airbed-net/airbed/sdcs"
+	"github.com/airbed-net/airbed/emu/internal/stacks"
+	"github.com/airbed-net/airbed/internal/clock"
 	"github.com/airbed-net/airbed/sdcs/onboard"
 )
 
 const (
-	keeperRole = "keeper"
+	initRole   = "keeper" // the name that ps shows for the init process
 	daemonRole = "daemon"
 	execRole   = "exec"
 )
+
+// processClock is the one clock of the daemon and of every process on board.
+var processClock clock.Clock = clock.Real{}
 
 // init takes over a process that a testbed started, before the program's own main can run.
 func init() {
@@ -30,7 +33,7 @@ func init() {
 	}
 	// While packages initialise, this goroutine is tied to the main thread, which makes each switch to it slow.
 	go func() {
-		status, err := play(role, args)
+		status, err := runRole(role, args)
 		if err != nil {
 			fmt.Fprintln(os.Stderr, "airbed:", err)
 			status = max(status, 1)
@@ -40,46 +43,35 @@ func init() {
 	select {}
 }
 
-func play(role string, args []string) (int, error) {
+func runRole(role string, args []string) (int, error) {
 	switch role {
-	case keeperRole:
+	case initRole:
 		cmd := sandbox.Command(daemonRole, args...)
 		cmd.Stderr = os.Stderr
-		cmd.ExtraFiles = []*os.File{os.NewFile(api.LifelineFD, "lifeline"), os.NewFile(api.LockFD, "lock")}
-		return sandbox.Keep(cmd)
+		cmd.ExtraFiles = []*os.File{os.NewFile(api.ParentFD, "parent"), os.NewFile(api.LockFD, "lock")}
+		return sandbox.RunInit(cmd)
 	case daemonRole:
-		return 0, daemon.Main()
+		return 0, daemon.Main(processClock)
 	case sandbox.EnterRole:
 		return sandbox.Enter(args)
 	case execRole:
-		return standIn(args)
+		return proxyCommand(args)
 	}
-	return 0, runOnBoard(role)
+	if len(args) == 0 {
+		return 0, fmt.Errorf("no process is called %q", role)
+	}
+	return 0, runOnBoard(role, args[len(args)-1])
 }
 
-func runOnBoard(role string) error {
+// runOnBoard is one of a stack's own processes.
+func runOnBoard(name, stack string) error {
 	slog.SetDefault(slog.New(slog.NewTextHandler(os.Stderr, nil)))
 	config, err := onboard.LoadConfig()
 	if err != nil {
 		return err
 	}
-	ctx, stop := signal.NotifyContext(context.Background(), syscall.SIGTERM)
+	ctx, stop := signal.NotifyContext(clock.NewContext(context.Background(), processClock), syscall.SIGTERM)
 	defer stop()
 	emulator := os.NewFile(onboard.ReportFD, "emulator")
-	reporter := onboard.NewReporter(emulator)
-	switch role {
-	case daemon.Radio:
-		return sdcs.RunRadio(ctx, config, emulator, reporter)
-	case daemon.Switch:
-		return sdcs.RunSwitch(ctx, config, reporter)
-	case daemon.Platform:
-		return sdcs.RunPlatform(ctx, config, reporter)
-	case daemon.Witness:
-		return sdcs.RunWitness(ctx, config, emulator, reporter)
-	case daemon.Forwarder:
-		return sdcs.RunForwarder(ctx, config, reporter)
-	case daemon.Controller:
-		return controllerstub.Run(ctx, config, reporter)
-	}
-	return fmt.Errorf("no process is called %q", role)
+	return stacks.Named(stack).Run(ctx, name, stacks.Env{Config: config, Input: emulator, Report: onboard.NewReporter(emulator)})
 }

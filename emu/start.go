@@ -1,10 +1,8 @@
 package emu
 
 import (
-	"bytes"
 	"cmp"
 	"context"
-	"encoding/gob"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -18,6 +16,7 @@ import (
 	"github.com/airbed-net/airbed/emu/capacity"
 	"github.com/airbed-net/airbed/emu/internal/api"
 	"github.com/airbed-net/airbed/emu/internal/daemon"
+	"github.com/airbed-net/airbed/emu/internal/record"
 	"github.com/airbed-net/airbed/emu/internal/replay"
 	"github.com/airbed-net/airbed/emu/internal/rundir"
 	"github.com/airbed-net/airbed/emu/scenario"
@@ -100,8 +99,8 @@ func Start(ctx context.Context, world *scenario.World, options Options) (*Testbe
 	if err := capacity.ThisHost().Check(capacity.FleetOf(world)); err != nil && os.Getenv(capacity.OverrideEnv) == "" {
 		return nil, errorOf(ErrUnsupported, "%v", err)
 	}
-	var encoded bytes.Buffer
-	if err := gob.NewEncoder(&encoded).Encode(world); err != nil {
+	encoded, err := world.GobEncode()
+	if err != nil {
 		return nil, fmt.Errorf("encode the scenario: %w", err)
 	}
 	lock, err := claim(ctx, dir)
@@ -110,32 +109,32 @@ func Start(ctx context.Context, world *scenario.World, options Options) (*Testbe
 	} else if err != nil {
 		return nil, err
 	}
-	k, err := startKeeper(options.Name, dir, lock, options.Out, options.Progress)
+	p, err := startInit(options.Name, dir, lock, options.Out, options.Progress)
 	if err != nil {
 		return nil, err
 	}
-	err = k.launch(ctx, api.Launch{
-		Name: options.Name, Dir: string(dir), Out: options.Out, World: encoded.Bytes(), Began: began,
+	err = p.launch(ctx, api.Launch{
+		Name: options.Name, Dir: string(dir), Out: options.Out, World: encoded, Began: began,
 		Shaper: options.Shaper, Dataplane: options.Dataplane, Speed: options.Speed, Paused: options.Paused,
 		Endless: options.Detach && world.OpenEnded,
 	})
 	if err == nil && options.Detach {
-		err = k.lifeline.Send(api.Detach{Detach: true})
+		err = p.daemon.Send(api.Detach{Detach: true})
 	}
 	if err != nil {
-		k.stop()
+		p.stop()
 		return nil, err
 	}
 	report := sync.OnceFunc(func() {
 		out := options.Out
-		if k.summary != nil {
-			out = k.summary.Out // the folder may have been moved
+		if p.summary != nil {
+			out = p.summary.Out // the folder may have been moved
 		}
 		if !options.SkipReport {
 			writeReport(context.Background(), out, options.Progress)
 		}
 	})
-	return &Testbed{name: options.Name, dir: dir, keeper: k, report: report}, nil
+	return &Testbed{name: options.Name, dir: dir, init: p, report: report}, nil
 }
 
 // claim takes a testbed's folder, and clears away what a crash left there.
@@ -150,7 +149,7 @@ func claim(ctx context.Context, dir rundir.Dir) (*os.File, error) {
 	if err != nil {
 		return nil, err
 	}
-	daemon.Salvage(dir.Load().Out)
+	record.Salvage(dir.Load().Out)
 	if err := dir.Empty(); err != nil {
 		lock.Close()
 		return nil, err
@@ -168,16 +167,16 @@ func nameFlag(name string) string {
 // Probe tries, as this user, what a testbed needs. It gives nil or the obstacle
 // for each shaper and data plane, or an error if no testbed can be made at all.
 func Probe(ctx context.Context) (map[string]error, error) {
-	k, err := startKeeper("probe", "", nil, "", func(string) {})
+	p, err := startInit("probe", "", nil, "", func(string) {})
 	if err != nil {
 		return nil, err
 	}
-	defer k.stop()
-	if err := k.launch(ctx, api.Launch{Probe: true}); err != nil {
+	defer p.stop()
+	if err := p.launch(ctx, api.Launch{Probe: true}); err != nil {
 		return nil, err
 	}
 	obstacles := map[string]error{}
-	for name, obstacle := range k.probed {
+	for name, obstacle := range p.probed {
 		if obstacles[name] = nil; obstacle != "" {
 			obstacles[name] = errors.New(obstacle)
 		}

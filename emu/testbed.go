@@ -20,8 +20,8 @@ import (
 type Testbed struct {
 	name   string
 	dir    rundir.Dir
-	keeper *keeper // nil unless this program started it
-	report func()  // set with keeper
+	init   *initProcess // nil unless this program started it
+	report func()       // set with init
 
 	silenceLimit time.Duration // for tests
 }
@@ -76,12 +76,12 @@ func (t *Testbed) Name() string { return t.name }
 // Stop lets packets in flight arrive, removes the testbed, writes its report and gives its summary.
 // For a testbed from Open that has no folder, the summary is nil.
 func (t *Testbed) Stop() (*result.Summary, error) {
-	if t.keeper == nil {
+	if t.init == nil {
 		return Down(context.Background(), t.name)
 	}
-	t.keeper.stop()
+	t.init.stop()
 	t.report()
-	return t.keeper.summary, t.keeper.err
+	return t.init.summary, t.init.err
 }
 
 // Close is Stop without the summary. It may be called more than once.

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/airbed-net/airbed/emu/internal/stacks"
 	"github.com/airbed-net/airbed/emu/scenario"
 )
 
@@ -27,10 +28,13 @@ func FleetOf(world *scenario.World) Fleet {
 // Needs estimates what a fleet takes of a resource. docs/performance.md gives the terms.
 func (f Fleet) Needs(resource Resource) uint64 {
 	const kB, mB = 1e3, 1e6
-	processes, routers := f.Aircraft, 0
-	switch f.Stack {
-	case scenario.StackSDABN, scenario.StackFRR:
-		processes, routers = 3*f.Aircraft, f.Aircraft
+	stack := new(stacks.Stack)
+	if f.Stack != "" {
+		stack = stacks.Named(f.Stack)
+	}
+	processes, routers := max(1, stack.Cost.Processes)*f.Aircraft, 0
+	if stack.Cost.LinkState {
+		routers = f.Aircraft
 	}
 	switch resource {
 	case Neighbours:
@@ -39,7 +43,7 @@ func (f Fleet) Needs(resource Resource) uint64 {
 		return uint64(f.Aircraft + 2)
 	case OpenFiles:
 		files := 50 + 3*f.Aircraft + 3*processes + 3*f.Flows
-		if f.Stack == scenario.StackNone {
+		if stack.RadiosStandBy {
 			files += 2 * f.Beams // the sockets of radios that stand by
 		}
 		return uint64(files)

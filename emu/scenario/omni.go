@@ -4,16 +4,16 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/airbed-net/airbed/emu/internal/stacks"
 	"github.com/airbed-net/airbed/linkshaper"
 )
 
-// maxOmniControllers is how many trees fit in a probe of CAOR-SD.
-const maxOmniControllers = 32
-
 // OnOmni tells whether the stack carries all traffic on the omnidirectional channel, and leaves the beams idle.
 func (s *Scenario) OnOmni() bool {
-	return s.Stack == StackCAORSD || s.Stack == StackCAOR || s.Stack == StackAODV
+	return s.stack().OnOmni
 }
+
+func (s *Scenario) stack() *stacks.Stack { return stacks.Named(s.Stack) }
 
 func (s *Scenario) checkOmni() error {
 	if s.Omni != nil && s.Omni.Loss != nil && s.Omni.Margin != nil {
@@ -25,8 +25,8 @@ func (s *Scenario) checkOmni() error {
 			controllers++
 		}
 	}
-	if s.Stack == StackCAORSD && controllers > maxOmniControllers {
-		return s.errorf("aircraft", "%d have the control role, and caor-sd allows %d; take it from some", controllers, maxOmniControllers)
+	if most := s.stack().MaxControllers; most > 0 && controllers > most {
+		return s.errorf("aircraft", "%d have the control role, and %s allows %d; take it from some", controllers, s.Stack, most)
 	}
 	return nil
 }

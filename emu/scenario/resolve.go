@@ -63,7 +63,7 @@ func (w *World) notef(format string, args ...any) {
 
 func fill[T comparable](value *T, fallback T) { *value = cmp.Or(*value, fallback) }
 
-func defaultOf(choice string) string { return choices[choice].Available[0] }
+func defaultOf(choice string) string { return choices()[choice].Available[0] }
 
 func (s *Scenario) fillSettings() {
 	fill(&s.Version, 1)
@@ -181,7 +181,7 @@ func (w *World) noteIdleKeys() {
 			w.notef("%v", s.errorf(path, "no effect, as %s", why))
 		}
 	}
-	if s.Stack != StackSDABN {
+	if s.stack().Controller == nil {
 		why := "the stack is " + s.Stack
 		note(s.Scheduler != defaultOf("scheduler"), "scheduler", why)
 		note(s.Update != defaultOf("update"), "update", why)

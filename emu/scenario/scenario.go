@@ -11,8 +11,10 @@ package scenario
 
 import (
 	"net/netip"
+	"sync"
 	"time"
 
+	"github.com/airbed-net/airbed/emu/internal/stacks"
 	"github.com/airbed-net/airbed/emu/track"
 	"github.com/airbed-net/airbed/internal/strict"
 	"github.com/airbed-net/airbed/sdcs/onboard"
@@ -97,23 +99,23 @@ const (
 )
 
 // choices holds the values of every key tagged oneof. Where such a key has a fixed default, it is the first.
-var choices = map[string]strict.Choice{
-	"stack": {
-		Available: []string{StackSDABN, StackFRR, StackCAORSD, StackCAOR, StackAODV, StackNone},
-	},
-	"scheduler": {
-		Available: []string{"mrp-ts", "rfr", "ecmp", "rfc4829", onboard.TDR, onboard.MintRoute},
-	},
-	"update": {
-		Available: []string{"sr", "two-phase", "dynamic-order", "ca-au", "flip", "ordered", "zupdate", "cm-tc", "cm", "swan", "one-shot"},
-	},
-	"control":  {Available: []string{ControlBeams, ControlOmni}},
-	"steering": {Available: []string{SteeringFree, SteeringSector}},
-	"role":     {Available: []string{RoleControl, RoleGateway}},
-	"lie":      {Available: []string{onboard.Slander, onboard.Praise}},
-	"preset":   {Available: []string{PresetDrone}},
-	"turn":     {Available: []string{"right", "left"}},
-}
+var choices = sync.OnceValue(func() map[string]strict.Choice {
+	return map[string]strict.Choice{
+		"stack": {Available: stacks.Names()},
+		"scheduler": {
+			Available: []string{"mrp-ts", "rfr", "ecmp", "rfc4829", onboard.TDR, onboard.MintRoute},
+		},
+		"update": {
+			Available: []string{"sr", "two-phase", "dynamic-order", "ca-au", "flip", "ordered", "zupdate", "cm-tc", "cm", "swan", "one-shot"},
+		},
+		"control":  {Available: []string{ControlBeams, ControlOmni}},
+		"steering": {Available: []string{SteeringFree, SteeringSector}},
+		"role":     {Available: []string{RoleControl, RoleGateway}},
+		"lie":      {Available: []string{onboard.Slander, onboard.Praise}},
+		"preset":   {Available: []string{PresetDrone}},
+		"turn":     {Available: []string{"right", "left"}},
+	}
+})
 
 // A Radio is an aircraft's set of directional beams.
 type Radio struct {

@@ -104,7 +104,7 @@ func schemaOf(of reflect.Type, tag reflect.StructTag, comments map[string]string
 	case kind == reflect.Bool:
 		return object{"type": "boolean"}
 	case tag.Get("oneof") != "":
-		return object{"enum": choices[tag.Get("oneof")].Available}
+		return object{"enum": choices()[tag.Get("oneof")].Available}
 	case kind == reflect.String:
 		return object{"type": []string{"string", "number"}}
 	case kind == reflect.Map:

@@ -76,9 +76,9 @@ func (views survey) sources() []int {
 
 func (w *World) addControlAndFlows() {
 	s := w.Scenario
-	needsControl := (s.Stack == StackSDABN || s.Stack == StackCAORSD) && len(w.Controllers()) == 0
+	needsControl := s.stack().NeedsControl && len(w.Controllers()) == 0
 	flows := s.AutoFlows
-	if s.AutoFlows = 0; s.Stack == StackNone { // nothing would route them
+	if s.AutoFlows = 0; s.stack().NoRouting { // nothing would route them
 		flows = 0
 	}
 	if !needsControl && flows == 0 {
@@ -134,7 +134,7 @@ const (
 // routes lists pairs that can talk to each other, and to the controller if there is one.
 func (w *World) routes(views survey) (routes []route) {
 	controlled := make([][]int, len(views))
-	if controllers := w.Controllers(); w.Scenario.Stack == StackSDABN || w.Scenario.Stack == StackCAORSD {
+	if controllers := w.Controllers(); w.Scenario.stack().NeedsControl {
 		for i := range views {
 			controlled[i] = views[i].hops(controllers[0])
 		}

@@ -45,8 +45,8 @@ func (s *Scenario) noteIdleTDRKeys(note func(applies bool, path, why string)) {
 		i := slices.IndexFunc(s.Aircraft, has)
 		note(applies && i >= 0, strict.Item("aircraft", i)+key, why)
 	}
-	if s.Stack != StackSDABN {
-		first(true, ".misbehave", "the stack is "+s.Stack, func(a Aircraft) bool { return a.Misbehave != nil && (!s.OnOmni() || a.Misbehave.Drop == 0) })
+	if s.stack().Controller == nil {
+		first(true, ".misbehave", "the stack is "+s.Stack, func(a Aircraft) bool { return a.Misbehave != nil && (!s.stack().Misbehaves || a.Misbehave.Drop == 0) })
 		first(true, ".cluster", "the stack is "+s.Stack, func(a Aircraft) bool { return a.Cluster != "" })
 		return
 	}

@@ -21,7 +21,7 @@ const (
 // Validate finds the first mistake that shows without reading a track file.
 // Resolve calls it.
 func (s *Scenario) Validate() error {
-	if err := strict.Check(s, s.places, choices); err != nil {
+	if err := strict.Check(s, s.places, choices()); err != nil {
 		return err
 	}
 	for _, check := range []func() error{s.checkSettings, s.checkOmni, s.checkAircraft, s.checkLinks, s.checkFlows, s.checkTDR, s.checkEvents} {

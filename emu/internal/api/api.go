@@ -5,19 +5,20 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/airbed-net/airbed/emu/internal/linkstate"
 	"github.com/airbed-net/airbed/emu/result"
 	"github.com/airbed-net/airbed/sdcs/onboard"
 	"golang.org/x/net/bpf"
 )
 
-// The descriptors that the keeper and the daemon inherit.
+// The descriptors that the init process and the daemon inherit.
 const (
-	LifelineFD = 3 // to the process that started the testbed
-	LockFD     = 4 // see package rundir
+	ParentFD = 3 // to the process that started the testbed
+	LockFD   = 4 // see package rundir
 )
 
-// Launch is the first message on the lifeline. The daemon answers with Notices.
-// It ends the testbed when the lifeline closes, unless it was sent Detach.
+// Launch is the first message from the parent. The daemon answers with Notices.
+// It ends the testbed when that connection closes, unless it was sent Detach.
 type Launch struct {
 	Probe bool // only try each shaper and data plane
 
@@ -77,7 +78,7 @@ const ICMP = "ip4:icmp"
 type Request struct {
 	Op             Op
 	Aircraft, Peer string
-	Override       Override
+	Override       linkstate.Override
 	T              time.Duration
 	Speed          float64
 
@@ -93,14 +94,6 @@ type Request struct {
 	Filter    []bpf.RawInstruction
 	SnapLen   int
 	MaxSize   int64
-}
-
-// An Override replaces the parts of a link that are not nil.
-type Override struct {
-	Rate  *uint64
-	Delay *time.Duration
-	Loss  *float64
-	Down  *bool
 }
 
 // A Signal is for the command of an OpExec.

@@ -112,7 +112,7 @@ func Start(air *nodes.Namespace, outputs []Output, options Options) (*Recorder, 
 
 func (r *Recorder) run() {
 	defer close(r.done)
-	sandbox.Favour()
+	sandbox.RaiseThreadPriority()
 	for flushed := time.Now(); r.stopped == nil && !r.closing.Load(); {
 		r.ring.readBlock(blockTimeout, r.record)
 		if time.Since(flushed) >= flushEvery {

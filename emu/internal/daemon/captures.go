@@ -13,9 +13,9 @@ import (
 
 	"github.com/airbed-net/airbed/emu/internal/api"
 	"github.com/airbed-net/airbed/emu/internal/capture"
+	"github.com/airbed-net/airbed/emu/internal/flows"
 	"github.com/airbed-net/airbed/emu/internal/wire"
 	"github.com/airbed-net/airbed/emu/result"
-	"github.com/airbed-net/airbed/emu/scenario"
 	"github.com/airbed-net/airbed/nodes/addr"
 )
 
@@ -30,11 +30,11 @@ const (
 func (d *daemon) source(i int) capture.Source {
 	source := capture.Source{Header: capture.Header{Aircraft: d.names[i], Index: i, Buffer: int64(d.scenario.Radio.Buffer), Flows: []capture.FlowName{}}}
 	for k, f := range d.scenario.Flows {
-		if begins, ends := d.places[f.From].aircraft == i, d.places[f.To].aircraft == i; begins || ends {
-			source.Header.Flows = append(source.Header.Flows, capture.FlowName{Name: f.Name, Port: flowPort(k), Begins: begins, Ends: ends})
+		if begins, ends := d.endpoints[f.From].Aircraft == i, d.endpoints[f.To].Aircraft == i; begins || ends {
+			source.Header.Flows = append(source.Header.Flows, capture.FlowName{Name: f.Name, Port: flows.Port(k), Begins: begins, Ends: ends})
 		}
 	}
-	a := d.plant.Aircraft[i]
+	a := d.fabric.Aircraft[i]
 	for b, port := range a.Beams {
 		source.Interfaces = append(source.Interfaces, capture.Interface{Name: addr.BeamName(b), MAC: addr.BeamMAC(i, b), AirIndex: port.AirIndex})
 	}
@@ -45,7 +45,7 @@ func (d *daemon) source(i int) capture.Source {
 }
 
 // startCapture comes before any process starts, so that the pcaps hold the handshakes.
-func (d *daemon) startCapture() (err error) {
+func (d *daemon) startCapture(context.Context) (err error) {
 	if d.Out == "" || d.scenario.Capture.Off {
 		return nil
 	}
@@ -55,18 +55,18 @@ func (d *daemon) startCapture() (err error) {
 	var outputs []capture.Output
 	mirrors := d.addMirrors()
 	for i, name := range d.names {
-		file, err := d.folder.create(filepath.Join("pcap", name+".pcapng"))
+		file, err := d.folder.NewFile(filepath.Join("pcap", name+".pcapng"))
 		if err != nil {
 			return err
 		}
 		outputs = append(outputs, capture.Output{Source: d.source(i), To: file})
 		outputs[i].Mirror = mirrors[i]
 	}
-	d.recorder, err = capture.Start(d.plant.Air, outputs, capture.Options{
+	d.recorder, err = capture.Start(d.fabric.Air, outputs, capture.Options{
 		SnapLen: d.scenario.Capture.Snaplen, MaxSize: int64(d.scenario.Capture.MaxSize), Buffer: max(runBuffer, len(d.names)*bufferEach),
 		Stopped: func(err error) {
 			d.progress("warning: %s", captureStopped(err.Error()))
-			d.lockedEvent("capture_stopped", "reason", err.Error())
+			d.folder.Event("capture_stopped", "reason", err.Error())
 		},
 	})
 	if err != nil {
@@ -78,15 +78,15 @@ func (d *daemon) startCapture() (err error) {
 // addMirrors lets the capture see users' packets come to their first queue. A run can do without.
 func (d *daemon) addMirrors() []*capture.Mirror {
 	mirrors := make([]*capture.Mirror, len(d.names))
-	if d.scenario.OnOmni() && d.scenario.Stack != scenario.StackAODV {
-		return mirrors // analysis cannot follow CAOR's packets any further
+	if d.stack.Opaque {
+		return mirrors
 	}
 	var group errgroup.Group
 	group.SetLimit(2 * runtime.NumCPU())
-	for i, a := range d.plant.Aircraft {
+	for i, a := range d.fabric.Aircraft {
 		group.Go(func() (err error) {
-			mirrors[i], err = capture.NewMirror(d.plant.Air, a.Namespace, d.mirrorOptions(i))
-			context.AfterFunc(d.ownLife, mirrors[i].Close)
+			mirrors[i], err = capture.NewMirror(d.fabric.Air, a.Namespace, d.mirrorOptions(i))
+			context.AfterFunc(d.closing, mirrors[i].Close)
 			return err
 		})
 	}
@@ -98,15 +98,15 @@ func (d *daemon) addMirrors() []*capture.Mirror {
 
 // mirrorOptions finds the first place where a packet can wait or be dropped on its way to the air.
 func (d *daemon) mirrorOptions(i int) capture.MirrorOptions {
-	a := d.plant.Aircraft[i]
-	o := capture.MirrorOptions{Aircraft: i, Fleet: len(d.names), FirstPort: int(flowPort(0)), Ports: len(d.scenario.Flows)}
-	switch {
-	case d.scenario.OnOmni():
-		o.Entry = capture.Entry{Name: "mesh0", RawIP: true}
+	a := d.fabric.Aircraft[i]
+	o := capture.MirrorOptions{Aircraft: i, Fleet: len(d.names), FirstPort: int(flows.Port(0)), Ports: len(d.scenario.Flows)}
+	if d.stack.FirstQueue != nil {
+		o.Entry = d.stack.FirstQueue(d.dataplane)
+	}
+	if d.stack.OnOmni {
 		return o
-	case d.dataplane == "ebpf", d.dataplane == "user":
-		o.Entry = capture.Entry{Name: "sr0-labels", Ingress: true}
-	default:
+	}
+	if o.Entry.Name == "" {
 		for _, port := range a.Beams {
 			o.Devices = append(o.Devices, port.Index)
 		}
@@ -154,7 +154,7 @@ func (d *daemon) captureLive(conn *wire.Conn, request api.Request, to *os.File, 
 			return nil, badInput("%v", err)
 		}
 	}
-	recorder, err := capture.Start(d.plant.Air, []capture.Output{{Source: source, To: to}}, options)
+	recorder, err := capture.Start(d.fabric.Air, []capture.Output{{Source: source, To: to}}, options)
 	if err != nil {
 		return nil, err
 	}

@@ -1,5 +1,13 @@
-// Package daemon is the process that is a testbed. It builds the plant, runs the
-// on-board software, replays the scenario, and answers clients until it is told to end.
+// Package daemon is the process that is a testbed. It only wires the parts together, and answers clients:
+//
+//	replay     keeps the clock, and asks the scenario's timeline for each step's links
+//	linkstate  puts the user's overrides on top, and has the shaper enforce the result
+//	fleet      runs the processes of the scenario's stack, and tells the radios of their links
+//	ready      decides when those processes agree with the links
+//	flows      sends the scenario's traffic
+//	record     writes the run's folder
+//
+// Each part guards its own state, so the daemon has no lock.
 package daemon
 
 import (
@@ -9,196 +17,147 @@ import (
 	"os"
 	"os/signal"
 	"runtime"
-	"sync"
 	"sync/atomic"
 	"syscall"
 	"time"
 
 	"github.com/airbed-net/airbed/emu/internal/api"
 	"github.com/airbed-net/airbed/emu/internal/capture"
+	"github.com/airbed-net/airbed/emu/internal/fleet"
+	"github.com/airbed-net/airbed/emu/internal/flows"
+	"github.com/airbed-net/airbed/emu/internal/linkstate"
+	"github.com/airbed-net/airbed/emu/internal/netchange"
+	"github.com/airbed-net/airbed/emu/internal/notify"
+	"github.com/airbed-net/airbed/emu/internal/record"
 	"github.com/airbed-net/airbed/emu/internal/replay"
 	"github.com/airbed-net/airbed/emu/internal/rundir"
 	"github.com/airbed-net/airbed/emu/internal/sandbox"
+	"github.com/airbed-net/airbed/emu/internal/stacks"
+	"github.com/airbed-net/airbed/emu/internal/supervise"
 	"github.com/airbed-net/airbed/emu/internal/wire"
 	"github.com/airbed-net/airbed/emu/result"
 	"github.com/airbed-net/airbed/emu/scenario"
+	"github.com/airbed-net/airbed/internal/clock"
 	"github.com/airbed-net/airbed/linkshaper"
 	"github.com/airbed-net/airbed/nodes"
 )
 
-// A daemon's fields above mu are set while it is built, and do not change after.
+// A daemon's fields are set while it starts, before it takes any client, and do not change after.
 type daemon struct {
 	api.Launch
-	lifeline *wire.Conn
-	host     *sandbox.Host
-	dir      rundir.Dir
-	world    *scenario.World
-	scenario *scenario.Scenario
-	names    []string
-	folder   *folder
+	parent *wire.Conn // to the process that started the testbed
+	clock  clock.Clock
+	host   *sandbox.Host
+	dir    rundir.Dir
 
-	plant         *nodes.Plant
-	places        map[string]place
-	shaper        *linkshaper.Shaper
-	dataplane     string
-	recorder      *capture.Recorder // nil if nothing is captured
-	aircraft      []*aircraft
-	flows         []*flow
-	player        *replay.Player      // call it without mu, which it takes when it calls back
-	countsAtReady []map[string]uint64 // of each forwarder
+	world     *scenario.World
+	scenario  *scenario.Scenario
+	names     []string
+	stack     *stacks.Stack
+	dataplane string
 
-	end context.CancelFunc // asks for an orderly end
-	// closing ends when the testbed begins to end. What must finish its files by then is in users.
-	closing context.Context
-	users   group
-	// ownLife ends after that, and airbed's own processes with it.
-	ownLife context.Context
-	killOwn context.CancelFunc
-	own     group
+	fabric    *nodes.Plant
+	endpoints map[string]flows.Endpoint
+	shaper    *linkshaper.Shaper
+	player    *replay.Player
+	links     *linkstate.Links
+	fleet     *fleet.Fleet
+	changes   *netchange.Monitor
+	flows     *flows.Set
+	placer    *flows.Placer
 
-	changed  beacon // flashes when the clock, the links or a process's status changes
-	warnings warnings
-	changes  changes
+	folder   *record.Folder
+	mapFile  *record.Map
+	recorder *capture.Recorder // nil if nothing is captured
+	load     record.Load       // only the player's calls touch it
 
-	mu      sync.Mutex
-	readyIn time.Duration // 0 until then
-	load    load
-	links   links
-	mapFile mapFile
-	summary *result.Summary // once it has ended
-	// silent holds when each controller left its last request unanswered.
-	silent map[*aircraft]time.Time
+	readyIn       time.Duration // 0 until then
+	countsAtReady fleet.Counts
+
+	changed notify.Notifier    // tells of the clock, the links, the flows and each process's status
+	end     context.CancelFunc // asks for an orderly end
+	closing context.Context    // ends when the testbed begins to end
+	clients supervise.Group
 }
 
-// unsupported is a failure that a stock kernel, with root, would not have.
-type unsupported struct{ error }
-
-// Main is the daemon's life. It tells its own failures to the process that started it.
-func Main() error {
-	for _, fd := range []int{api.LifelineFD, api.LockFD} {
+// Main is the daemon. It tells its own failures to the process that started it.
+func Main(c clock.Clock) error {
+	for _, fd := range []int{api.ParentFD, api.LockFD} {
 		syscall.CloseOnExec(fd)
 	}
-	lifeline, err := wire.FromFile(os.NewFile(api.LifelineFD, "lifeline"))
+	parent, err := wire.FromFile(os.NewFile(api.ParentFD, "parent"))
 	if err != nil {
 		return fmt.Errorf("the daemon is started by 'airbed run' and 'airbed up', not by hand: %w", err)
 	}
-	d := &daemon{lifeline: lifeline, silent: map[*aircraft]time.Time{}}
+	d := &daemon{parent: parent, clock: c}
 	ctx, stop := signal.NotifyContext(context.Background(), syscall.SIGTERM, syscall.SIGINT, syscall.SIGHUP)
 	defer stop()
-	ctx, d.end = context.WithCancel(ctx)
+	d.closing, d.end = context.WithCancel(ctx)
 	defer d.end()
-	var detached atomic.Bool
-	if _, err = lifeline.Receive(&d.Launch); err != nil {
+	if _, err = parent.Receive(&d.Launch); err != nil {
 		return nil // whoever asked is gone
 	}
+	var detached atomic.Bool
 	go func() {
 		var detach api.Detach
-		if _, err := lifeline.Receive(&detach); err != nil {
+		if _, err := parent.Receive(&detach); err != nil {
 			d.end()
 		}
 		detached.Store(detach.Detach)
 	}()
-	outcome := rundir.Outcome{}
-	if err := d.live(ctx); err != nil && !errors.Is(err, context.Canceled) {
+
+	var outcome rundir.Outcome
+	if outcome.Summary, err = d.run(); err != nil && !errors.Is(err, context.Canceled) {
 		outcome.Failure = err.Error()
-		d.tell(api.Notice{Failed: err.Error(), Unsupported: errors.As(err, new(unsupported))})
+		d.tell(api.Notice{Failed: err.Error(), Unsupported: errors.As(err, new(stacks.UnsupportedError))})
 	}
 	if d.Dir == "" {
 		return nil
 	}
-	outcome.Summary = d.summary
 	// Nobody waits for a detached testbed, so its outcome stays for 'airbed down' to find.
 	return rundir.Dir(d.Dir).Finish(outcome, detached.Load())
 }
 
-func (d *daemon) live(ctx context.Context) (err error) {
-	if d.host, err = sandbox.Furnish(); err != nil {
-		return unsupported{err}
+func (d *daemon) run() (_ *result.Summary, err error) {
+	if d.host, err = sandbox.MountProc(); err != nil {
+		return nil, stacks.UnsupportedError{Err: err}
 	}
 	if d.Probe {
 		d.tell(api.Notice{Probed: probeAll()})
-		return nil
+		return nil, nil
 	}
 	// The relay and the clock must never wait for the runtime to give them a thread.
 	runtime.GOMAXPROCS(runtime.NumCPU() + 2)
-	sandbox.Hasten()
-	ctx, fail := context.WithCancelCause(ctx)
-	defer fail(nil)
-	d.closing = ctx
-	d.ownLife, d.killOwn = context.WithCancel(forever)
-	if err := d.start(ctx); err != nil {
-		fail(err)
+	sandbox.RaisePriority()
+	if err := d.start(d.closing); err != nil {
+		d.end()
 		d.abandon(err)
-		return err
+		return nil, err
 	}
 	d.tell(api.Notice{Ready: true})
-	go d.placeFlows(ctx)
-	err = d.player.Run(ctx)
-	fail(err)
-	return errors.Join(err, d.finish(err))
+	if len(d.world.Controllers()) > 0 && !d.stack.OnOmni {
+		go d.placer.Run(d.closing, &d.changed)
+	}
+	failure := d.player.Run(d.closing)
+	d.end()
+	summary, err := d.finish(failure)
+	return summary, errors.Join(failure, err)
 }
 
 // tell gives up quickly, since the process that started a detached testbed may be stuck or gone.
 func (d *daemon) tell(notice api.Notice) {
-	_ = d.lifeline.SetWriteDeadline(time.Now().Add(2 * time.Second))
-	_ = d.lifeline.Send(notice)
+	_ = d.parent.SetWriteDeadline(clock.Deadline(d.clock, 2*time.Second))
+	_ = d.parent.Send(notice)
 }
 
 func (d *daemon) progress(format string, args ...any) {
 	d.tell(api.Notice{Progress: fmt.Sprintf(format, args...)})
 }
 
-// A beacon wakes all who wait for some change.
-type beacon struct {
-	mu   sync.Mutex
-	next chan struct{}
-}
-
-// watch is closed by the next flash. Take it before looking at the state.
-func (b *beacon) watch() <-chan struct{} {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	if b.next == nil {
-		b.next = make(chan struct{})
+// out is where the run's folder is now, or "" if the run keeps none.
+func (d *daemon) out() string {
+	if d.Out == "" {
+		return ""
 	}
-	return b.next
-}
-
-func (b *beacon) flash() {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	if b.next != nil {
-		close(b.next)
-		b.next = nil
-	}
-}
-
-// A group is a WaitGroup that may be joined at any time, and turns away those who come after the wait began.
-type group struct {
-	mu      sync.Mutex
-	closed  bool
-	running sync.WaitGroup
-}
-
-func (g *group) join() bool {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	if !g.closed {
-		g.running.Add(1)
-	}
-	return !g.closed
-}
-
-func (g *group) leave() { g.running.Done() }
-
-func (g *group) wait(limit time.Duration) {
-	g.mu.Lock()
-	g.closed = true
-	g.mu.Unlock()
-	done := make(chan struct{})
-	go func() { g.running.Wait(); close(done) }()
-	select {
-	case <-done:
-	case <-time.After(limit):
-	}
+	return d.folder.Path()
 }

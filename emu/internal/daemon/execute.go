@@ -1,15 +1,10 @@
 package daemon
 
 import (
-	"context"
-	"errors"
 	"io"
-	"net"
-	"net/netip"
 	"os"
 	"strings"
 	"syscall"
-	"time"
 
 	"github.com/airbed-net/airbed/emu/internal/api"
 	"github.com/airbed-net/airbed/emu/internal/rundir"
@@ -20,12 +15,14 @@ import (
 )
 
 // execute runs a client's command on an aircraft, and gives its exit status.
-func (d *daemon) execute(request api.Request, streams []*os.File, signals <-chan api.Signal, hangUp <-chan struct{}) (int, error) {
-	in, view := d.plant.Air, sandbox.View{}
+func (d *daemon) execute(
+	request api.Request, streams []*os.File, signals <-chan api.Signal, hangUp <-chan struct{},
+) (int, error) {
+	in, view := d.fabric.Air, sandbox.View{}
 	if on, err := d.locate(request.Aircraft); err == nil {
-		d.watch(on.aircraft)
-		a := d.aircraft[on.aircraft]
-		in, view, request.Env = on.Namespace, a.view, append(request.Env, d.environment(a)...)
+		d.changes.Watch(on.Aircraft)
+		in, view = on.Namespace, d.fleet.View(on.Aircraft)
+		request.Env = append(request.Env, d.fleet.Environment(on.Aircraft)...)
 	} else if request.Aircraft != airName && request.Aircraft != "@"+airName {
 		return 0, err
 	}
@@ -60,7 +57,7 @@ func (d *daemon) execute(request api.Request, streams []*os.File, signals <-chan
 			if request.Terminal {
 				process.Signal(syscall.SIGHUP) // a shell ignores the other
 			}
-			time.AfterFunc(supervise.Grace, func() { process.Signal(syscall.SIGKILL) })
+			d.clock.AfterFunc(supervise.Grace, func() { process.Signal(syscall.SIGKILL) })
 			closing = nil
 		}
 	}
@@ -69,10 +66,10 @@ func (d *daemon) execute(request api.Request, streams []*os.File, signals <-chan
 // keepOutput copies to a log what background jobs still write to the terminal of a command that has ended.
 // Without a reader they would block, and without the terminal their writes would fail.
 func (d *daemon) keepOutput(aircraft string, terminal *os.File) error {
-	if _, known := d.places[aircraft]; !known {
+	if _, known := d.endpoints[aircraft]; !known {
 		aircraft = airName
 	}
-	log, err := d.folder.log(aircraft + ".background")
+	log, err := d.folder.OpenLog(aircraft + ".background")
 	if err != nil {
 		return err
 	}
@@ -90,66 +87,4 @@ func (d *daemon) keepOutput(aircraft string, terminal *os.File) error {
 		_, _ = io.Copy(io.Discard, kept) // after a full disk
 	}()
 	return nil
-}
-
-// openSocket dials or listens on an aircraft, for a client to take over.
-func (d *daemon) openSocket(ctx context.Context, request api.Request) (*os.File, error) {
-	on, err := d.locate(request.Aircraft)
-	if err != nil {
-		return nil, err
-	}
-	network, address := api.ICMP, "0.0.0.0"
-	if request.Network != api.ICMP {
-		if network = strings.TrimSuffix(request.Network, "4") + "4"; network != "tcp4" && network != "udp4" {
-			return nil, badInput("the network is %q; use tcp or udp", request.Network)
-		}
-		// With a literal address, net opens the socket on this thread, and so in the namespace.
-		if address, err = d.literal(request.Address); err != nil {
-			return nil, err
-		}
-	}
-	var socket any
-	err = on.Do(func() (err error) {
-		switch {
-		case !request.Listen && network != api.ICMP:
-			socket, err = new(net.Dialer).DialContext(ctx, network, address)
-		case network == "tcp4":
-			var config net.ListenConfig
-			config.SetMultipathTCP(false)
-			socket, err = config.Listen(ctx, network, address)
-		default:
-			socket, err = net.ListenPacket(network, address)
-		}
-		return err
-	})
-	if err != nil {
-		return nil, err
-	}
-	opened, ok := socket.(interface {
-		File() (*os.File, error)
-		Close() error
-	})
-	if !ok {
-		return nil, errors.New("the socket cannot be passed on")
-	}
-	defer opened.Close()
-	return opened.File()
-}
-
-// literal replaces an aircraft's name in host:port by its address.
-func (d *daemon) literal(address string) (string, error) {
-	host, port, err := net.SplitHostPort(address)
-	if err != nil {
-		return "", badInput("%v", err)
-	}
-	if host == "localhost" {
-		host = "127.0.0.1"
-	} else if _, err := netip.ParseAddr(host); err != nil && host != "" {
-		named, err := d.locate(host)
-		if err != nil {
-			return "", err
-		}
-		host = named.address.String()
-	}
-	return net.JoinHostPort(host, port), nil
 }

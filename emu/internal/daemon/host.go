@@ -1,62 +1,81 @@
 package daemon
 
 import (
-	"math"
+	"cmp"
+	"context"
+	"fmt"
 	"os"
-	"runtime"
-	"runtime/debug"
-	"strconv"
-	"strings"
+	"path/filepath"
 
-	"github.com/airbed-net/airbed/emu/result"
+	"github.com/airbed-net/airbed/emu/internal/rundir"
+	"github.com/airbed-net/airbed/emu/internal/sandbox"
+	"github.com/airbed-net/airbed/emu/internal/stacks"
+	"github.com/airbed-net/airbed/linkshaper"
+	"github.com/airbed-net/airbed/nodes"
+	"github.com/airbed-net/airbed/sdcs"
 )
 
-// load adds up the processors' time over the spells in which the clock plays.
-type load struct {
-	busy, all float64
-	playing   bool
-}
+// The implementations that a user can ask for.
+var (
+	Shapers    = []string{"netem", "relay"}
+	Dataplanes = []string{"mpls", "ebpf", "user"}
+)
 
-func (l *load) measure(playing bool) {
-	if playing && !l.playing {
-		l.add(-1)
-	} else if l.playing && !playing {
-		l.add(+1)
-	}
-	l.playing = playing
-}
+// noDataplane stands in the results of a stack that has none.
+const noDataplane = "none"
 
-func (l *load) add(sign float64) {
-	const idle, waiting, counted = 3, 4, 8 // the later columns repeat earlier ones
-	stat, _ := os.ReadFile("/proc/stat")
-	first, _, _ := strings.Cut(string(stat), "\n")
-	for column, text := range strings.Fields(strings.TrimPrefix(first, "cpu")) {
-		if ticks, _ := strconv.ParseFloat(text, 64); column < counted {
-			if l.all += sign * ticks; column != idle && column != waiting {
-				l.busy += sign * ticks
-			}
+func probeAll() map[string]string {
+	obstacles := map[string]string{}
+	note := func(name string, err error) {
+		if obstacles[name] = ""; err != nil {
+			obstacles[name] = err.Error()
 		}
 	}
+	for _, name := range Shapers {
+		note(name, linkshaper.Probe(name))
+	}
+	for _, name := range Dataplanes {
+		_, err := sdcs.ChooseDataplane(name)
+		note(name, err)
+	}
+	return obstacles
 }
 
-func (l *load) share() float64 { return math.Round(100*l.busy/max(l.all, 1)) / 100 }
+// checkHost finds what is missing before anything is built.
+func (d *daemon) checkHost(context.Context) error {
+	probe, err := nodes.NewNamespace()
+	if err != nil {
+		return stacks.UnsupportedError{Err: err}
+	}
+	probe.Close()
+	if d.Shaper != "auto" {
+		if err := linkshaper.Probe(d.Shaper); err != nil {
+			return stacks.UnsupportedError{Err: fmt.Errorf("the %s shaper does not work here: %w", d.Shaper, err)}
+		}
+	}
+	if d.stack.Check != nil {
+		d.dataplane, err = d.stack.Check(d.Dataplane)
+	}
+	d.dataplane = cmp.Or(d.dataplane, noDataplane)
+	return err
+}
 
-func describeHost(busy float64) result.Host {
-	host := result.Host{Airbed: "(devel)", Cores: runtime.NumCPU(), Busy: busy}
-	if info, ok := debug.ReadBuildInfo(); ok {
-		for _, module := range append(info.Deps, &info.Main) {
-			if module.Path == "github.com/airbed-net/airbed" && module.Version != "" {
-				host.Airbed = module.Version
-			}
-		}
+// hostFiles changes how the host's files look from inside the testbed. What it shows is kept in the testbed's folder.
+type hostFiles struct{ dir rundir.Dir }
+
+func (h hostFiles) ReplaceFile(path, text string) error {
+	source := h.dir.Path(filepath.Base(path))
+	if err := os.WriteFile(source, []byte(text), 0o644); err != nil {
+		return err
 	}
-	release, _ := os.ReadFile("/proc/sys/kernel/osrelease")
-	host.Kernel = strings.TrimSpace(string(release))
-	cpus, _ := os.ReadFile("/proc/cpuinfo")
-	for line := range strings.Lines(string(cpus)) {
-		if key, value, _ := strings.Cut(line, ":"); strings.TrimSpace(key) == "model name" {
-			host.CPU = strings.TrimSpace(value)
-		}
+	// Programs that drop root must still read it, whatever the umask.
+	if err := os.Chmod(source, 0o644); err != nil {
+		return err
 	}
-	return host
+	return sandbox.BindMount(path, source)
+}
+
+func (h hostFiles) MakeMountPoint(path string) error {
+	parent, name := filepath.Dir(path), filepath.Base(path)
+	return sandbox.MakeMountPoint(parent, name, h.dir.Path(filepath.Base(parent)+"-"+name))
 }

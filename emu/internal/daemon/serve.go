@@ -6,12 +6,14 @@ import (
 	"fmt"
 	"net"
 	"os"
-	"strings"
 	"time"
 
 	"github.com/airbed-net/airbed/emu/internal/api"
+	"github.com/airbed-net/airbed/emu/internal/flows"
 	"github.com/airbed-net/airbed/emu/internal/replay"
 	"github.com/airbed-net/airbed/emu/internal/wire"
+	"github.com/airbed-net/airbed/internal/clock"
+	"github.com/airbed-net/airbed/sdcs/onboard"
 )
 
 // routesLimit is how long a switch has to list its routes.
@@ -22,34 +24,22 @@ type inputError struct{ error }
 
 func badInput(format string, args ...any) error { return inputError{fmt.Errorf(format, args...)} }
 
-func (d *daemon) find(name string) (int, error) {
-	if i, found := d.world.Index(name); found {
-		return i, nil
+func (d *daemon) listen() (*net.UnixListener, error) {
+	listener, err := net.ListenUnix("unix", &net.UnixAddr{Name: d.dir.Socket(), Net: "unix"})
+	if err == nil {
+		context.AfterFunc(d.closing, func() { listener.Close() })
 	}
-	const shown = 12
-	names := strings.Join(d.names[:min(shown, len(d.names))], ", ")
-	if len(d.names) > shown {
-		names += " and more, which 'airbed status' lists"
-	}
-	return 0, badInput("there is no aircraft %q; there are %s", name, names)
+	return listener, err
 }
 
-func (d *daemon) listen() error {
-	listener, err := net.ListenUnix("unix", &net.UnixAddr{Name: d.dir.Socket(), Net: "unix"})
-	if err != nil {
-		return err
-	}
-	context.AfterFunc(d.closing, func() { listener.Close() })
-	go func() {
-		for d.closing.Err() == nil {
-			if conn, err := listener.AcceptUnix(); err == nil {
-				go d.serve(&wire.Conn{UnixConn: conn})
-			} else {
-				time.Sleep(10 * time.Millisecond) // out of descriptors, most likely
-			}
+func (d *daemon) accept(listener *net.UnixListener) {
+	for d.closing.Err() == nil {
+		if conn, err := listener.AcceptUnix(); err == nil {
+			go d.serve(&wire.Conn{UnixConn: conn})
+		} else {
+			_ = clock.Sleep(d.closing, d.clock, 10*time.Millisecond) // out of descriptors, most likely
 		}
-	}()
-	return nil
+	}
 }
 
 func (d *daemon) serve(conn *wire.Conn) {
@@ -57,16 +47,16 @@ func (d *daemon) serve(conn *wire.Conn) {
 	var request api.Request
 	files, err := conn.Receive(&request)
 	defer wire.CloseAll(files)
-	if err != nil || !d.users.join() {
+	if err != nil || !d.clients.Join() {
 		return
 	}
-	defer d.users.leave()
+	defer d.clients.Leave()
 	if !conn.FromOwner() {
 		_ = conn.Send(api.Reply{Error: "only the user who started a testbed can control it"})
 		return
 	}
 	// A client says no more after its request, except signals for its command.
-	ctx, hangUp := context.WithCancel(forever)
+	ctx, hangUp := context.WithCancel(context.Background())
 	defer hangUp()
 	signals := make(chan api.Signal, 8)
 	go func() {
@@ -119,54 +109,65 @@ func (d *daemon) answer(ctx context.Context, request api.Request, reply *api.Rep
 			if err != nil {
 				return nil, err
 			}
-			reply.Addresses = append(reply.Addresses, peer.address)
+			reply.Addresses = append(reply.Addresses, peer.Address)
 		}
 		return d.openSocket(ctx, request)
+	case api.OpPing:
+		d.player.Ping()
+	case api.OpStatus:
+		reply.Status = d.status()
 	case api.OpRoutes:
-		ctx, cancel := context.WithTimeout(ctx, routesLimit)
-		defer cancel()
-		if reply.Routes, err = d.routes(ctx, request.Aircraft); err != nil && ctx.Err() != nil {
-			err = fmt.Errorf("%s did not give its routes within %v; is its switch stopped?", request.Aircraft, routesLimit)
-		}
-		return nil, err
+		reply.Routes, err = d.routes(ctx, request.Aircraft)
 	case api.OpOffered:
 		reply.Offered, err = d.offered()
-		return nil, err
 	case api.OpAir:
 		stats, err := d.shaper.Stats()
 		reply.Air = airResult(stats)
 		return nil, err
-	case api.OpWait:
-		return nil, d.player.Wait(ctx)
-	case api.OpPlay:
-		return nil, d.player.Play()
-	case api.OpPause:
-		return nil, d.player.Pause()
-	case api.OpSeek:
-		return nil, d.player.Seek(ctx, request.T)
-	case api.OpSpeed:
-		return nil, d.player.SetSpeed(request.Speed)
-	case api.OpConverge:
-		return nil, d.converge(ctx, func(int, string) error { return nil })
 	case api.OpController:
 		reply.Socket, err = d.northboundSocket(ctx, request.Aircraft)
-		return nil, err
-	}
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	if err := ctx.Err(); err != nil {
-		return nil, err
-	}
-	switch request.Op {
-	case api.OpPing:
-	case api.OpStatus:
-		reply.Status = d.status()
+	case api.OpConverge:
+		err = d.waiter().Converge(ctx)
 	case api.OpSetLink:
 		err = d.setLink(request.Aircraft, request.Peer, request.Override)
 	case api.OpResetLink:
 		err = d.resetLink(request.Aircraft, request.Peer)
+	case api.OpWait:
+		err = d.player.Wait(ctx)
+	case api.OpPlay:
+		err = d.player.Play()
+	case api.OpPause:
+		err = d.player.Pause()
+	case api.OpSeek:
+		err = d.player.Seek(ctx, request.T)
+	case api.OpSpeed:
+		err = d.player.SetSpeed(request.Speed)
 	default:
 		err = fmt.Errorf("this testbed was started by an airbed that cannot %s", request.Op)
 	}
 	return nil, err
+}
+
+func (d *daemon) routes(ctx context.Context, name string) ([]onboard.Entry, error) {
+	i, err := d.find(name)
+	if err != nil {
+		return nil, err
+	}
+	ctx, cancel := clock.WithTimeout(ctx, d.clock, routesLimit)
+	defer cancel()
+	return d.stack.RoutesOf(ctx, d.fleet.Aircraft(i))
+}
+
+// northboundSocket finds a controller for an aircraft's flows or, without a name, for any.
+func (d *daemon) northboundSocket(ctx context.Context, name string) (_ string, err error) {
+	ingress := flows.AnyAircraft
+	if name != "" {
+		if ingress, err = d.find(name); err != nil {
+			return "", err
+		}
+	}
+	if socket := d.placer.Controllers.Socket(ctx, ingress); socket != "" {
+		return socket, nil
+	}
+	return "", fmt.Errorf("no controller is running on this testbed, whose stack is %s", d.stack.Name)
 }

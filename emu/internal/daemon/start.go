@@ -1,137 +1,57 @@
 package daemon
 
 import (
-	"bytes"
+	"cmp"
 	"context"
-	"encoding/gob"
+	"errors"
 	"fmt"
 	"os"
-	"path/filepath"
 	"slices"
-	"strings"
-	"time"
 
-	"github.com/airbed-net/airbed/emu/internal/api"
+	"golang.org/x/sys/unix"
+
+	"github.com/airbed-net/airbed/emu/internal/fleet"
+	"github.com/airbed-net/airbed/emu/internal/flows"
+	"github.com/airbed-net/airbed/emu/internal/netchange"
+	"github.com/airbed-net/airbed/emu/internal/ready"
+	"github.com/airbed-net/airbed/emu/internal/record"
 	"github.com/airbed-net/airbed/emu/internal/round"
 	"github.com/airbed-net/airbed/emu/internal/rundir"
-	"github.com/airbed-net/airbed/emu/internal/sandbox"
+	"github.com/airbed-net/airbed/emu/internal/stacks"
 	"github.com/airbed-net/airbed/emu/scenario"
+	"github.com/airbed-net/airbed/internal/clock"
 	"github.com/airbed-net/airbed/linkshaper"
 	"github.com/airbed-net/airbed/nodes"
-	"github.com/airbed-net/airbed/nodes/addr"
-	"github.com/airbed-net/airbed/sdcs"
-	"golang.org/x/sys/unix"
 )
-
-// The implementations that a user can ask for.
-var (
-	Shapers    = []string{"netem", "relay"}
-	Dataplanes = []string{"mpls", "ebpf", "user"}
-)
-
-func probeAll() map[string]string {
-	obstacles := map[string]string{}
-	note := func(name string, err error) {
-		if obstacles[name] = ""; err != nil {
-			obstacles[name] = err.Error()
-		}
-	}
-	for _, name := range Shapers {
-		note(name, linkshaper.Probe(name))
-	}
-	for _, name := range Dataplanes {
-		_, err := sdcs.ChooseDataplane(name)
-		note(name, err)
-	}
-	return obstacles
-}
 
 // start takes the testbed from nothing to ready.
-func (d *daemon) start(ctx context.Context) (err error) {
-	d.dir = rundir.Dir(d.Dir)
-	if err := gob.NewDecoder(bytes.NewReader(d.World)).Decode(&d.world); err != nil {
+func (d *daemon) start(ctx context.Context) error {
+	for _, step := range []func(context.Context) error{
+		d.readLaunch, d.checkHost, d.openFolder, d.buildNetwork, d.startCapture, d.openFlows, d.startStack,
+		d.awaitReady, d.begin,
+	} {
+		if err := step(ctx); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (d *daemon) readLaunch(context.Context) error {
+	d.world = new(scenario.World)
+	if err := d.world.GobDecode(d.World); err != nil {
 		return fmt.Errorf("decode the scenario: %w", err)
 	}
 	d.World, d.scenario, d.names = nil, d.world.Scenario, d.world.Names()
-	d.player = d.newPlayer()
-	// An aircraft's root may be another user outside, whose testbeds are elsewhere.
-	if err := os.Setenv(rundir.BaseEnv, d.dir.Base()); err != nil {
-		return err
-	}
+	d.dir, d.stack, d.player = rundir.Dir(d.Dir), stacks.Named(d.scenario.Stack), d.newPlayer()
 	// The runtime gives children the low limit that this process began with, unless it is set again.
 	var files unix.Rlimit
 	if unix.Getrlimit(unix.RLIMIT_NOFILE, &files) == nil {
 		_ = unix.Setrlimit(unix.RLIMIT_NOFILE, &files)
 		go reserveDescriptors(min(256+32*len(d.names)+4*len(d.scenario.Flows), int(files.Cur)-1))
 	}
-	if err := d.checkHost(); err != nil {
-		return err
-	}
-	if d.folder, err = makeFolder(d.Out, d.dir, d.scenario); err != nil {
-		return err
-	}
-	if err := d.writeHosts(); err != nil {
-		return err
-	}
-	if len(d.names) >= 50 {
-		d.progress("building %d aircraft", len(d.names))
-	}
-	spec := nodes.Spec{
-		Aircraft: len(d.names), Beams: slices.Max(d.world.Beams), BeamsOf: d.world.Beams,
-		Omni: d.scenario.Omni != nil, Hooks: d.scenario.Stack == scenario.StackSDABN,
-	}
-	if d.plant, err = nodes.Build(ctx, spec); err != nil {
-		return err
-	}
-	options := linkshaper.Options{Buffer: int(d.scenario.Radio.Buffer), Slot: d.scenario.Radio.Slot, Seed: d.scenario.Seed}
-	if len(d.scenario.Links) == 0 && !d.scenario.OnOmni() { // any beam may be pointed in flight
-		options.IdleRate = uint64(d.scenario.Radio.Rate)
-	}
-	if d.scenario.Omni != nil {
-		options.OmniRate, options.OmniLinkLayer = uint64(d.scenario.Omni.Rate), d.scenario.OnOmni()
-	}
-	if d.shaper, err = linkshaper.Open(d.Shaper, d.plant, options); err != nil {
-		return err
-	}
-	for _, step := range []func() error{d.wireGateways, d.openMap, d.startCapture, d.openFlows, d.board, d.powerOn} {
-		if err := step(); err != nil {
-			return err
-		}
-	}
-	if err := d.awaitReady(ctx); err != nil {
-		return err
-	}
-	d.shaper.ForgetLateness() // the start keeps every processor busy, and is no part of any result
-	d.countsAtReady = d.forwarderCounts()
-	if err := d.becomeReady(); err != nil || d.Paused {
-		return err
-	}
-	return d.player.Play()
-}
-
-// becomeReady holds mu throughout, so that no client sees a testbed that is half ready.
-func (d *daemon) becomeReady() error {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	if err := d.listen(); err != nil {
-		return err
-	}
-	d.readyIn = time.Since(d.Began)
-	d.event("ready", "ready_s", round.Seconds(d.readyIn), "shaper", d.shaper.Name(), "dataplane", d.dataplane)
-	d.startPrograms()
-	return nil
-}
-
-// powerOn starts the stack before the first links, whose queues keep only one processor busy.
-func (d *daemon) powerOn() error {
-	d.mu.Lock()
-	d.links.overrides = map[pair]api.Override{}
-	err := d.startStack()
-	d.mu.Unlock()
-	if err != nil {
-		return err
-	}
-	return d.player.Begin()
+	// An aircraft's root may be another user outside, whose testbeds are elsewhere.
+	return os.Setenv(rundir.BaseEnv, d.dir.Base())
 }
 
 // reserveDescriptors grows the table of descriptors once, now. Each time that it
@@ -143,63 +63,124 @@ func reserveDescriptors(count int) {
 	}
 }
 
-// checkHost finds what is missing before anything is built.
-func (d *daemon) checkHost() (err error) {
-	probe, err := nodes.NewNamespace()
+// openFolder begins the run's folder. Without an Out, it is one that goes with the testbed.
+func (d *daemon) openFolder(context.Context) error {
+	folder, err := record.Create(cmp.Or(d.Out, d.dir.Path("out")), d.scenario, d.clock, d.player.Now)
 	if err != nil {
-		return unsupported{err}
+		return err
 	}
-	probe.Close()
-	if d.Shaper != "auto" {
-		if err := linkshaper.Probe(d.Shaper); err != nil {
-			return unsupported{fmt.Errorf("the %s shaper does not work here: %w", d.Shaper, err)}
+	d.folder, d.mapFile = folder, new(record.Map)
+	if err = folder.TakeStderr(); err == nil && d.Out != "" {
+		d.mapFile, err = folder.NewMap(d.world)
+	}
+	return err
+}
+
+func (d *daemon) buildNetwork(ctx context.Context) (err error) {
+	s := d.scenario
+	if err := (hostFiles{d.dir}).ReplaceFile("/etc/hosts", etcHosts(d.world)); err != nil {
+		return err
+	}
+	if len(d.names) >= 50 {
+		d.progress("building %d aircraft", len(d.names))
+	}
+	spec := nodes.Spec{
+		Aircraft: len(d.names), Beams: slices.Max(d.world.Beams), BeamsOf: d.world.Beams,
+		Omni: s.Omni != nil, Hooks: d.stack.Kernel.BeamFilters,
+	}
+	if d.fabric, err = nodes.Build(ctx, spec); err != nil {
+		return err
+	}
+	options := linkshaper.Options{Buffer: int(s.Radio.Buffer), Slot: s.Radio.Slot, Seed: s.Seed}
+	if len(s.Links) == 0 && !d.stack.OnOmni { // any beam may be pointed in flight
+		options.IdleRate = uint64(s.Radio.Rate)
+	}
+	if s.Omni != nil {
+		options.OmniRate, options.OmniLinkLayer = uint64(s.Omni.Rate), d.stack.OnOmni
+	}
+	if d.shaper, err = linkshaper.Open(d.Shaper, d.fabric, options); err != nil {
+		return err
+	}
+	d.links = d.newLinks()
+	d.endpoints, err = wireGateways(d.world, d.fabric)
+	return err
+}
+
+func (d *daemon) openFlows(context.Context) (err error) {
+	d.flows, err = flows.Open(d.scenario, d.endpoints, d.clock, d.folder)
+	return err
+}
+
+// startStack starts the processes before the first links, whose queues keep only one processor busy.
+func (d *daemon) startStack(ctx context.Context) (err error) {
+	d.fleet, err = fleet.New(ctx, fleet.Config{
+		Name: d.Name, World: d.world, Stack: d.stack, Dataplane: d.dataplane,
+		Clock: d.clock, Fabric: d.fabric, Host: d.host, Dir: d.dir, Folder: d.folder,
+		Links: d.links, Replay: d.player.State, Changed: &d.changed,
+		BeforeUser: func(aircraft int) { d.changes.Watch(aircraft) },
+	})
+	if err != nil {
+		return err
+	}
+	d.changes, err = netchange.Start(ctx, netchange.Config{
+		Clock: d.clock, Fleet: d.fleet, Aircraft: len(d.names), Shaper: d.shaper,
+		Kernel: d.stack.Kernel, Captured: d.recorder != nil,
+	})
+	if err != nil {
+		return err
+	}
+	d.placer = &flows.Placer{
+		Flows: d.flows, Names: d.names, Replay: d.player.State,
+		Controllers: &flows.Controllers{Clock: d.clock, Fleet: d.fleet, All: d.world.Controllers(), Expect: d.expect},
+	}
+	if err := d.fleet.Start(hostFiles{d.dir}); err != nil {
+		return err
+	}
+	return d.player.Begin()
+}
+
+// expect gives what the on-board software should know now.
+func (d *daemon) expect() *ready.Expectation {
+	network := ready.Network{OnOmni: d.stack.OnOmni, OmniControl: d.scenario.Control == scenario.ControlOmni}
+	for _, a := range d.scenario.Aircraft {
+		network.RunsStack = append(network.RunsStack, a.Router == "")
+	}
+	e := network.Expect(d.links.View())
+	e.Starting = d.readyIn == 0
+	return e
+}
+
+func (d *daemon) waiter() ready.Waiter {
+	return ready.Waiter{
+		Clock: d.clock, Aircraft: len(d.names), Changed: &d.changed, Unplaced: d.placer.Unplaced,
+		NotReady: func() (int, string) { return d.fleet.NotReady(d.expect()) },
+	}
+}
+
+func (d *daemon) awaitReady(ctx context.Context) error {
+	err := d.waiter().Start(ctx, func(reason string) { d.progress("converging: %s", reason) }, d.fleet.CrashLoop)
+	if errors.As(err, new(ready.Stall)) {
+		return fmt.Errorf("%w; see the logs in %s", err, d.folder.Path())
+	}
+	return err
+}
+
+// begin starts the programs and the clock. Clients can connect from the first, and are answered after the last.
+func (d *daemon) begin(context.Context) error {
+	listener, err := d.listen()
+	if err != nil {
+		return err
+	}
+	d.shaper.ForgetLateness() // the start keeps every processor busy, and is no part of any result
+	d.countsAtReady = d.fleet.ReadCounters()
+	d.readyIn = clock.Since(d.clock, d.Began)
+	d.folder.Event("ready", "ready_s", round.Seconds(d.readyIn), "shaper", d.shaper.Name(), "dataplane", d.dataplane)
+	d.fleet.StartPrograms()
+	if !d.Paused {
+		if err := d.player.Play(); err != nil {
+			return err
 		}
 	}
-	switch d.dataplane = "none"; d.scenario.Stack {
-	case scenario.StackSDABN:
-		if d.dataplane, err = sdcs.ChooseDataplane(d.Dataplane); err != nil {
-			return unsupported{err}
-		}
-	case scenario.StackFRR:
-		return checkFRR()
-	case scenario.StackCAORSD, scenario.StackCAOR, scenario.StackAODV:
-		if err := sdcs.ProbeForwarder(); err != nil {
-			return unsupported{fmt.Errorf("stack %s needs a tun device: %w", d.scenario.Stack, err)}
-		}
-	}
+	go d.accept(listener)
 	return nil
-}
-
-// writeHosts makes aircraft's names resolve, for every process of the testbed and no other.
-func (d *daemon) writeHosts() error {
-	var hosts strings.Builder
-	for i, name := range d.names {
-		fmt.Fprintf(&hosts, "%s\t%s\n", addr.Aircraft(i), name)
-	}
-	for i, name := range d.names {
-		for b := range d.world.Beams[i] {
-			fmt.Fprintf(&hosts, "%s\t%s.%s\n", addr.Beam(i, b), addr.BeamName(b), name)
-		}
-		if d.scenario.Omni != nil {
-			fmt.Fprintf(&hosts, "%s\t%s.%s\n", addr.Omni(i), addr.OmniName, name)
-		}
-	}
-	for _, host := range d.world.Hosts() {
-		fmt.Fprintf(&hosts, "%s\t%s\n", host.Address.Addr(), host.Name)
-	}
-	hosts.WriteString("127.0.0.1\tlocalhost\n::1\tlocalhost\n")
-	return d.cover("/etc/hosts", hosts.String())
-}
-
-// cover shows text in place of a file of the host's.
-func (d *daemon) cover(path, text string) error {
-	source := d.dir.Path(filepath.Base(path))
-	if err := os.WriteFile(source, []byte(text), 0o644); err != nil {
-		return err
-	}
-	// Programs that drop root must still read it, whatever the umask.
-	if err := os.Chmod(source, 0o644); err != nil {
-		return err
-	}
-	return sandbox.Cover(path, source)
 }

@@ -259,6 +259,12 @@ func (p *Player) SetSpeed(speed float64) error {
 	return p.setClock(now, speed, p.State().Playing)
 }
 
+// Ping returns once the Player is free, which shows that it is not stuck.
+func (p *Player) Ping() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+}
+
 // Stop holds the clock for good.
 func (p *Player) Stop() error {
 	p.mu.Lock()

@@ -14,13 +14,13 @@ const recordName = "record.json"
 
 // A Record is what must be known to end a testbed that does not answer.
 type Record struct {
-	PID int `json:"pid"` // of the keeper, whose end is the end of every other process
-	// Identity tells the keeper from a later process with the same PID.
+	PID int `json:"pid"` // of the init process, whose end is the end of every other process
+	// Identity tells the init process from a later process with the same PID.
 	Identity string `json:"identity"`
 	Out      string `json:"out"` // the run's folder
 }
 
-// Save records the keeper and the run's folder.
+// Save records the init process and the run's folder.
 func (d Dir) Save(pid int, out string) error {
 	data, _ := json.Marshal(Record{PID: pid, Identity: identity(pid), Out: out})
 	return errors.Join(os.WriteFile(d.Path(outcomeName), nil, 0o600), os.WriteFile(d.Path(recordName), data, 0o600))
@@ -35,8 +35,8 @@ func (d Dir) Load() Record {
 	return r
 }
 
-// Keeper gives a pidfd for the recorded process, or false if it is gone.
-func (r Record) Keeper() (pidfd int, ok bool) {
+// Init gives a pidfd for the recorded process, or false if it is gone.
+func (r Record) Init() (pidfd int, ok bool) {
 	pidfd, err := unix.PidfdOpen(r.PID, 0)
 	if err != nil {
 		return 0, false

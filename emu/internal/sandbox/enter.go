@@ -18,7 +18,7 @@ const EnterRole = "enter"
 // A View is what a user's program on an aircraft sees besides the network.
 type View struct {
 	Hostname string
-	Covers   [][2]string // pairs of a path and what is shown there
+	Mounts   [][2]string // pairs of a path and what is shown there
 	Terminal bool        // its standard input is its controlling terminal
 }
 
@@ -46,8 +46,8 @@ func Enter(args []string) (int, error) {
 	if unix.Mount("sysfs", "/sys", "sysfs", plain, "") != nil {
 		_ = unix.Mount("sysfs", "/sys", "sysfs", plain|unix.MS_RDONLY, "")
 	}
-	for _, cover := range view.Covers {
-		if err := Cover(cover[0], cover[1]); err != nil {
+	for _, mount := range view.Mounts {
+		if err := BindMount(mount[0], mount[1]); err != nil {
 			return cannotRun, err
 		}
 	}

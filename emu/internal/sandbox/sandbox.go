@@ -1,7 +1,7 @@
 // Package sandbox starts airbed's own processes, by running the program again in a role.
 //
 // A testbed lives in PID, mount and network namespaces of its own. Their first
-// process is the keeper, which only starts the daemon and reaps orphans. When
+// process is its init process, which only starts the daemon and reaps orphans. When
 // either ends, the kernel ends every process inside, and with the last of them
 // go all the namespaces, interfaces and mounts. Nothing needs a clean-up.
 package sandbox
@@ -63,8 +63,8 @@ func canAdminister() bool {
 	return err == nil && sets[0].Effective&needed == needed
 }
 
-// Keep is the keeper's whole life: it runs the daemon, passes SIGTERM on, and gives the daemon's exit status.
-func Keep(daemon *exec.Cmd) (int, error) {
+// RunInit is the init process. It runs the daemon, passes SIGTERM on, and gives the daemon's exit status.
+func RunInit(daemon *exec.Cmd) (int, error) {
 	closeStrays(2 + len(daemon.ExtraFiles))
 	terminate := make(chan os.Signal, 1)
 	signal.Notify(terminate, syscall.SIGTERM, syscall.SIGINT, syscall.SIGHUP)
@@ -115,9 +115,9 @@ type Host struct {
 	proc *os.Root
 }
 
-// Furnish gives the sandbox its own /proc. It refuses to run outside a new sandbox.
-func Furnish() (*Host, error) {
-	if os.Getppid() != 1 || !isKeeperChild() {
+// MountProc gives the sandbox its own /proc. It refuses to run outside a new sandbox.
+func MountProc() (*Host, error) {
+	if os.Getppid() != 1 || !inPIDNamespace() {
 		return nil, fmt.Errorf("the daemon is started by 'airbed run' and 'airbed up', not by hand")
 	}
 	if err := unix.Mount("", "/", "", unix.MS_REC|unix.MS_SLAVE, ""); err != nil {
@@ -133,8 +133,8 @@ func Furnish() (*Host, error) {
 	return &Host{proc}, nil
 }
 
-// isKeeperChild holds while /proc is still the host's, where a sandboxed process has another PID.
-func isKeeperChild() bool {
+// inPIDNamespace holds while /proc is still the host's, where a sandboxed process has another PID.
+func inPIDNamespace() bool {
 	status, _ := os.ReadFile("/proc/self/status")
 	return len(strings.Fields(field(string(status), "NSpid"))) > 1
 }
@@ -152,8 +152,8 @@ func field(text, name string) string {
 	return value
 }
 
-// Cover shows source in place of target, inside the sandbox alone.
-func Cover(target, source string) error {
+// BindMount shows source in place of target, inside the sandbox alone.
+func BindMount(target, source string) error {
 	if err := unix.Mount(source, target, "", unix.MS_BIND, ""); err != nil {
 		return fmt.Errorf("mount %s over %s: %w", source, target, err)
 	}

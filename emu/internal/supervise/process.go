@@ -13,7 +13,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// A Process is one life of a program.
+// A Process is one run of a program.
 type Process struct {
 	HostPID int // as the host sees it, outside the sandbox
 
@@ -29,8 +29,8 @@ func Start(host *sandbox.Host, in *nodes.Namespace, cmd *exec.Cmd, timerSlack ti
 	if cmd.SysProcAttr == nil {
 		cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 	}
-	start := func() error { return sandbox.Slackened(timerSlack, cmd.Start) }
-	if err := in.Do(func() error { return sandbox.Unhastened(start) }); err != nil {
+	start := func() error { return sandbox.WithTimerSlack(timerSlack, cmd.Start) }
+	if err := in.Do(func() error { return sandbox.AtUsualPriority(start) }); err != nil {
 		return nil, err
 	}
 	p := &Process{cmd: cmd, done: make(chan struct{})}

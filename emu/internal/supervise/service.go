@@ -5,20 +5,23 @@ import (
 	"sync"
 	"syscall"
 	"time"
+
+	"github.com/airbed-net/airbed/internal/clock"
 )
 
 const (
 	firstPause = 10 * time.Millisecond
 	longPause  = 5 * time.Second
 	// A process that lived this long is not in a loop of crashes.
-	healthyLife = time.Second
+	healthyUptime = time.Second
 	// Grace is how long a process has between SIGTERM and SIGKILL.
 	Grace = 2 * time.Second
 )
 
 // A Service is a program that is kept running.
 type Service struct {
-	// Launch starts one life of the program.
+	Clock clock.Clock
+	// Launch starts the program.
 	Launch func() (*Process, error)
 	// Ended hears of each death but the one that was asked for, or of a failure
 	// to launch, and says whether to start the program again.
@@ -55,25 +58,23 @@ func (s *Service) update(change func(*Health)) {
 func (s *Service) Run(ctx context.Context) {
 	defer s.update(func(h *Health) { h.PID, h.Finished = 0, true })
 	for pause := firstPause; ctx.Err() == nil; pause = min(2*pause, longPause) {
-		born := time.Now()
-		status, err := s.live(ctx)
+		started := s.Clock.Now()
+		status, err := s.runOnce(ctx)
 		s.update(func(h *Health) { h.PID, h.Status = 0, status })
 		if ctx.Err() != nil || !s.Ended(status, err) {
 			return
 		}
-		if time.Since(born) > healthyLife {
+		if clock.Since(s.Clock, started) > healthyUptime {
 			pause = firstPause
 		}
-		select {
-		case <-ctx.Done():
+		if clock.Sleep(ctx, s.Clock, pause) != nil {
 			return
-		case <-time.After(pause):
 		}
 		s.update(func(h *Health) { h.Restarts++ })
 	}
 }
 
-func (s *Service) live(ctx context.Context) (int, error) {
+func (s *Service) runOnce(ctx context.Context) (int, error) {
 	process, err := s.Launch()
 	if err != nil {
 		return -1, err
@@ -87,7 +88,7 @@ func (s *Service) live(ctx context.Context) (int, error) {
 			break
 		}
 		process.Signal(syscall.SIGTERM)
-		defer time.AfterFunc(Grace, func() { process.Signal(syscall.SIGKILL) }).Stop()
+		defer s.Clock.AfterFunc(Grace, func() { process.Signal(syscall.SIGKILL) }).Stop()
 	}
 	return process.Wait(), nil
 }

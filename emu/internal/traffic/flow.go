@@ -9,12 +9,14 @@ import (
 	"time"
 
 	"github.com/airbed-net/airbed/emu/internal/histogram"
+	"github.com/airbed-net/airbed/internal/clock"
 	"github.com/airbed-net/airbed/nodes"
 	"golang.org/x/sys/unix"
 )
 
 // Spec describes a flow.
 type Spec struct {
+	Clock    clock.Clock
 	From, To *nodes.Namespace
 	Src, Dst netip.AddrPort
 	Rate     uint64 // bits a second, of IP packets
@@ -118,8 +120,8 @@ func (f *Flow) Counts() (sent, received uint64) {
 
 // Close stops the flow, and counts what has reached the receiver's socket.
 func (f *Flow) Close() {
-	f.Stop(time.Now())
-	_ = f.in.SetReadDeadline(time.Now())
+	f.Stop(f.spec.Clock.Now())
+	_ = f.in.SetReadDeadline(clock.Deadline(f.spec.Clock, 0))
 	f.received.Wait()
 	f.out.Close()
 	f.in.Close()

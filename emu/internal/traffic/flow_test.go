@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/airbed-net/airbed/internal/clock"
 	"github.com/airbed-net/airbed/nodes"
 	"github.com/airbed-net/airbed/nodes/addr"
 	"github.com/airbed-net/airbed/nodes/nodetest"
@@ -43,7 +44,8 @@ func TestArrivalsCountAsAPlainSetDoes(t *testing.T) {
 func TestPacketsWithoutARouteAreSentAndLost(t *testing.T) {
 	plant := nodetest.Plant(t, nodes.Spec{Aircraft: 2})
 	flow, err := Open(Spec{
-		From: plant.Aircraft[0].Namespace, Src: netip.AddrPortFrom(addr.Aircraft(0), FirstPort),
+		Clock: clock.Real{},
+		From:  plant.Aircraft[0].Namespace, Src: netip.AddrPortFrom(addr.Aircraft(0), FirstPort),
 		To: plant.Aircraft[1].Namespace, Dst: netip.AddrPortFrom(addr.Aircraft(1), FirstPort),
 		Rate: 8e6, Size: 1000,
 	})

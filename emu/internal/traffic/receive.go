@@ -6,6 +6,8 @@ import (
 	"unsafe"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/airbed-net/airbed/internal/clock"
 )
 
 // batchPause lets packets gather between reads. The kernel stamps each as it
@@ -15,10 +17,10 @@ const batchPause = 10 * time.Millisecond
 // receive counts packets until the socket's deadline passes.
 func (f *Flow) receive() {
 	raw, _ := f.in.SyscallConn()
-	var roomy bool
+	var largeBuffer bool
 	_ = raw.Control(func(fd uintptr) {
 		size, _ := unix.GetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_RCVBUF)
-		roomy = size >= socketBuffer
+		largeBuffer = size >= socketBuffer
 	})
 	payload, control := make([]byte, stampSize), make([]byte, 128)
 	drain := func(fd uintptr) (got bool) {
@@ -32,8 +34,8 @@ func (f *Flow) receive() {
 		}
 	}
 	for raw.Read(drain) == nil {
-		if roomy {
-			time.Sleep(batchPause)
+		if largeBuffer {
+			<-clock.After(f.spec.Clock, batchPause)
 		}
 	}
 	_ = raw.Control(func(fd uintptr) { drain(fd) })

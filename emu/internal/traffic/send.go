@@ -9,7 +9,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// A burst is one spell of sending, from Start to Stop.
+// A burst is one period of sending, from Start to Stop.
 type burst struct {
 	began time.Time
 	until atomic.Int64 // nanoseconds after began
@@ -23,7 +23,7 @@ func (f *Flow) Sending() bool { return f.burst != nil }
 // Start sends packets evenly from one time until another. Each has an absolute
 // deadline, so the count is the rate's whatever the host does.
 func (f *Flow) Start(from, until time.Time) error {
-	alarm, err := clock.NewAlarm(clock.Real{})
+	alarm, err := clock.NewAlarm(f.spec.Clock)
 	if err != nil {
 		return err
 	}
@@ -55,7 +55,7 @@ func (f *Flow) send(b *burst) {
 	to := &unix.SockaddrInet4{Addr: f.spec.Dst.Addr().As4(), Port: int(f.spec.Dst.Port())}
 	payload := make([]byte, f.spec.Size-ipOverhead)
 	sendOne := func(fd uintptr) {
-		stamp(payload, f.sent.Add(1)-1, time.Now())
+		stamp(payload, f.sent.Add(1)-1, f.spec.Clock.Wall(f.spec.Clock.Now())) // as the receiver's kernel stamps it
 		// Never blocking keeps the offered load the same whatever the network does.
 		switch unix.Sendto(int(fd), payload, unix.MSG_DONTWAIT, to) {
 		case nil:
@@ -68,8 +68,8 @@ func (f *Flow) send(b *burst) {
 	interval := float64(f.spec.Size*8) * float64(time.Second) / float64(f.spec.Rate)
 	for n := 0.0; ; n++ {
 		due := time.Duration(math.Round(n * interval))
-		stopped := time.Since(b.began) < due && b.alarm.Sleep(b.began.Add(due)) != nil
-		now, until := time.Since(b.began), time.Duration(b.until.Load())
+		stopped := clock.Since(f.spec.Clock, b.began) < due && b.alarm.Sleep(b.began.Add(due)) != nil
+		now, until := clock.Since(f.spec.Clock, b.began), time.Duration(b.until.Load())
 		if due >= until || stopped && now < due {
 			return
 		}
