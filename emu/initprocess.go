@@ -16,8 +16,8 @@ import (
 	"github.com/airbed-net/airbed/emu/internal/record"
 	"github.com/airbed-net/airbed/emu/internal/rundir"
 	"github.com/airbed-net/airbed/emu/internal/sandbox"
-	"github.com/airbed-net/airbed/emu/internal/wire"
 	"github.com/airbed-net/airbed/emu/result"
+	"github.com/airbed-net/airbed/internal/ipc"
 )
 
 // stopLimit is how long a testbed may take to drain and write its files before it is killed.
@@ -28,7 +28,7 @@ const offerVM = "Run it with sudo, or add --vm to 'airbed run' to use a virtual 
 // An initProcess is the first process of a testbed's sandbox, as its parent sees it.
 type initProcess struct {
 	cmd      *exec.Cmd
-	daemon   *wire.Conn
+	daemon   *ipc.Conn
 	progress func(string)
 	ready    chan struct{}
 	probed   map[string]string // set before ready is closed
@@ -48,7 +48,7 @@ func startInit(name string, dir rundir.Dir, lock *os.File, out string, progress 
 			lock.Close()
 		}()
 	}
-	conn, far, err := wire.Pair()
+	conn, far, err := ipc.Pair()
 	if err != nil {
 		return nil, err
 	}

@@ -13,7 +13,7 @@ import (
 	"github.com/airbed-net/airbed/emu"
 	"github.com/airbed-net/airbed/emu/emutest"
 	"github.com/airbed-net/airbed/emu/result"
-	"github.com/airbed-net/airbed/nodes/nodetest"
+	"github.com/airbed-net/airbed/internal/nodetest"
 	"github.com/google/gopacket"
 	"github.com/google/gopacket/layers"
 	"github.com/google/gopacket/pcapgo"

@@ -13,8 +13,8 @@ import (
 
 	"github.com/airbed-net/airbed/emu"
 	"github.com/airbed-net/airbed/emu/result"
+	"github.com/airbed-net/airbed/internal/nodetest"
 	"github.com/airbed-net/airbed/linkshaper"
-	"github.com/airbed-net/airbed/nodes/nodetest"
 	"github.com/airbed-net/airbed/sdcs"
 )
 

@@ -13,9 +13,9 @@ import (
 	"github.com/airbed-net/airbed/emu"
 	"github.com/airbed-net/airbed/emu/emutest"
 	"github.com/airbed-net/airbed/emu/scenario"
-	"github.com/airbed-net/airbed/nodes"
+	"github.com/airbed-net/airbed/internal/fabric"
+	"github.com/airbed-net/airbed/internal/nodetest"
 	"github.com/airbed-net/airbed/nodes/addr"
-	"github.com/airbed-net/airbed/nodes/nodetest"
 	"golang.org/x/net/ipv4"
 )
 
@@ -108,7 +108,7 @@ events: [{at: 150ms, node: a, run: ping -c 1 b}]`, emu.Options{Out: out})
 }
 
 func TestAProcessThatKeepsDyingFailsTheStartWithItsLastWords(t *testing.T) {
-	nodetest.Plant(t, nodes.Spec{})
+	nodetest.Fabric(t, fabric.Spec{})
 	s, err := scenario.Parse("x", []byte(`
 aircraft: [{name: a, role: control}, {name: b, router: 'echo no such option >&2; exit 3'}, {name: c}]
 links: [{between: [a, b]}, {between: [a, c], delay: 2s}]`))

@@ -13,13 +13,14 @@ import (
 	"sync"
 	"time"
 
-	"github.com/airbed-net/airbed/emu/capacity"
 	"github.com/airbed-net/airbed/emu/internal/api"
 	"github.com/airbed-net/airbed/emu/internal/daemon"
 	"github.com/airbed-net/airbed/emu/internal/record"
 	"github.com/airbed-net/airbed/emu/internal/replay"
 	"github.com/airbed-net/airbed/emu/internal/rundir"
+	"github.com/airbed-net/airbed/emu/internal/stacks"
 	"github.com/airbed-net/airbed/emu/scenario"
+	"github.com/airbed-net/airbed/internal/capacity"
 )
 
 // DefaultName is the name of a testbed that was given none.
@@ -96,7 +97,9 @@ func Start(ctx context.Context, world *scenario.World, options Options) (*Testbe
 	if err != nil {
 		return nil, errorOf(ErrBadInput, "%v", err)
 	}
-	if err := capacity.ThisHost().Check(capacity.FleetOf(world)); err != nil && os.Getenv(capacity.OverrideEnv) == "" {
+	stack := stacks.Named(world.Scenario.Stack)
+	size := capacity.NewFleet(world.Beams, len(world.Scenario.Flows), stack.Name, stack.Cost)
+	if err := capacity.ThisHost().Check(size); err != nil && os.Getenv(capacity.OverrideEnv) == "" {
 		return nil, errorOf(ErrUnsupported, "%v", err)
 	}
 	encoded, err := world.GobEncode()

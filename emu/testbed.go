@@ -12,8 +12,8 @@ import (
 
 	"github.com/airbed-net/airbed/emu/internal/api"
 	"github.com/airbed-net/airbed/emu/internal/rundir"
-	"github.com/airbed-net/airbed/emu/internal/wire"
 	"github.com/airbed-net/airbed/emu/result"
+	"github.com/airbed-net/airbed/internal/ipc"
 )
 
 // A Testbed is a live airborne network. Its methods are safe for any goroutine.
@@ -48,7 +48,7 @@ func Names() []string {
 }
 
 func answers(dir rundir.Dir) bool {
-	conn, err := wire.Dial(dir.Socket())
+	conn, err := ipc.Dial(dir.Socket())
 	if err == nil {
 		conn.Close()
 	}
@@ -93,8 +93,8 @@ func (t *Testbed) Close() error {
 }
 
 // ask sends a request, and leaves the connection open for the answers.
-func (t *Testbed) ask(request api.Request, fds ...int) (*wire.Conn, error) {
-	conn, err := wire.Dial(t.dir.Socket())
+func (t *Testbed) ask(request api.Request, fds ...int) (*ipc.Conn, error) {
+	conn, err := ipc.Dial(t.dir.Socket())
 	if err != nil {
 		return nil, notRunning(t.name)
 	}
@@ -112,7 +112,7 @@ func (t *Testbed) ask(request api.Request, fds ...int) (*wire.Conn, error) {
 
 func (t *Testbed) ended() error { return errorOf(ErrNotRunning, "testbed %s has ended", t.name) }
 
-func (t *Testbed) answer(conn *wire.Conn) (reply api.Reply, files []*os.File, err error) {
+func (t *Testbed) answer(conn *ipc.Conn) (reply api.Reply, files []*os.File, err error) {
 	stop := t.watch(conn)
 	files, err = conn.Receive(&reply)
 	switch stuck := stop(); {

@@ -13,9 +13,9 @@ import (
 	"github.com/airbed-net/airbed/emu/internal/stacks"
 	"github.com/airbed-net/airbed/emu/scenario"
 	"github.com/airbed-net/airbed/internal/clock"
-	"github.com/airbed-net/airbed/nodes"
+	"github.com/airbed-net/airbed/internal/fabric"
+	"github.com/airbed-net/airbed/internal/nodetest"
 	"github.com/airbed-net/airbed/nodes/addr"
-	"github.com/airbed-net/airbed/nodes/nodetest"
 	"github.com/airbed-net/airbed/sdcs/onboard"
 )
 
@@ -71,7 +71,7 @@ func greet(ctx context.Context, env stacks.Env) error {
 }
 
 func TestAStackIsAddedInOneFile(t *testing.T) {
-	nodetest.Plant(t, nodes.Spec{})
+	nodetest.Fabric(t, fabric.Spec{})
 	must := func(err error) {
 		t.Helper()
 		if err != nil {

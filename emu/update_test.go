@@ -9,10 +9,10 @@ import (
 	"github.com/airbed-net/airbed/controllerstub/northbound"
 	"github.com/airbed-net/airbed/emu"
 	"github.com/airbed-net/airbed/emu/emutest"
+	"github.com/airbed-net/airbed/internal/nodetest"
+	"github.com/airbed-net/airbed/internal/operation"
 	"github.com/airbed-net/airbed/linkshaper"
-	"github.com/airbed-net/airbed/nodes/nodetest"
 	"github.com/airbed-net/airbed/sdcs"
-	"github.com/airbed-net/airbed/sdcs/operation"
 )
 
 // crossing has two flows that can trade ways through x and y, where there is room for one. The controller is far from b.

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/airbed-net/airbed/emu/internal/api"
-	"github.com/airbed-net/airbed/emu/internal/wire"
+	"github.com/airbed-net/airbed/internal/ipc"
 )
 
 // maxSilence is how long the daemon may leave a ping unanswered.
@@ -22,7 +22,7 @@ func (t *Testbed) stuck() error {
 
 // watch pings the daemon while an answer is awaited, since some rightly take hours. It closes conn if a ping goes
 // unanswered, and the function that ends the watch tells whether it did.
-func (t *Testbed) watch(conn *wire.Conn) (stop func() (stuck bool)) {
+func (t *Testbed) watch(conn *ipc.Conn) (stop func() (stuck bool)) {
 	var stuck atomic.Bool
 	done := make(chan struct{})
 	go func() {
@@ -47,7 +47,7 @@ func (t *Testbed) watch(conn *wire.Conn) (stop func() (stuck bool)) {
 }
 
 // replies waits in parts, so that a client that was itself stopped by Ctrl-Z does not blame the daemon.
-func (t *Testbed) replies(conn *wire.Conn) bool {
+func (t *Testbed) replies(conn *ipc.Conn) bool {
 	const parts = 4
 	for range parts {
 		_ = conn.SetReadDeadline(time.Now().Add(t.maxSilence() / parts))

@@ -8,7 +8,7 @@ import (
 
 	"github.com/airbed-net/airbed/emu/internal/api"
 	"github.com/airbed-net/airbed/emu/internal/rundir"
-	"github.com/airbed-net/airbed/emu/internal/wire"
+	"github.com/airbed-net/airbed/internal/ipc"
 )
 
 // standInDaemon listens as a daemon does, and answers nothing by itself.
@@ -35,14 +35,14 @@ func TestNoCallWaitsForAStoppedDaemon(t *testing.T) {
 func TestASlowAnswerIsAwaitedWhileTheDaemonAnswersPings(t *testing.T) {
 	testbed, listener := standInDaemon(t, 2*time.Second)
 	go func() {
-		var slow *wire.Conn
+		var slow *ipc.Conn
 		for range 1 + 10 { // these pings take longer than the limit
 			conn, err := listener.AcceptUnix()
 			if err != nil {
 				return
 			}
 			defer conn.Close()
-			if c := (&wire.Conn{UnixConn: conn}); slow == nil {
+			if c := (&ipc.Conn{UnixConn: conn}); slow == nil {
 				slow = c
 			} else {
 				_ = c.Send(api.Reply{})

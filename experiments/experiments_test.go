@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/airbed-net/airbed/emu"
-	"github.com/airbed-net/airbed/nodes/nodetest"
+	"github.com/airbed-net/airbed/internal/nodetest"
 )
 
 func TestBuiltinsAreSoundAndQuickIsSmaller(t *testing.T) {

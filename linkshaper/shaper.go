@@ -10,13 +10,13 @@ import (
 	"sync"
 	"time"
 
+	"github.com/airbed-net/airbed/internal/fabric"
 	"github.com/airbed-net/airbed/internal/nlwatch"
 	"github.com/airbed-net/airbed/linkshaper/internal/air"
 	"github.com/airbed-net/airbed/linkshaper/internal/netem"
 	"github.com/airbed-net/airbed/linkshaper/internal/omni"
 	"github.com/airbed-net/airbed/linkshaper/internal/queue"
 	"github.com/airbed-net/airbed/linkshaper/internal/relay"
-	"github.com/airbed-net/airbed/nodes"
 	"golang.org/x/sync/errgroup"
 )
 
@@ -47,7 +47,7 @@ type Options struct {
 // Its methods are safe for any goroutine.
 type Shaper struct {
 	name    string
-	plant   *nodes.Plant
+	plant   *fabric.Fabric
 	options Options
 
 	mu       sync.Mutex
@@ -70,7 +70,7 @@ var errShaperClosed = errors.New("the shaper is closed")
 
 // Probe tries a shaper, "auto", "netem" or "relay", on a plant of its own and says why it does not work here.
 func Probe(name string) error {
-	plant, err := nodes.Build(context.Background(), nodes.Spec{Aircraft: 2, Beams: 1})
+	plant, err := fabric.Build(context.Background(), fabric.Spec{Aircraft: 2, Beams: 1})
 	if err != nil {
 		return err
 	}
@@ -86,7 +86,7 @@ func Probe(name string) error {
 // Open starts the shaper "netem" or "relay" with no beam pointed. With "auto"
 // or "" it takes netem where the kernel has it. A plant takes one shaper in its
 // life, and should get it before anything is sent on a beam.
-func Open(name string, plant *nodes.Plant, options Options) (*Shaper, error) {
+func Open(name string, plant *fabric.Fabric, options Options) (*Shaper, error) {
 	options, err := options.withDefaults()
 	if err != nil {
 		return nil, err

@@ -7,9 +7,9 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/airbed-net/airbed/internal/fabric"
 	"github.com/airbed-net/airbed/linkshaper/internal/air"
 	"github.com/airbed-net/airbed/linkshaper/internal/relay"
-	"github.com/airbed-net/airbed/nodes"
 	"github.com/airbed-net/airbed/nodes/addr"
 )
 
@@ -60,7 +60,7 @@ func (s *Shaper) Alterations() (all []Alteration) {
 }
 
 // ports gives an aircraft's beams and then its omni0, as its queues count them.
-func ports(a *nodes.Aircraft) []nodes.Port {
+func ports(a *fabric.Aircraft) []fabric.Port {
 	if a.Omni == nil {
 		return a.Beams
 	}
@@ -122,7 +122,7 @@ func (s *Shaper) adapt() error {
 // A feeder is the relay that sends the frames of altered beams for netem, whose
 // own limit cannot tell the frames that wait from those in flight. It starts when the first needs it.
 type feeder struct {
-	air     *nodes.Namespace
+	air     *fabric.Namespace
 	beams   []int
 	relay   *relay.Relay
 	devices []int // that it listens on

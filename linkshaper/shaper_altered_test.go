@@ -8,8 +8,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/airbed-net/airbed/internal/nodetest"
 	"github.com/airbed-net/airbed/linkshaper"
-	"github.com/airbed-net/airbed/nodes/nodetest"
 )
 
 // run runs a shell script on an aircraft that the shaper watches.

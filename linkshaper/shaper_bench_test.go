@@ -7,19 +7,19 @@ import (
 	"testing"
 	"time"
 
+	"github.com/airbed-net/airbed/internal/fabric"
+	"github.com/airbed-net/airbed/internal/nodetest"
 	"github.com/airbed-net/airbed/linkshaper"
-	"github.com/airbed-net/airbed/nodes"
 	"github.com/airbed-net/airbed/nodes/addr"
-	"github.com/airbed-net/airbed/nodes/nodetest"
 	"golang.org/x/sys/unix"
 )
 
 var (
-	pairSpec  = nodes.Spec{Aircraft: 2, Beams: 1}
-	fleetSpec = nodes.Spec{Aircraft: 100, Beams: 6}
+	pairSpec  = fabric.Spec{Aircraft: 2, Beams: 1}
+	fleetSpec = fabric.Spec{Aircraft: 100, Beams: 6}
 )
 
-func benchmarkShapers(b *testing.B, spec nodes.Spec, run func(*testing.B, *rig)) {
+func benchmarkShapers(b *testing.B, spec fabric.Spec, run func(*testing.B, *rig)) {
 	for _, name := range shaperNames {
 		b.Run(name, func(b *testing.B) { run(b, newRig(b, name, spec, linkshaper.Options{})) })
 	}
@@ -50,7 +50,7 @@ func BenchmarkShaperStart(b *testing.B) {
 			var used time.Duration
 			for b.Loop() {
 				b.StopTimer()
-				plant := nodetest.Plant(b, fleetSpec)
+				plant := nodetest.Fabric(b, fleetSpec)
 				used -= processorTime()
 				b.StartTimer()
 				s, err := linkshaper.Open(name, plant, linkshaper.Options{})

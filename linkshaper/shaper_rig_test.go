@@ -13,10 +13,10 @@ import (
 	"testing"
 	"time"
 
+	"github.com/airbed-net/airbed/internal/fabric"
+	"github.com/airbed-net/airbed/internal/nodetest"
 	"github.com/airbed-net/airbed/linkshaper"
-	"github.com/airbed-net/airbed/nodes"
 	"github.com/airbed-net/airbed/nodes/addr"
-	"github.com/airbed-net/airbed/nodes/nodetest"
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 )
@@ -29,20 +29,20 @@ var netemProbe = sync.OnceValue(func() error { return linkshaper.Probe("netem") 
 type rig struct {
 	testing.TB
 	*linkshaper.Shaper
-	plant *nodes.Plant
+	plant *fabric.Fabric
 }
 
 func onBothShapers(t *testing.T, aircraft int, options linkshaper.Options, test func(*rig)) {
 	for _, name := range shaperNames {
 		t.Run(name, func(t *testing.T) {
-			test(newRig(t, name, nodes.Spec{Aircraft: aircraft, Beams: 1, Omni: options.OmniRate > 0}, options))
+			test(newRig(t, name, fabric.Spec{Aircraft: aircraft, Beams: 1, Omni: options.OmniRate > 0}, options))
 		})
 	}
 }
 
-func newRig(t testing.TB, name string, spec nodes.Spec, options linkshaper.Options) *rig {
+func newRig(t testing.TB, name string, spec fabric.Spec, options linkshaper.Options) *rig {
 	t.Helper()
-	r := &rig{TB: t, plant: nodetest.Plant(t, spec)}
+	r := &rig{TB: t, plant: nodetest.Fabric(t, spec)}
 	if name == "netem" {
 		nodetest.Need(t, "netem", netemProbe())
 	}
@@ -188,7 +188,7 @@ func (r *rig) modem(aircraft int) *tap {
 	return r.tap(r.plant.Air, r.plant.Aircraft[aircraft].Beams[0].AirIndex, addr.ModemMAC(aircraft, 0), 100+aircraft)
 }
 
-func (r *rig) tap(in *nodes.Namespace, device int, mac net.HardwareAddr, id int) *tap {
+func (r *rig) tap(in *fabric.Namespace, device int, mac net.HardwareAddr, id int) *tap {
 	t := &tap{rig: r, mac: mac, id: byte(id)}
 	r.must(in.Do(func() (err error) {
 		t.fd, err = unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0)

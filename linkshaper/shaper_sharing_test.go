@@ -7,9 +7,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/airbed-net/airbed/internal/nodetest"
 	"github.com/airbed-net/airbed/linkshaper"
 	"github.com/airbed-net/airbed/nodes/addr"
-	"github.com/airbed-net/airbed/nodes/nodetest"
 )
 
 // These tests are of how senders share a link: by priority, in slots, and on the omnidirectional channel.

@@ -15,10 +15,10 @@ import (
 	"testing"
 	"time"
 
+	"github.com/airbed-net/airbed/internal/fabric"
+	"github.com/airbed-net/airbed/internal/nodetest"
 	"github.com/airbed-net/airbed/linkshaper"
-	"github.com/airbed-net/airbed/nodes"
 	"github.com/airbed-net/airbed/nodes/addr"
-	"github.com/airbed-net/airbed/nodes/nodetest"
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 )
@@ -106,7 +106,7 @@ func TestConformanceLoss(t *testing.T) {
 
 func TestRelayLosesTheSameFramesForTheSameSeed(t *testing.T) {
 	survivors := func(seed uint64) (numbers []uint32) {
-		r := newRig(t, "relay", nodes.Spec{Aircraft: 2, Beams: 1}, linkshaper.Options{Seed: seed})
+		r := newRig(t, "relay", fabric.Spec{Aircraft: 2, Beams: 1}, linkshaper.Options{Seed: seed})
 		a, b := r.beam(0), r.beam(1)
 		r.join(0, 1, linkshaper.Channel{Rate: 1e9, Loss: 0.5})
 		a.send(100, sample{})
@@ -241,7 +241,7 @@ func (r *rig) talkToModem() {
 	far.Close()
 }
 
-func (r *rig) connect(from, to *nodes.Namespace, address netip.Addr) (near, far net.Conn) {
+func (r *rig) connect(from, to *fabric.Namespace, address netip.Addr) (near, far net.Conn) {
 	var listener net.Listener
 	r.must(to.Do(func() (err error) { listener, err = net.Listen("tcp4", address.String()+":0"); return }))
 	defer listener.Close()
@@ -325,7 +325,7 @@ func TestConformanceTCP(t *testing.T) {
 
 func TestConformanceNetemIsInTheAir(t *testing.T) {
 	t.Run("netem", func(t *testing.T) {
-		r := newRig(t, "netem", nodes.Spec{Aircraft: 2, Beams: 1}, linkshaper.Options{})
+		r := newRig(t, "netem", fabric.Spec{Aircraft: 2, Beams: 1}, linkshaper.Options{})
 		r.join(0, 1, fastChannel)
 		qdiscs, err := r.plant.Air.Netlink().QdiscList(nil)
 		r.must(err)
@@ -336,7 +336,7 @@ func TestConformanceNetemIsInTheAir(t *testing.T) {
 }
 
 func TestAutoTakesNetemWhereItWorks(t *testing.T) {
-	r := newRig(t, "auto", nodes.Spec{Aircraft: 1, Beams: 1}, linkshaper.Options{})
+	r := newRig(t, "auto", fabric.Spec{Aircraft: 1, Beams: 1}, linkshaper.Options{})
 	if err := netemProbe(); (r.Shaper.Name() == "netem") != (err == nil) || err != nil && !strings.Contains(err.Error(), "relay") {
 		t.Errorf("auto chose %s, and probing netem gave: %v", r.Shaper.Name(), err)
 	}
@@ -344,7 +344,7 @@ func TestAutoTakesNetemWhereItWorks(t *testing.T) {
 }
 
 func TestSmallChangesWaitUntilTheyAddUp(t *testing.T) {
-	r := newRig(t, "relay", nodes.Spec{Aircraft: 2, Beams: 1}, linkshaper.Options{})
+	r := newRig(t, "relay", fabric.Spec{Aircraft: 2, Beams: 1}, linkshaper.Options{})
 	aircraft := r.plant.Aircraft[0]
 	applied := func(rate uint64) uint64 {
 		r.join(0, 1, linkshaper.Channel{Rate: rate})
@@ -359,7 +359,7 @@ func TestSmallChangesWaitUntilTheyAddUp(t *testing.T) {
 }
 
 func TestShaperRefusesBadInputAndCarriesOn(t *testing.T) {
-	r := newRig(t, "relay", nodes.Spec{Aircraft: 3, Beams: 1, Omni: true}, linkshaper.Options{})
+	r := newRig(t, "relay", fabric.Spec{Aircraft: 3, Beams: 1, Omni: true}, linkshaper.Options{})
 	r.join(0, 1, fastChannel)
 	link := func(b, beam int, channel linkshaper.Channel) linkshaper.Link {
 		return linkshaper.Link{B: linkshaper.End{Aircraft: b, Beam: beam}, Channel: channel}

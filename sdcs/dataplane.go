@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/airbed-net/airbed/nodes"
+	"github.com/airbed-net/airbed/internal/fabric"
 	"github.com/airbed-net/airbed/nodes/addr"
 	"github.com/airbed-net/airbed/sdcs/internal/dataplane"
 	"github.com/airbed-net/airbed/sdcs/onboard"
@@ -38,7 +38,7 @@ func ChooseDataplane(want string) (string, error) {
 
 // tryDataplane programs one entry of each kind on a lone aircraft.
 func tryDataplane(name string) error {
-	plant, err := nodes.Build(context.Background(), nodes.Spec{Aircraft: 1, Beams: 1})
+	plant, err := fabric.Build(context.Background(), fabric.Spec{Aircraft: 1, Beams: 1})
 	if err != nil {
 		return fmt.Errorf("try the %s data plane: %w", name, err)
 	}

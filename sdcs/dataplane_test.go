@@ -4,13 +4,13 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/airbed-net/airbed/nodes"
-	"github.com/airbed-net/airbed/nodes/nodetest"
+	"github.com/airbed-net/airbed/internal/fabric"
+	"github.com/airbed-net/airbed/internal/nodetest"
 	"github.com/airbed-net/airbed/sdcs"
 )
 
 func TestChooseDataplaneTakesTheFirstThatWorks(t *testing.T) {
-	nodetest.Plant(t, nodes.Spec{})
+	nodetest.Fabric(t, fabric.Spec{})
 	var working []string
 	for _, want := range []string{"mpls", "ebpf", "user"} {
 		got, err := sdcs.ChooseDataplane(want)

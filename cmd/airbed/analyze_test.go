@@ -10,7 +10,7 @@ import (
 	"testing"
 
 	"github.com/airbed-net/airbed/emu/analysis"
-	"github.com/airbed-net/airbed/nodes/nodetest"
+	"github.com/airbed-net/airbed/internal/nodetest"
 )
 
 // twoDatagrams is a classic pcap of raw IP, which ends in half a record.

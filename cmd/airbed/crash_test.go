@@ -21,7 +21,7 @@ import (
 	"github.com/google/gopacket/pcapgo"
 
 	"github.com/airbed-net/airbed/emu/result"
-	"github.com/airbed-net/airbed/nodes/nodetest"
+	"github.com/airbed-net/airbed/internal/nodetest"
 )
 
 // hostState is what a testbed must leave as it found it.

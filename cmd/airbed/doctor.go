@@ -12,8 +12,8 @@ import (
 
 	"github.com/airbed-net/airbed/cmd/airbed/internal/doctor"
 	"github.com/airbed-net/airbed/emu"
-	"github.com/airbed-net/airbed/emu/capacity"
 	"github.com/airbed-net/airbed/emu/vm"
+	"github.com/airbed-net/airbed/internal/capacity"
 )
 
 func init() { register(doctorCommand) }

@@ -8,8 +8,8 @@ import (
 	"testing"
 
 	"github.com/airbed-net/airbed/cmd/airbed/internal/doctor"
+	"github.com/airbed-net/airbed/internal/nodetest"
 	"github.com/airbed-net/airbed/linkshaper"
-	"github.com/airbed-net/airbed/nodes/nodetest"
 )
 
 func hostCommand(t *testing.T, args ...string) (stdout, stderr string, status int) {

@@ -15,7 +15,7 @@ import (
 	"github.com/creack/pty"
 
 	"github.com/airbed-net/airbed/emu/result"
-	"github.com/airbed-net/airbed/nodes/nodetest"
+	"github.com/airbed-net/airbed/internal/nodetest"
 )
 
 var nobody = &syscall.Credential{Uid: 65534, Gid: 65534}

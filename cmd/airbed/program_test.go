@@ -12,8 +12,8 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/airbed-net/airbed/nodes"
-	"github.com/airbed-net/airbed/nodes/nodetest"
+	"github.com/airbed-net/airbed/internal/fabric"
+	"github.com/airbed-net/airbed/internal/nodetest"
 )
 
 // TestMain lets the test binary be the program, when it is called by that name.
@@ -42,7 +42,7 @@ type desk struct {
 }
 
 func newDesk(t *testing.T) *desk {
-	nodetest.Plant(t, nodes.Spec{})
+	nodetest.Fabric(t, fabric.Spec{})
 	// Not t.TempDir, which is long for a socket and closed to other users.
 	dir, err := os.MkdirTemp("", "desk")
 	must(t, err)

@@ -12,16 +12,7 @@ import (
 	"github.com/airbed-net/airbed/emu/vm"
 )
 
-func init() {
-	register(vmCommand)
-	register(func() *cobra.Command {
-		return &cobra.Command{
-			Use:    vm.AgentArgument,
-			Hidden: true,
-			RunE:   func(*cobra.Command, []string) error { return vm.Agent() },
-		}
-	})
-}
+func init() { register(vmCommand) }
 
 func vmCommand() *cobra.Command {
 	var writable []string

@@ -16,8 +16,8 @@ import (
 
 	"github.com/airbed-net/airbed/emu/analysis"
 	"github.com/airbed-net/airbed/emu/analysis/internal/capfile"
+	"github.com/airbed-net/airbed/internal/nodetest"
 	"github.com/airbed-net/airbed/nodes/addr"
-	"github.com/airbed-net/airbed/nodes/nodetest"
 )
 
 // busyDiamond writes the captures of 10,000 packets of 200 bytes a second, of which one in a hundred is lost.

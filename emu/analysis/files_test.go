@@ -20,8 +20,8 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/airbed-net/airbed/emu/analysis"
+	"github.com/airbed-net/airbed/internal/nodetest"
 	"github.com/airbed-net/airbed/nodes/addr"
-	"github.com/airbed-net/airbed/nodes/nodetest"
 )
 
 // wireshark runs one of Wireshark's programs and gives the lines that it prints.

@@ -12,8 +12,8 @@ import (
 	"github.com/airbed-net/airbed/emu/analysis"
 	"github.com/airbed-net/airbed/emu/emutest"
 	"github.com/airbed-net/airbed/emu/result"
+	"github.com/airbed-net/airbed/internal/nodetest"
 	"github.com/airbed-net/airbed/nodes/addr"
-	"github.com/airbed-net/airbed/nodes/nodetest"
 )
 
 // fly runs a scenario to its end, after prepare has had the paused testbed.

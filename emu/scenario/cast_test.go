@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/airbed-net/airbed/emu/track"
-	"github.com/airbed-net/airbed/nodes/nodetest"
+	"github.com/airbed-net/airbed/internal/nodetest"
 )
 
 // loadWithTracks loads a scenario whose file lies beside these tracks:

@@ -10,8 +10,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/airbed-net/airbed/internal/nodetest"
 	"github.com/airbed-net/airbed/linkshaper/geo"
-	"github.com/airbed-net/airbed/nodes/nodetest"
 )
 
 func describe(w *World, s Snapshot) string {

@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/airbed-net/airbed/emu/track/internal/record"
-	"github.com/airbed-net/airbed/nodes/nodetest"
+	"github.com/airbed-net/airbed/internal/nodetest"
 )
 
 // TestRealFiles holds the readers to a table that a separate script computed from real files.

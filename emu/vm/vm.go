@@ -4,8 +4,9 @@
 // There is no disk image. The guest sees the host's files under a layer that
 // takes its writes and is thrown away; only the working folder and the folders
 // named as writable reach the host. It has no network device. Its first process
-// is a copy of the calling program, which must call Agent when it is started
-// with AgentArgument.
+// is a copy of the calling program, which this package takes over before its main.
+//
+// It is for users who want to run their own tests on that kernel.
 package vm
 
 import (
@@ -44,7 +45,19 @@ type Options struct {
 }
 
 // Agent is the guest's first process. It returns only if it fails.
+//
+// Deprecated: a program need not call it, since importing this package is enough.
 func Agent() error { return guest.Serve() }
+
+func init() {
+	if os.Getpid() == 1 && slices.Equal(os.Args, []string{guest.Bin + "/airbed", AgentArgument}) {
+		go func() {
+			fmt.Fprintln(os.Stderr, "airbed:", guest.Serve())
+			os.Exit(1)
+		}()
+		select {}
+	}
+}
 
 // Run boots a machine, runs the command as its root, and gives the command's
 // exit status. On first use it fetches the kernel, and installs QEMU if it may.

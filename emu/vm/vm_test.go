@@ -10,7 +10,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"slices"
 	"strings"
 	"sync"
 	"syscall"
@@ -19,7 +18,7 @@ import (
 	"github.com/creack/pty"
 	"golang.org/x/term"
 
-	"github.com/airbed-net/airbed/nodes/nodetest"
+	"github.com/airbed-net/airbed/internal/nodetest"
 )
 
 // The test binary also serves as the guest's first process, and as a stand-in for the airbed command and for QEMU.
@@ -27,8 +26,6 @@ func TestMain(m *testing.M) {
 	switch {
 	case strings.HasPrefix(filepath.Base(os.Args[0]), "qemu-"):
 		standInForQEMU()
-	case slices.Equal(os.Args[1:], []string{AgentArgument}):
-		panic(Agent())
 	case len(os.Args) > 1 && os.Args[1] == "boot":
 		status, err := Run(context.Background(), Options{
 			Command: os.Args[3:], Writable: os.Args[2:3], MemoryMiB: 512,

@@ -15,7 +15,7 @@ import (
 	"github.com/airbed-net/airbed/emu/internal/maplog"
 	"github.com/airbed-net/airbed/emu/web"
 	"github.com/airbed-net/airbed/emu/web/internal/browser"
-	"github.com/airbed-net/airbed/nodes/nodetest"
+	"github.com/airbed-net/airbed/internal/nodetest"
 )
 
 // Within an hour c has flown out of everyone's range.

@@ -11,7 +11,7 @@ import (
 	"syscall"
 	"unsafe"
 
-	"github.com/airbed-net/airbed/nodes"
+	"github.com/airbed-net/airbed/internal/fabric"
 	"golang.org/x/net/bpf"
 	"golang.org/x/sys/unix"
 )
@@ -57,7 +57,7 @@ func New() (*Watcher, error) {
 }
 
 // Add subscribes in a namespace. Read gives its notifications with the id.
-func (w *Watcher) Add(in *nodes.Namespace, id int, s Subscription) error {
+func (w *Watcher) Add(in *fabric.Namespace, id int, s Subscription) error {
 	filter, err := bpf.Assemble(s.filter())
 	if err != nil {
 		return err

@@ -16,7 +16,7 @@ import (
 
 	"github.com/airbed-net/airbed/controllerstub/internal/pce"
 	"github.com/airbed-net/airbed/controllerstub/northbound"
-	"github.com/airbed-net/airbed/nodes/nodetest"
+	"github.com/airbed-net/airbed/internal/nodetest"
 	"github.com/airbed-net/airbed/sdcs/onboard"
 )
 

@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/airbed-net/airbed/controllerstub/update"
-	"github.com/airbed-net/airbed/sdcs/operation"
+	"github.com/airbed-net/airbed/internal/operation"
 )
 
 // An Order is one operation as its aircraft will get it.

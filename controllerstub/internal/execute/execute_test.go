@@ -7,7 +7,7 @@ import (
 	"testing/synctest"
 
 	"github.com/airbed-net/airbed/controllerstub/update"
-	"github.com/airbed-net/airbed/sdcs/operation"
+	"github.com/airbed-net/airbed/internal/operation"
 )
 
 func TestRetriesAreBoundedAndAFailureStopsWhatFollows(t *testing.T) {

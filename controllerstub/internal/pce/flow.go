@@ -8,9 +8,9 @@ import (
 
 	"github.com/airbed-net/airbed/controllerstub/northbound"
 	"github.com/airbed-net/airbed/controllerstub/schedule"
+	"github.com/airbed-net/airbed/internal/pcep"
 	"github.com/airbed-net/airbed/nodes/addr"
 	"github.com/airbed-net/airbed/sdcs/onboard"
-	"github.com/airbed-net/airbed/sdcs/pcep"
 )
 
 // A demand is a flow as it was asked for.

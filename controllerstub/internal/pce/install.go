@@ -3,7 +3,7 @@ package pce
 import (
 	"slices"
 
-	"github.com/airbed-net/airbed/sdcs/pcep"
+	"github.com/airbed-net/airbed/internal/pcep"
 )
 
 // install sends each ingress what it must hear for its flows to be as wanted.

@@ -8,8 +8,8 @@ import (
 
 	"github.com/airbed-net/airbed/controllerstub/internal/execute"
 	"github.com/airbed-net/airbed/controllerstub/update"
-	"github.com/airbed-net/airbed/sdcs/operation"
-	"github.com/airbed-net/airbed/sdcs/pcep"
+	"github.com/airbed-net/airbed/internal/operation"
+	"github.com/airbed-net/airbed/internal/pcep"
 )
 
 const (

@@ -10,9 +10,9 @@ import (
 	"github.com/airbed-net/airbed/controllerstub/internal/execute"
 	"github.com/airbed-net/airbed/controllerstub/schedule"
 	"github.com/airbed-net/airbed/controllerstub/update"
+	"github.com/airbed-net/airbed/internal/operation"
+	"github.com/airbed-net/airbed/internal/pcep"
 	"github.com/airbed-net/airbed/nodes/addr"
-	"github.com/airbed-net/airbed/sdcs/operation"
-	"github.com/airbed-net/airbed/sdcs/pcep"
 )
 
 // ownLabel tells a path under a label of the flow's own from a segment list.

@@ -13,8 +13,8 @@ import (
 	"time"
 
 	"github.com/airbed-net/airbed/controllerstub/northbound"
+	"github.com/airbed-net/airbed/internal/pcep"
 	"github.com/airbed-net/airbed/nodes/addr"
-	"github.com/airbed-net/airbed/sdcs/pcep"
 )
 
 // A peer is a session with one aircraft's client.

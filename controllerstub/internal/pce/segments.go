@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/airbed-net/airbed/controllerstub/schedule"
-	"github.com/airbed-net/airbed/sdcs/pcep"
+	"github.com/airbed-net/airbed/internal/pcep"
 )
 
 // segments gives the segment list that holds packets to nodes. Adjacency SIDs

@@ -16,7 +16,7 @@ import (
 	"github.com/airbed-net/airbed/controllerstub/update"
 	"github.com/airbed-net/airbed/controllerstub/update/check"
 	"github.com/airbed-net/airbed/controllerstub/update/planners"
-	"github.com/airbed-net/airbed/sdcs/operation"
+	"github.com/airbed-net/airbed/internal/operation"
 )
 
 const (

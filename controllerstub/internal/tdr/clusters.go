@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"github.com/airbed-net/airbed/controllerstub/schedule"
-	"github.com/airbed-net/airbed/sdcs/tdrwire"
+	"github.com/airbed-net/airbed/internal/tdrwire"
 )
 
 // A cluster controller knows the trust and motion of its own aircraft, and owns the flows that

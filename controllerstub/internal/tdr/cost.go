@@ -4,8 +4,8 @@ import (
 	"math"
 
 	"github.com/airbed-net/airbed/controllerstub/schedule"
+	"github.com/airbed-net/airbed/internal/tdrwire"
 	"github.com/airbed-net/airbed/sdcs/onboard"
-	"github.com/airbed-net/airbed/sdcs/tdrwire"
 )
 
 const (

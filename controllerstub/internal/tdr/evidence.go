@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/airbed-net/airbed/controllerstub/schedule"
-	"github.com/airbed-net/airbed/sdcs/tdrwire"
+	"github.com/airbed-net/airbed/internal/tdrwire"
 )
 
 const (

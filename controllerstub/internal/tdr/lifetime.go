@@ -3,8 +3,8 @@ package tdr
 import (
 	"math"
 
+	"github.com/airbed-net/airbed/internal/tdrwire"
 	"github.com/airbed-net/airbed/linkshaper/geo"
-	"github.com/airbed-net/airbed/sdcs/tdrwire"
 )
 
 // meanEpoch is 1/λ, the seconds for which an aircraft is expected to hold its course (Table 2).

@@ -6,9 +6,9 @@ import (
 	"testing"
 
 	"github.com/airbed-net/airbed/controllerstub/schedule"
+	"github.com/airbed-net/airbed/internal/tdrwire"
 	"github.com/airbed-net/airbed/nodes/addr"
 	"github.com/airbed-net/airbed/sdcs/onboard"
-	"github.com/airbed-net/airbed/sdcs/tdrwire"
 )
 
 func moving(x, y, eastward float64) tdrwire.Motion {

@@ -12,9 +12,9 @@ import (
 	"github.com/airbed-net/airbed/controllerstub/internal/pce"
 	"github.com/airbed-net/airbed/controllerstub/northbound"
 	"github.com/airbed-net/airbed/controllerstub/schedule"
+	"github.com/airbed-net/airbed/internal/tdrwire"
 	"github.com/airbed-net/airbed/nodes/addr"
 	"github.com/airbed-net/airbed/sdcs/onboard"
-	"github.com/airbed-net/airbed/sdcs/tdrwire"
 )
 
 const (

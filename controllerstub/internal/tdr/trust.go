@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/airbed-net/airbed/controllerstub/schedule"
-	"github.com/airbed-net/airbed/sdcs/tdrwire"
+	"github.com/airbed-net/airbed/internal/tdrwire"
 )
 
 const (

@@ -14,7 +14,7 @@ import (
 	"github.com/airbed-net/airbed/controllerstub/update"
 	"github.com/airbed-net/airbed/controllerstub/update/check"
 	"github.com/airbed-net/airbed/controllerstub/update/planners"
-	"github.com/airbed-net/airbed/nodes/nodetest"
+	"github.com/airbed-net/airbed/internal/nodetest"
 )
 
 func plan(t testing.TB, scheme string, problem update.Problem) (update.Plan, error) {

@@ -15,7 +15,7 @@ import (
 	"github.com/vishvananda/netns"
 	"golang.org/x/sys/unix"
 
-	"github.com/airbed-net/airbed/nodes"
+	"github.com/airbed-net/airbed/internal/fabric"
 )
 
 const (
@@ -31,7 +31,7 @@ type Mirror struct {
 	airIndex int
 	rawIP    bool
 	index    int // on the aircraft
-	aircraft *nodes.Namespace
+	aircraft *fabric.Namespace
 	program  []unix.SockFilter
 	news     *os.File // of the aircraft's devices; nil unless one is awaited
 }
@@ -55,7 +55,7 @@ type Entry struct {
 }
 
 // NewMirror begins to copy. The copying lasts as long as the aircraft, unless a user removes it.
-func NewMirror(air, aircraft *nodes.Namespace, options MirrorOptions) (*Mirror, error) {
+func NewMirror(air, aircraft *fabric.Namespace, options MirrorOptions) (*Mirror, error) {
 	m := &Mirror{aircraft: aircraft, rawIP: options.Entry.RawIP, program: mirrorProgram(options)}
 	if err := m.addPair(air, "n"+strconv.Itoa(options.Aircraft+1)+"mirror"); err != nil {
 		return nil, fmt.Errorf("add %s: %w", mirrorName, err)
@@ -74,7 +74,7 @@ func NewMirror(air, aircraft *nodes.Namespace, options MirrorOptions) (*Mirror, 
 }
 
 // addPair lets the kernel choose the indexes. In the air they are below those of the beams, which the relay listens to.
-func (m *Mirror) addPair(air *nodes.Namespace, airName string) error {
+func (m *Mirror) addPair(air *fabric.Namespace, airName string) error {
 	var inside netns.NsHandle
 	if err := m.aircraft.Do(func() (err error) { inside, err = netns.Get(); return err }); err != nil {
 		return err

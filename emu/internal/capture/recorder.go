@@ -12,7 +12,7 @@ import (
 
 	"github.com/airbed-net/airbed/emu/internal/pcapng"
 	"github.com/airbed-net/airbed/emu/internal/sandbox"
-	"github.com/airbed-net/airbed/nodes"
+	"github.com/airbed-net/airbed/internal/fabric"
 	"github.com/airbed-net/airbed/nodes/addr"
 )
 
@@ -78,7 +78,7 @@ type stream struct {
 }
 
 // Start writes each output's preamble and begins to record.
-func Start(air *nodes.Namespace, outputs []Output, options Options) (*Recorder, error) {
+func Start(air *fabric.Namespace, outputs []Output, options Options) (*Recorder, error) {
 	options.SnapLen = cmp.Or(options.SnapLen, wholeFrame)
 	r := &Recorder{options: options, ports: map[int]port{}, done: make(chan struct{})}
 	low, high, mirrorSnapLen := math.MaxInt32, 0, 0

@@ -7,7 +7,7 @@ import (
 	"time"
 	"unsafe"
 
-	"github.com/airbed-net/airbed/nodes"
+	"github.com/airbed-net/airbed/internal/fabric"
 	"golang.org/x/sys/unix"
 )
 
@@ -37,7 +37,7 @@ type ring struct {
 
 // openRing captures the first snapLen bytes of frames on interfaces whose index is from low to high,
 // and all of a modem's. Of frames on other interfaces it captures otherSnapLen bytes, which may be none.
-func openRing(air *nodes.Namespace, size, snapLen, otherSnapLen, low, high int) (*ring, error) {
+func openRing(air *fabric.Namespace, size, snapLen, otherSnapLen, low, high int) (*ring, error) {
 	r := new(ring)
 	if err := air.Do(func() (err error) {
 		r.fd, err = unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, 0)

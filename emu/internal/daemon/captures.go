@@ -14,8 +14,8 @@ import (
 	"github.com/airbed-net/airbed/emu/internal/api"
 	"github.com/airbed-net/airbed/emu/internal/capture"
 	"github.com/airbed-net/airbed/emu/internal/flows"
-	"github.com/airbed-net/airbed/emu/internal/wire"
 	"github.com/airbed-net/airbed/emu/result"
+	"github.com/airbed-net/airbed/internal/ipc"
 	"github.com/airbed-net/airbed/nodes/addr"
 )
 
@@ -130,7 +130,7 @@ func captureResult(stats capture.Stats) result.Capture {
 }
 
 // captureLive records to a client's file until the client half-closes.
-func (d *daemon) captureLive(conn *wire.Conn, request api.Request, to *os.File, hangUp <-chan struct{}) (*result.Capture, error) {
+func (d *daemon) captureLive(conn *ipc.Conn, request api.Request, to *os.File, hangUp <-chan struct{}) (*result.Capture, error) {
 	i, err := d.find(request.Aircraft)
 	if err != nil {
 		return nil, err

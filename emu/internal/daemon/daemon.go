@@ -34,18 +34,18 @@ import (
 	"github.com/airbed-net/airbed/emu/internal/sandbox"
 	"github.com/airbed-net/airbed/emu/internal/stacks"
 	"github.com/airbed-net/airbed/emu/internal/supervise"
-	"github.com/airbed-net/airbed/emu/internal/wire"
 	"github.com/airbed-net/airbed/emu/result"
 	"github.com/airbed-net/airbed/emu/scenario"
 	"github.com/airbed-net/airbed/internal/clock"
+	"github.com/airbed-net/airbed/internal/fabric"
+	"github.com/airbed-net/airbed/internal/ipc"
 	"github.com/airbed-net/airbed/linkshaper"
-	"github.com/airbed-net/airbed/nodes"
 )
 
 // A daemon's fields are set while it starts, before it takes any client, and do not change after.
 type daemon struct {
 	api.Launch
-	parent *wire.Conn // to the process that started the testbed
+	parent *ipc.Conn // to the process that started the testbed
 	clock  clock.Clock
 	host   *sandbox.Host
 	dir    rundir.Dir
@@ -56,7 +56,7 @@ type daemon struct {
 	stack     *stacks.Stack
 	dataplane string
 
-	fabric    *nodes.Plant
+	fabric    *fabric.Fabric
 	endpoints map[string]flows.Endpoint
 	shaper    *linkshaper.Shaper
 	player    *replay.Player
@@ -85,7 +85,7 @@ func Main(c clock.Clock) error {
 	for _, fd := range []int{api.ParentFD, api.LockFD} {
 		syscall.CloseOnExec(fd)
 	}
-	parent, err := wire.FromFile(os.NewFile(api.ParentFD, "parent"))
+	parent, err := ipc.FromFile(os.NewFile(api.ParentFD, "parent"))
 	if err != nil {
 		return fmt.Errorf("the daemon is started by 'airbed run' and 'airbed up', not by hand: %w", err)
 	}

@@ -6,12 +6,12 @@ import (
 
 	"github.com/airbed-net/airbed/emu/internal/flows"
 	"github.com/airbed-net/airbed/emu/scenario"
-	"github.com/airbed-net/airbed/nodes"
+	"github.com/airbed-net/airbed/internal/fabric"
 	"github.com/airbed-net/airbed/nodes/addr"
 )
 
 // wireGateways gives each gateway its network and hosts. It returns every aircraft and host by name.
-func wireGateways(world *scenario.World, network *nodes.Plant) (map[string]flows.Endpoint, error) {
+func wireGateways(world *scenario.World, network *fabric.Fabric) (map[string]flows.Endpoint, error) {
 	endpoints := map[string]flows.Endpoint{}
 	for i, a := range world.Scenario.Aircraft {
 		endpoints[a.Name] = flows.Endpoint{Namespace: network.Aircraft[i].Namespace, Aircraft: i, Address: addr.Aircraft(i)}

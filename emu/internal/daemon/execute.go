@@ -10,7 +10,7 @@ import (
 	"github.com/airbed-net/airbed/emu/internal/rundir"
 	"github.com/airbed-net/airbed/emu/internal/sandbox"
 	"github.com/airbed-net/airbed/emu/internal/supervise"
-	"github.com/airbed-net/airbed/emu/internal/wire"
+	"github.com/airbed-net/airbed/internal/ipc"
 	"golang.org/x/sys/unix"
 )
 
@@ -39,7 +39,7 @@ func (d *daemon) execute(
 	}
 	process, err := supervise.Start(d.host, in, cmd, 0)
 	// A pipe must close when the command closes it.
-	wire.CloseAll(streams)
+	ipc.CloseAll(streams)
 	if err != nil {
 		return 0, err
 	}

@@ -10,8 +10,8 @@ import (
 	"github.com/airbed-net/airbed/emu/internal/rundir"
 	"github.com/airbed-net/airbed/emu/internal/sandbox"
 	"github.com/airbed-net/airbed/emu/internal/stacks"
+	"github.com/airbed-net/airbed/internal/fabric"
 	"github.com/airbed-net/airbed/linkshaper"
-	"github.com/airbed-net/airbed/nodes"
 	"github.com/airbed-net/airbed/sdcs"
 )
 
@@ -43,7 +43,7 @@ func probeAll() map[string]string {
 
 // checkHost finds what is missing before anything is built.
 func (d *daemon) checkHost(context.Context) error {
-	probe, err := nodes.NewNamespace()
+	probe, err := fabric.NewNamespace()
 	if err != nil {
 		return stacks.UnsupportedError{Err: err}
 	}

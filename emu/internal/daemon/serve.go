@@ -11,8 +11,8 @@ import (
 	"github.com/airbed-net/airbed/emu/internal/api"
 	"github.com/airbed-net/airbed/emu/internal/flows"
 	"github.com/airbed-net/airbed/emu/internal/replay"
-	"github.com/airbed-net/airbed/emu/internal/wire"
 	"github.com/airbed-net/airbed/internal/clock"
+	"github.com/airbed-net/airbed/internal/ipc"
 	"github.com/airbed-net/airbed/sdcs/onboard"
 )
 
@@ -35,18 +35,18 @@ func (d *daemon) listen() (*net.UnixListener, error) {
 func (d *daemon) accept(listener *net.UnixListener) {
 	for d.closing.Err() == nil {
 		if conn, err := listener.AcceptUnix(); err == nil {
-			go d.serve(&wire.Conn{UnixConn: conn})
+			go d.serve(&ipc.Conn{UnixConn: conn})
 		} else {
 			_ = clock.Sleep(d.closing, d.clock, 10*time.Millisecond) // out of descriptors, most likely
 		}
 	}
 }
 
-func (d *daemon) serve(conn *wire.Conn) {
+func (d *daemon) serve(conn *ipc.Conn) {
 	defer conn.Close()
 	var request api.Request
 	files, err := conn.Receive(&request)
-	defer wire.CloseAll(files)
+	defer ipc.CloseAll(files)
 	if err != nil || !d.clients.Join() {
 		return
 	}

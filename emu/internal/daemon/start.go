@@ -20,8 +20,8 @@ import (
 	"github.com/airbed-net/airbed/emu/internal/stacks"
 	"github.com/airbed-net/airbed/emu/scenario"
 	"github.com/airbed-net/airbed/internal/clock"
+	"github.com/airbed-net/airbed/internal/fabric"
 	"github.com/airbed-net/airbed/linkshaper"
-	"github.com/airbed-net/airbed/nodes"
 )
 
 // start takes the testbed from nothing to ready.
@@ -84,11 +84,11 @@ func (d *daemon) buildNetwork(ctx context.Context) (err error) {
 	if len(d.names) >= 50 {
 		d.progress("building %d aircraft", len(d.names))
 	}
-	spec := nodes.Spec{
+	spec := fabric.Spec{
 		Aircraft: len(d.names), Beams: slices.Max(d.world.Beams), BeamsOf: d.world.Beams,
 		Omni: s.Omni != nil, Hooks: d.stack.Kernel.BeamFilters,
 	}
-	if d.fabric, err = nodes.Build(ctx, spec); err != nil {
+	if d.fabric, err = fabric.Build(ctx, spec); err != nil {
 		return err
 	}
 	options := linkshaper.Options{Buffer: int(s.Radio.Buffer), Slot: s.Radio.Slot, Seed: s.Seed}

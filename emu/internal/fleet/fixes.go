@@ -5,8 +5,8 @@ import (
 	"io"
 
 	"github.com/airbed-net/airbed/internal/clock"
+	"github.com/airbed-net/airbed/internal/tdrwire"
 	"github.com/airbed-net/airbed/sdcs/onboard"
-	"github.com/airbed-net/airbed/sdcs/tdrwire"
 )
 
 // feedFixes is an aircraft's satellite receiver, for a process until it exits.

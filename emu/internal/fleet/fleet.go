@@ -23,7 +23,7 @@ import (
 	"github.com/airbed-net/airbed/emu/internal/supervise"
 	"github.com/airbed-net/airbed/emu/scenario"
 	"github.com/airbed-net/airbed/internal/clock"
-	"github.com/airbed-net/airbed/nodes"
+	"github.com/airbed-net/airbed/internal/fabric"
 	"github.com/airbed-net/airbed/sdcs/onboard"
 )
 
@@ -38,7 +38,7 @@ type Config struct {
 	Dataplane string
 
 	Clock   clock.Clock
-	Fabric  *nodes.Plant
+	Fabric  *fabric.Fabric
 	Host    *sandbox.Host
 	Dir     rundir.Dir
 	Folder  *record.Folder

@@ -15,7 +15,7 @@ import (
 	"github.com/airbed-net/airbed/emu/internal/sandbox"
 	"github.com/airbed-net/airbed/emu/internal/stacks"
 	"github.com/airbed-net/airbed/emu/internal/supervise"
-	"github.com/airbed-net/airbed/emu/internal/wire"
+	"github.com/airbed-net/airbed/internal/ipc"
 	"github.com/airbed-net/airbed/sdcs/onboard"
 )
 
@@ -138,9 +138,9 @@ func (f *Fleet) launch(p *process) (*supervise.Process, error) {
 		if files, err = p.Files(&a.Aircraft); err != nil {
 			return nil, err
 		}
-		defer wire.CloseAll(files)
+		defer ipc.CloseAll(files)
 	}
-	near, far, err := wire.Pair()
+	near, far, err := ipc.Pair()
 	if err != nil {
 		return nil, err
 	}
@@ -167,7 +167,7 @@ func (f *Fleet) launch(p *process) (*supervise.Process, error) {
 }
 
 // readReports takes what a process reports, from one start until it ends.
-func (f *Fleet) readReports(p *process, generation int, conn *wire.Conn) {
+func (f *Fleet) readReports(p *process, generation int, conn *ipc.Conn) {
 	defer conn.Close()
 	lines := bufio.NewScanner(conn)
 	lines.Buffer(make([]byte, 512), 1<<20)

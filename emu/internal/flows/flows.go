@@ -12,12 +12,12 @@ import (
 	"github.com/airbed-net/airbed/emu/result"
 	"github.com/airbed-net/airbed/emu/scenario"
 	"github.com/airbed-net/airbed/internal/clock"
-	"github.com/airbed-net/airbed/nodes"
+	"github.com/airbed-net/airbed/internal/fabric"
 )
 
 // An Endpoint is where a program or a socket can be: on an aircraft, or on a host behind one.
 type Endpoint struct {
-	*nodes.Namespace
+	*fabric.Namespace
 	Aircraft int // itself, or its gateway
 	Address  netip.Addr
 }

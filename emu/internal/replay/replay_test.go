@@ -12,7 +12,7 @@ import (
 	"github.com/airbed-net/airbed/emu/result"
 	"github.com/airbed-net/airbed/emu/scenario"
 	"github.com/airbed-net/airbed/internal/clock/clocktest"
-	"github.com/airbed-net/airbed/nodes/nodetest"
+	"github.com/airbed-net/airbed/internal/nodetest"
 )
 
 const ms = time.Millisecond

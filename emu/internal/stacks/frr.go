@@ -10,6 +10,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/airbed-net/airbed/internal/capacity"
+
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
@@ -38,7 +40,7 @@ var frr = &Stack{
 		Radio,
 	},
 	Kernel: KernelState{RouteProtocols: []uint8{unix.RTPROT_OSPF}, LearnsMACs: true},
-	Cost:   Cost{Processes: 3, LinkState: true},
+	Cost:   capacity.LinkStateRouter,
 }
 
 func checkFRR() error {

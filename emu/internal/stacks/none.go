@@ -4,6 +4,8 @@ import (
 	"errors"
 	"net"
 
+	"github.com/airbed-net/airbed/internal/capacity"
+
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
@@ -17,7 +19,7 @@ var none = &Stack{
 	NoRouting: true, RadiosStandBy: true,
 	Processes:   []*Process{Radio},
 	LinkChanged: routeToNeighbour,
-	Cost:        Cost{Processes: 1},
+	Cost:        capacity.Cost{BeamSockets: true},
 }
 
 // worstMetric loses to any other route. Zebra reads its top byte as the worst distance.

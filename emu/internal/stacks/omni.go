@@ -42,7 +42,6 @@ func onOmni(s Stack, notReady func(*ready.Expectation, *Aircraft, onboard.Status
 	}
 	s.FirstQueue = func(string) capture.Entry { return capture.Entry{Name: meshName, RawIP: true} }
 	s.Kernel = KernelState{Interfaces: []string{meshName}, RouteInterface: meshName}
-	s.Cost = Cost{Processes: 1}
 	return &s
 }
 

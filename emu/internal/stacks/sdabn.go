@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/airbed-net/airbed/internal/capacity"
+
 	"github.com/airbed-net/airbed/controllerstub"
 	"github.com/airbed-net/airbed/emu/internal/capture"
 	"github.com/airbed-net/airbed/emu/internal/ready"
@@ -57,7 +59,7 @@ var sdabn = &Stack{
 		RouteProtocols: []uint8{171, 172}, // of the data plane, and of routing over omni0
 		BeamFilters:    true,
 	},
-	Cost: Cost{Processes: 3, LinkState: true},
+	Cost: capacity.LinkStateRouter,
 }
 
 func switchNotReady(_ *ready.Expectation, a *Aircraft, status onboard.Status) string {

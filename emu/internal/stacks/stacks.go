@@ -6,9 +6,11 @@ import (
 	"context"
 	"slices"
 
+	"github.com/airbed-net/airbed/internal/capacity"
+
 	"github.com/airbed-net/airbed/emu/internal/capture"
+	"github.com/airbed-net/airbed/internal/fabric"
 	"github.com/airbed-net/airbed/linkshaper"
-	"github.com/airbed-net/airbed/nodes"
 	"github.com/airbed-net/airbed/sdcs/onboard"
 )
 
@@ -72,7 +74,7 @@ type Stack struct {
 	Opaque bool
 
 	Kernel KernelState
-	Cost   Cost
+	Cost   capacity.Cost
 }
 
 // KernelState is what a stack keeps in an aircraft's kernel. A user's program that removes it gets a warning.
@@ -82,13 +84,6 @@ type KernelState struct {
 	RouteProtocols []uint8  // the marks on its routes and rules
 	BeamFilters    bool     // it has tc filters on the beams
 	LearnsMACs     bool     // by ARP, where others keep static neighbour entries
-}
-
-// A Cost is what a stack takes of the host for each aircraft.
-type Cost struct {
-	Processes int
-	// LinkState says that each holds a database of all the others.
-	LinkState bool
 }
 
 // A Sandbox is the testbed's private view of the host's files.
@@ -101,7 +96,7 @@ type Sandbox interface {
 
 // An Aircraft is what a stack knows of one.
 type Aircraft struct {
-	*nodes.Aircraft
+	*fabric.Aircraft
 	Config  onboard.Config
 	Control bool // it has the control role
 	// UserRouter and UserController are the user's shell commands, in place of the stack's own processes.

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/airbed-net/airbed/emu/internal/sandbox"
-	"github.com/airbed-net/airbed/nodes"
+	"github.com/airbed-net/airbed/internal/fabric"
 	"golang.org/x/sys/unix"
 )
 
@@ -25,7 +25,7 @@ type Process struct {
 }
 
 // Start starts cmd in a namespace, as the leader of a process group. Its timers may be late by timerSlack.
-func Start(host *sandbox.Host, in *nodes.Namespace, cmd *exec.Cmd, timerSlack time.Duration) (*Process, error) {
+func Start(host *sandbox.Host, in *fabric.Namespace, cmd *exec.Cmd, timerSlack time.Duration) (*Process, error) {
 	if cmd.SysProcAttr == nil {
 		cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 	}

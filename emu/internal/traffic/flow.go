@@ -10,14 +10,14 @@ import (
 
 	"github.com/airbed-net/airbed/emu/internal/histogram"
 	"github.com/airbed-net/airbed/internal/clock"
-	"github.com/airbed-net/airbed/nodes"
+	"github.com/airbed-net/airbed/internal/fabric"
 	"golang.org/x/sys/unix"
 )
 
 // Spec describes a flow.
 type Spec struct {
 	Clock    clock.Clock
-	From, To *nodes.Namespace
+	From, To *fabric.Namespace
 	Src, Dst netip.AddrPort
 	Rate     uint64 // bits a second, of IP packets
 	Size     int    // of an IP packet
@@ -73,7 +73,7 @@ func Open(spec Spec) (*Flow, error) {
 	return f, nil
 }
 
-func listen(in *nodes.Namespace, at netip.AddrPort, forceBuffer, buffer int, options ...[3]int) (conn *net.UDPConn, err error) {
+func listen(in *fabric.Namespace, at netip.AddrPort, forceBuffer, buffer int, options ...[3]int) (conn *net.UDPConn, err error) {
 	if err := in.Do(func() error {
 		conn, err = net.ListenUDP("udp4", net.UDPAddrFromAddrPort(at))
 		return err

@@ -8,9 +8,9 @@ import (
 	"time"
 
 	"github.com/airbed-net/airbed/internal/clock"
-	"github.com/airbed-net/airbed/nodes"
+	"github.com/airbed-net/airbed/internal/fabric"
+	"github.com/airbed-net/airbed/internal/nodetest"
 	"github.com/airbed-net/airbed/nodes/addr"
-	"github.com/airbed-net/airbed/nodes/nodetest"
 )
 
 func TestArrivalsCountAsAPlainSetDoes(t *testing.T) {
@@ -42,7 +42,7 @@ func TestArrivalsCountAsAPlainSetDoes(t *testing.T) {
 }
 
 func TestPacketsWithoutARouteAreSentAndLost(t *testing.T) {
-	plant := nodetest.Plant(t, nodes.Spec{Aircraft: 2})
+	plant := nodetest.Fabric(t, fabric.Spec{Aircraft: 2})
 	flow, err := Open(Spec{
 		Clock: clock.Real{},
 		From:  plant.Aircraft[0].Namespace, Src: netip.AddrPortFrom(addr.Aircraft(0), FirstPort),

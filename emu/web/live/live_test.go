@@ -14,7 +14,7 @@ import (
 	"github.com/airbed-net/airbed/emu/result"
 	"github.com/airbed-net/airbed/emu/web/internal/browser"
 	"github.com/airbed-net/airbed/emu/web/live"
-	"github.com/airbed-net/airbed/nodes/nodetest"
+	"github.com/airbed-net/airbed/internal/nodetest"
 )
 
 const chain = `

@@ -9,7 +9,7 @@ import (
 	"github.com/airbed-net/airbed/controllerstub/schedule"
 	"github.com/airbed-net/airbed/emu"
 	"github.com/airbed-net/airbed/experiments/internal/lab"
-	"github.com/airbed-net/airbed/nodes/nodetest"
+	"github.com/airbed-net/airbed/internal/nodetest"
 )
 
 func both(pairs ...[2]int) (links []schedule.Link) {

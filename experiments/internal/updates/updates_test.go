@@ -7,12 +7,12 @@ import (
 
 	"github.com/airbed-net/airbed/controllerstub/update"
 	"github.com/airbed-net/airbed/experiments/internal/lab"
-	"github.com/airbed-net/airbed/nodes"
-	"github.com/airbed-net/airbed/nodes/nodetest"
+	"github.com/airbed-net/airbed/internal/fabric"
+	"github.com/airbed-net/airbed/internal/nodetest"
 )
 
 func TestOneShotLosesToCongestionAndAwareSchemesLoseFewer(t *testing.T) {
-	nodetest.Plant(t, nodes.Spec{})
+	nodetest.Fabric(t, fabric.Spec{})
 	_, err := exec.LookPath("clp")
 	nodetest.Need(t, "clp", err)
 	trials := swap(true, "one-shot", "ca-au", "cm-tc").Trials

@@ -8,10 +8,10 @@ import (
 	"math"
 	"math/rand/v2"
 
+	"github.com/airbed-net/airbed/internal/fabric"
 	"github.com/airbed-net/airbed/linkshaper/internal/air"
 	"github.com/airbed-net/airbed/linkshaper/internal/classify"
 	"github.com/airbed-net/airbed/linkshaper/internal/tc"
-	"github.com/airbed-net/airbed/nodes"
 	"github.com/vishvananda/netlink"
 	"golang.org/x/net/bpf"
 	"golang.org/x/sys/unix"
@@ -57,7 +57,7 @@ type receiver struct {
 // Probe tries every kind of request on the loopback device of a new namespace.
 func Probe() error {
 	const loopback = 1
-	scratch, err := nodes.NewNamespace()
+	scratch, err := fabric.NewNamespace()
 	if err != nil {
 		return err
 	}
@@ -74,7 +74,7 @@ func Probe() error {
 }
 
 // Open prepares the air. No frame crosses it yet.
-func Open(in *nodes.Namespace, options Options) (*Netem, error) {
+func Open(in *fabric.Namespace, options Options) (*Netem, error) {
 	n, err := open(in, options)
 	if err != nil {
 		return nil, err
@@ -89,7 +89,7 @@ func Open(in *nodes.Namespace, options Options) (*Netem, error) {
 	return n, nil
 }
 
-func open(in *nodes.Namespace, options Options) (*Netem, error) {
+func open(in *fabric.Namespace, options Options) (*Netem, error) {
 	conn, err := tc.Dial(in)
 	if err != nil {
 		return nil, err

@@ -15,10 +15,10 @@ import (
 	"sync"
 	"time"
 
+	"github.com/airbed-net/airbed/internal/fabric"
 	"github.com/airbed-net/airbed/linkshaper/internal/air"
 	"github.com/airbed-net/airbed/linkshaper/internal/classify"
 	"github.com/airbed-net/airbed/linkshaper/internal/tc"
-	"github.com/airbed-net/airbed/nodes"
 	"github.com/airbed-net/airbed/nodes/addr"
 	"golang.org/x/net/bpf"
 )
@@ -64,7 +64,7 @@ type beam struct {
 
 // Open prepares an aircraft's beams. Only the root qdiscs are added now,
 // because a device drops what it is given while its root is replaced.
-func Open(aircraft *nodes.Aircraft, buffer int) (*Queues, error) {
+func Open(aircraft *fabric.Aircraft, buffer int) (*Queues, error) {
 	conn, err := tc.Dial(aircraft.Namespace)
 	if err != nil {
 		return nil, err

@@ -14,10 +14,10 @@ import (
 	"sync"
 	"time"
 
+	"github.com/airbed-net/airbed/internal/fabric"
 	"github.com/airbed-net/airbed/linkshaper/internal/air"
 	"github.com/airbed-net/airbed/linkshaper/internal/classify"
 	"github.com/airbed-net/airbed/linkshaper/internal/omni"
-	"github.com/airbed-net/airbed/nodes"
 	"golang.org/x/net/bpf"
 	"golang.org/x/sys/unix"
 )
@@ -85,7 +85,7 @@ type path struct {
 }
 
 // Open starts a relay.
-func Open(in *nodes.Namespace, options Options) (*Relay, error) {
+func Open(in *fabric.Namespace, options Options) (*Relay, error) {
 	r := &Relay{options: options, stopped: make(chan struct{}), senders: map[int]*sender{}, leastDelay: never, alarm: never}
 	r.load.Refused = map[int]uint64{}
 	for _, device := range options.Beams {

@@ -10,7 +10,7 @@ import (
 	"iter"
 	"syscall"
 
-	"github.com/airbed-net/airbed/nodes"
+	"github.com/airbed-net/airbed/internal/fabric"
 	"golang.org/x/sys/unix"
 )
 
@@ -42,7 +42,7 @@ type Refusal struct {
 }
 
 // Dial opens a route socket inside a namespace.
-func Dial(in *nodes.Namespace) (*Conn, error) {
+func Dial(in *fabric.Namespace) (*Conn, error) {
 	c := new(Conn)
 	err := in.Do(func() (err error) {
 		c.fd, err = unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_CLOEXEC, unix.NETLINK_ROUTE)

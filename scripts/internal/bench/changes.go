@@ -5,8 +5,8 @@ import (
 	"errors"
 	"time"
 
+	"github.com/airbed-net/airbed/internal/fabric"
 	"github.com/airbed-net/airbed/linkshaper"
-	"github.com/airbed-net/airbed/nodes"
 	"github.com/vishvananda/netlink"
 )
 
@@ -35,7 +35,7 @@ func (b *bench) countChanges(ctx context.Context, name string, bare bool) error 
 		return err
 	}
 	defer removed()
-	plant, err := nodes.Build(ctx, nodes.Spec{Aircraft: g.aircraft, Beams: 2 * len(g.strides)})
+	plant, err := fabric.Build(ctx, fabric.Spec{Aircraft: g.aircraft, Beams: 2 * len(g.strides)})
 	if err != nil {
 		return err
 	}
@@ -90,9 +90,9 @@ func throughShaper(shaper *linkshaper.Shaper, g graph) changer {
 }
 
 // bareLoop sends one request for each beam's rate and, with netem, one for its delay and loss, on sockets that stay open.
-func bareLoop(plant *nodes.Plant, netem bool) (changer, error) {
+func bareLoop(plant *fabric.Fabric, netem bool) (changer, error) {
 	root := netlink.MakeHandle(1, 0)
-	eachBeam := func(do func(*netlink.Handle, nodes.Port) error) error {
+	eachBeam := func(do func(*netlink.Handle, fabric.Port) error) error {
 		for _, aircraft := range plant.Aircraft {
 			for _, port := range aircraft.Beams {
 				if err := do(aircraft.Netlink(), port); err != nil {
@@ -102,11 +102,11 @@ func bareLoop(plant *nodes.Plant, netem bool) (changer, error) {
 		}
 		return nil
 	}
-	err := eachBeam(func(aircraft *netlink.Handle, port nodes.Port) error {
+	err := eachBeam(func(aircraft *netlink.Handle, port fabric.Port) error {
 		return aircraft.QdiscAdd(netlink.NewHtb(netlink.QdiscAttrs{LinkIndex: port.Index, Parent: netlink.HANDLE_ROOT, Handle: root}))
 	})
 	return func(c linkshaper.Channel) error {
-		return eachBeam(func(aircraft *netlink.Handle, port nodes.Port) error {
+		return eachBeam(func(aircraft *netlink.Handle, port fabric.Port) error {
 			place := netlink.ClassAttrs{LinkIndex: port.Index, Parent: root, Handle: root | 1}
 			if err := aircraft.ClassReplace(netlink.NewHtbClass(place, netlink.HtbClassAttrs{Rate: c.Rate})); err != nil || !netem {
 				return err

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/airbed-net/airbed/nodes"
+	"github.com/airbed-net/airbed/internal/fabric"
 	"github.com/vishvananda/netlink"
 )
 
@@ -86,7 +86,7 @@ func watchOtherWork() func() float64 {
 // watchRemoval gives a function that waits until the kernel has removed every network namespace given up so far.
 // It does that later, in order, so a last namespace with a veth into one of ours marks the end.
 func watchRemoval(ctx context.Context) (await func() error, err error) {
-	marker, err := nodes.Build(ctx, nodes.Spec{Aircraft: 1, Beams: 1})
+	marker, err := fabric.Build(ctx, fabric.Spec{Aircraft: 1, Beams: 1})
 	if err != nil {
 		return nil, err
 	}

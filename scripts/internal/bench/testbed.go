@@ -15,7 +15,7 @@ import (
 	"time"
 
 	"github.com/airbed-net/airbed/emu/result"
-	"github.com/airbed-net/airbed/nodes"
+	"github.com/airbed-net/airbed/internal/fabric"
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
 )
@@ -129,7 +129,7 @@ func (t *testbed) watchNamespaces(ctx context.Context) (await func() error, err 
 	if err != nil {
 		return await, err
 	}
-	watcher, err := nodes.NewNamespace()
+	watcher, err := fabric.NewNamespace()
 	if err != nil {
 		return await, err
 	}

@@ -5,8 +5,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/airbed-net/airbed/nodes"
-	"github.com/airbed-net/airbed/nodes/nodetest"
+	"github.com/airbed-net/airbed/internal/fabric"
+	"github.com/airbed-net/airbed/internal/nodetest"
 	"github.com/airbed-net/airbed/sdcs/onboard"
 	"golang.org/x/sys/unix"
 )
@@ -36,7 +36,7 @@ func fullTable(turn int) (change Change) {
 	return change
 }
 
-func openIn(b *testing.B, aircraft *nodes.Aircraft, name string) (plane Plane) {
+func openIn(b *testing.B, aircraft *fabric.Aircraft, name string) (plane Plane) {
 	if err := aircraft.Do(func() (err error) { plane, err = Open(name, onboard.Config{Beams: 6}); return }); err != nil {
 		b.Fatal(err)
 	}
@@ -47,7 +47,7 @@ func openIn(b *testing.B, aircraft *nodes.Aircraft, name string) (plane Plane) {
 // BenchmarkOpen needs a fixed count, such as -benchtime 50x, since each turn takes an aircraft.
 func BenchmarkOpen(b *testing.B) {
 	eachPlane(b, func(b *testing.B, name string) {
-		plant := nodetest.Plant(b, nodes.Spec{Aircraft: b.N, Beams: 6})
+		plant := nodetest.Fabric(b, fabric.Spec{Aircraft: b.N, Beams: 6})
 		b.ResetTimer()
 		start := cpuTime()
 		for _, aircraft := range plant.Aircraft {
@@ -60,7 +60,7 @@ func BenchmarkOpen(b *testing.B) {
 
 func BenchmarkReplaceEveryEntry(b *testing.B) {
 	eachPlane(b, func(b *testing.B, name string) {
-		plane := openIn(b, nodetest.Plant(b, nodes.Spec{Aircraft: 1, Beams: 6}).Aircraft[a], name)
+		plane := openIn(b, nodetest.Fabric(b, fabric.Spec{Aircraft: 1, Beams: 6}).Aircraft[a], name)
 		tables, start := []Change{fullTable(0), fullTable(1)}, cpuTime()
 		for i := 0; b.Loop(); i++ {
 			if err := plane.Apply(tables[i%2]); err != nil {

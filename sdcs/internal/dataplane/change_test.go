@@ -8,9 +8,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/airbed-net/airbed/internal/nodetest"
 	"github.com/airbed-net/airbed/linkshaper"
 	"github.com/airbed-net/airbed/nodes/addr"
-	"github.com/airbed-net/airbed/nodes/nodetest"
 	"github.com/airbed-net/airbed/sdcs/onboard"
 	"golang.org/x/sys/unix"
 )

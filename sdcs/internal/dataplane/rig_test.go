@@ -13,10 +13,10 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/airbed-net/airbed/internal/fabric"
+	"github.com/airbed-net/airbed/internal/nodetest"
 	"github.com/airbed-net/airbed/linkshaper"
-	"github.com/airbed-net/airbed/nodes"
 	"github.com/airbed-net/airbed/nodes/addr"
-	"github.com/airbed-net/airbed/nodes/nodetest"
 	"github.com/airbed-net/airbed/sdcs/onboard"
 	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netns"
@@ -86,7 +86,7 @@ const (
 type rig struct {
 	testing.TB
 	name     string
-	plant    *nodes.Plant
+	plant    *fabric.Fabric
 	shaper   *linkshaper.Shaper
 	switches [fleet]*testSwitch
 	drop     [fleet]float64
@@ -105,7 +105,7 @@ func conform(t *testing.T, test func(*rig)) {
 
 func newRig(t testing.TB, name string) *rig {
 	needPlane(t, name)
-	r := &rig{TB: t, name: name, plant: nodetest.Plant(t, nodes.Spec{Aircraft: fleet, Beams: fleet})}
+	r := &rig{TB: t, name: name, plant: nodetest.Fabric(t, fabric.Spec{Aircraft: fleet, Beams: fleet})}
 	var err error
 	r.shaper, err = linkshaper.Open("auto", r.plant, linkshaper.Options{})
 	r.must(err)
@@ -134,7 +134,7 @@ func needPlane(t testing.TB, name string) {
 	probing.Lock()
 	defer probing.Unlock()
 	if _, tried := probes[name]; !tried {
-		probes[name] = nodetest.Plant(t, nodes.Spec{Aircraft: 1}).Aircraft[a].Do(func() error {
+		probes[name] = nodetest.Fabric(t, fabric.Spec{Aircraft: 1}).Aircraft[a].Do(func() error {
 			plane, err := Open(name, onboard.Config{})
 			if err != nil {
 				return err
@@ -246,8 +246,8 @@ func deepest() NextHop {
 }
 
 // hostBehind makes a host at 192.168.i.2, on a subnet that aircraft i is the gateway to.
-func (r *rig) hostBehind(i int) (*nodes.Namespace, netip.Addr) {
-	host, err := nodes.NewNamespace()
+func (r *rig) hostBehind(i int) (*fabric.Namespace, netip.Addr) {
+	host, err := fabric.NewNamespace()
 	r.must(err)
 	r.Cleanup(host.Close)
 	var handle netns.NsHandle

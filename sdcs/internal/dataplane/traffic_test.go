@@ -10,9 +10,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/airbed-net/airbed/nodes"
+	"github.com/airbed-net/airbed/internal/fabric"
+	"github.com/airbed-net/airbed/internal/nodetest"
 	"github.com/airbed-net/airbed/nodes/addr"
-	"github.com/airbed-net/airbed/nodes/nodetest"
 	"github.com/google/gopacket"
 	"github.com/google/gopacket/layers"
 	"golang.org/x/sys/unix"
@@ -32,7 +32,7 @@ func (r *rig) flow(from, to, port int) *flow {
 	return r.flowBetween(r.plant.Aircraft[from].Namespace, r.plant.Aircraft[to].Namespace, addr.Aircraft(to), port)
 }
 
-func (r *rig) flowBetween(from, to *nodes.Namespace, dst netip.Addr, port int) *flow {
+func (r *rig) flowBetween(from, to *fabric.Namespace, dst netip.Addr, port int) *flow {
 	r.Helper()
 	f := &flow{rig: r}
 	target := &net.UDPAddr{IP: dst.AsSlice(), Port: port}

@@ -5,9 +5,9 @@ import (
 	"math/rand/v2"
 	"net/netip"
 
+	"github.com/airbed-net/airbed/internal/tdrwire"
 	"github.com/airbed-net/airbed/nodes/addr"
 	"github.com/airbed-net/airbed/sdcs/onboard"
-	"github.com/airbed-net/airbed/sdcs/tdrwire"
 	"golang.org/x/sys/unix"
 )
 

@@ -8,9 +8,9 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/airbed-net/airbed/nodes"
+	"github.com/airbed-net/airbed/internal/fabric"
+	"github.com/airbed-net/airbed/internal/nodetest"
 	"github.com/airbed-net/airbed/nodes/addr"
-	"github.com/airbed-net/airbed/nodes/nodetest"
 	"github.com/airbed-net/airbed/sdcs/onboard"
 	"github.com/cilium/ebpf"
 	"github.com/google/gopacket"
@@ -84,7 +84,7 @@ func (fw *forwarder) either(f *frame) (*NextHop, bool) {
 }
 
 func TestTcProgramsAndTheUserPlaneMakeTheSameFrames(t *testing.T) {
-	aircraft := nodetest.Plant(t, nodes.Spec{Aircraft: 1, Beams: fleet}).Aircraft[a]
+	aircraft := nodetest.Fabric(t, fabric.Spec{Aircraft: 1, Beams: fleet}).Aircraft[a]
 	var p *plane
 	nodetest.Need(t, "ebpf", aircraft.Do(func() (err error) { p, err = newPlane(onboard.Config{Beams: fleet}, openEBPF); return }))
 	defer p.Close()

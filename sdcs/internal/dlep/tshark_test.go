@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/airbed-net/airbed/nodes/nodetest"
+	"github.com/airbed-net/airbed/internal/nodetest"
 	"github.com/airbed-net/airbed/sdcs/internal/dlep"
 	"github.com/airbed-net/airbed/sdcs/internal/dlep/dleptest"
 	"github.com/google/gopacket"

@@ -12,9 +12,9 @@ import (
 	"sync"
 	"time"
 
+	"github.com/airbed-net/airbed/internal/operation"
 	"github.com/airbed-net/airbed/sdcs/internal/dataplane"
 	"github.com/airbed-net/airbed/sdcs/onboard"
-	"github.com/airbed-net/airbed/sdcs/operation"
 )
 
 const (

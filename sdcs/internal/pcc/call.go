@@ -6,8 +6,8 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/airbed-net/airbed/internal/pcep"
 	"github.com/airbed-net/airbed/nodes/addr"
-	"github.com/airbed-net/airbed/sdcs/pcep"
 )
 
 const (

@@ -9,7 +9,7 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/airbed-net/airbed/nodes/nodetest"
+	"github.com/airbed-net/airbed/internal/nodetest"
 )
 
 // Whatever fails meanwhile, a healed network holds just the flows that were added and not removed.

@@ -6,9 +6,9 @@ import (
 	"slices"
 	"time"
 
+	"github.com/airbed-net/airbed/internal/pcep"
 	"github.com/airbed-net/airbed/nodes/addr"
 	"github.com/airbed-net/airbed/sdcs/onboard"
-	"github.com/airbed-net/airbed/sdcs/pcep"
 )
 
 const (

@@ -13,8 +13,8 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/airbed-net/airbed/internal/nodetest"
 	"github.com/airbed-net/airbed/nodes/addr"
-	"github.com/airbed-net/airbed/nodes/nodetest"
 )
 
 // pathdConfig makes FRR the client on b, with a policy to d whose path a's controller is to find.

@@ -19,9 +19,9 @@ import (
 
 	"github.com/airbed-net/airbed/controllerstub"
 	"github.com/airbed-net/airbed/controllerstub/northbound"
-	"github.com/airbed-net/airbed/nodes"
+	"github.com/airbed-net/airbed/internal/fabric"
+	"github.com/airbed-net/airbed/internal/nodetest"
 	"github.com/airbed-net/airbed/nodes/addr"
-	"github.com/airbed-net/airbed/nodes/nodetest"
 	"github.com/airbed-net/airbed/sdcs/internal/pcc"
 	"github.com/airbed-net/airbed/sdcs/onboard"
 )
@@ -40,7 +40,7 @@ func TestMain(m *testing.M) {
 	if os.Getenv(insideEnv) != "" {
 		os.Exit(m.Run())
 	}
-	namespace, err := nodes.NewNamespace()
+	namespace, err := fabric.NewNamespace()
 	if noNamespace = err; err != nil {
 		os.Exit(m.Run())
 	}

@@ -4,8 +4,8 @@ import (
 	"context"
 	"errors"
 
-	"github.com/airbed-net/airbed/sdcs/operation"
-	"github.com/airbed-net/airbed/sdcs/pcep"
+	"github.com/airbed-net/airbed/internal/operation"
+	"github.com/airbed-net/airbed/internal/pcep"
 )
 
 // Steer changes a flow as a PCEP update from that controller would, and returns once packets follow.

@@ -10,9 +10,9 @@ import (
 	"sync"
 	"time"
 
+	"github.com/airbed-net/airbed/internal/operation"
 	"github.com/airbed-net/airbed/sdcs/internal/pcc"
 	"github.com/airbed-net/airbed/sdcs/internal/platform/routing"
-	"github.com/airbed-net/airbed/sdcs/operation"
 )
 
 const (

@@ -11,9 +11,9 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/airbed-net/airbed/nodes"
+	"github.com/airbed-net/airbed/internal/fabric"
+	"github.com/airbed-net/airbed/internal/nodetest"
 	"github.com/airbed-net/airbed/nodes/addr"
-	"github.com/airbed-net/airbed/nodes/nodetest"
 	"github.com/airbed-net/airbed/sdcs/internal/sbi"
 )
 
@@ -45,7 +45,7 @@ router ospf
 `
 
 // startFRR gives a function that waits until a command's output has all of some texts.
-func startFRR(t *testing.T, in *nodes.Namespace) (shows func(command string, texts ...string)) {
+func startFRR(t *testing.T, in *fabric.Namespace) (shows func(command string, texts ...string)) {
 	_, missing := os.Stat(filepath.Join(frrDir, "ospfd"))
 	_, unknown := user.Lookup("frr")
 	nodetest.Need(t, "frr", errors.Join(missing, unknown))

@@ -11,11 +11,11 @@ import (
 	"sync"
 	"time"
 
+	"github.com/airbed-net/airbed/internal/operation"
 	"github.com/airbed-net/airbed/sdcs/internal/ospf"
 	"github.com/airbed-net/airbed/sdcs/internal/pcc"
 	"github.com/airbed-net/airbed/sdcs/internal/sbi"
 	"github.com/airbed-net/airbed/sdcs/onboard"
-	"github.com/airbed-net/airbed/sdcs/operation"
 )
 
 // A Platform is a core joined to its sockets.

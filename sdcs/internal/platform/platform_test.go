@@ -15,10 +15,10 @@ import (
 	"testing"
 	"time"
 
+	"github.com/airbed-net/airbed/internal/fabric"
+	"github.com/airbed-net/airbed/internal/nodetest"
 	"github.com/airbed-net/airbed/linkshaper"
-	"github.com/airbed-net/airbed/nodes"
 	"github.com/airbed-net/airbed/nodes/addr"
-	"github.com/airbed-net/airbed/nodes/nodetest"
 	"github.com/airbed-net/airbed/sdcs/internal/dataplane"
 	"github.com/airbed-net/airbed/sdcs/internal/pcc"
 	"github.com/airbed-net/airbed/sdcs/internal/sbi"
@@ -29,7 +29,7 @@ import (
 type rig struct {
 	*testing.T
 	cfg      onboard.Config
-	in       *nodes.Namespace
+	in       *fabric.Namespace
 	platform *Platform
 	stop     func()
 	server   *sbi.Server
@@ -43,8 +43,8 @@ type rig struct {
 }
 
 // linked builds aircraft whose beam b points at aircraft b, for the given pairs.
-func linked(t *testing.T, aircraft int, pairs ...[2]int) *nodes.Plant {
-	plant := nodetest.Plant(t, nodes.Spec{Aircraft: aircraft, Beams: aircraft})
+func linked(t *testing.T, aircraft int, pairs ...[2]int) *fabric.Fabric {
+	plant := nodetest.Fabric(t, fabric.Spec{Aircraft: aircraft, Beams: aircraft})
 	shaper, err := linkshaper.Open("auto", plant, linkshaper.Options{})
 	must(t, err)
 	t.Cleanup(func() { shaper.Close() })
@@ -83,7 +83,7 @@ func background(t *testing.T, run func(context.Context)) (stop func()) {
 	return stop
 }
 
-func newRig(t *testing.T, plant *nodes.Plant, index int, subnets []netip.Prefix, peers ...int) *rig {
+func newRig(t *testing.T, plant *fabric.Fabric, index int, subnets []netip.Prefix, peers ...int) *rig {
 	r := &rig{T: t, in: plant.Aircraft[index].Namespace, cfg: onboard.Config{
 		Index: index, Names: []string{"a", "b", "c"}, Beams: len(plant.Aircraft), Dir: shortDir(t), Subnets: subnets,
 	}}

@@ -12,9 +12,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/airbed-net/airbed/nodes"
+	"github.com/airbed-net/airbed/internal/fabric"
+	"github.com/airbed-net/airbed/internal/nodetest"
 	"github.com/airbed-net/airbed/nodes/addr"
-	"github.com/airbed-net/airbed/nodes/nodetest"
 	"github.com/airbed-net/airbed/sdcs/internal/dlep"
 	"github.com/airbed-net/airbed/sdcs/internal/dlep/dleptest"
 	"github.com/airbed-net/airbed/sdcs/internal/radio"
@@ -37,19 +37,19 @@ var (
 
 type bench struct {
 	*testing.T
-	plant  *nodes.Plant
+	plant  *fabric.Fabric
 	states *json.Encoder
 	stop   context.CancelFunc
 }
 
-func open(ctx context.Context, t *testing.T, plant *nodes.Plant) (r *radio.Radio) {
+func open(ctx context.Context, t *testing.T, plant *fabric.Fabric) (r *radio.Radio) {
 	dleptest.Must(t, plant.Air.Do(func() (err error) { r, err = radio.Open(ctx, config, nil); return err }))
 	return r
 }
 
 func start(t *testing.T, first onboard.BeamState) *bench {
 	t.Parallel()
-	plant := nodetest.Plant(t, nodes.Spec{Aircraft: 1, Beams: 1})
+	plant := nodetest.Fabric(t, fabric.Spec{Aircraft: 1, Beams: 1})
 	ctx, stop := context.WithCancel(t.Context())
 	r := open(ctx, t, plant)
 	in, out := io.Pipe()
@@ -307,7 +307,7 @@ func TestHeartbeatsAndShutdown(t *testing.T) {
 }
 
 func TestStateOfAnAbsentBeamIsAnError(t *testing.T) {
-	r := open(t.Context(), t, nodetest.Plant(t, nodes.Spec{Aircraft: 1, Beams: 1}))
+	r := open(t.Context(), t, nodetest.Fabric(t, fabric.Spec{Aircraft: 1, Beams: 1}))
 	if err := r.Run(t.Context(), strings.NewReader(`{"beam":1}`)); err == nil || !strings.Contains(err.Error(), "beam 1") {
 		t.Errorf("got %v", err)
 	}

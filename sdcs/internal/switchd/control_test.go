@@ -12,10 +12,10 @@ import (
 	"testing"
 	"time"
 
+	"github.com/airbed-net/airbed/internal/fabric"
+	"github.com/airbed-net/airbed/internal/nodetest"
 	"github.com/airbed-net/airbed/linkshaper"
-	"github.com/airbed-net/airbed/nodes"
 	"github.com/airbed-net/airbed/nodes/addr"
-	"github.com/airbed-net/airbed/nodes/nodetest"
 	"github.com/airbed-net/airbed/sdcs"
 	"github.com/airbed-net/airbed/sdcs/internal/dataplane"
 	"github.com/airbed-net/airbed/sdcs/internal/dlep"
@@ -35,7 +35,7 @@ const (
 // channel. Beam 0 points to the right and beam 1 to the left. The first aircraft is the controller.
 type chain struct {
 	*testing.T
-	plant     *nodes.Plant
+	plant     *fabric.Fabric
 	shaper    *linkshaper.Shaper
 	configs   []onboard.Config
 	switches  []*process
@@ -44,7 +44,7 @@ type chain struct {
 }
 
 func newChain(t *testing.T, shaper string, options onboard.Config) *chain {
-	c := &chain{T: t, plant: nodetest.Plant(t, nodes.Spec{Aircraft: 3, Beams: 2, Omni: true})}
+	c := &chain{T: t, plant: nodetest.Fabric(t, fabric.Spec{Aircraft: 3, Beams: 2, Omni: true})}
 	nodetest.Need(t, shaper, linkshaper.Probe(shaper))
 	if options.Dataplane != "" {
 		_, err := sdcs.ChooseDataplane(options.Dataplane)

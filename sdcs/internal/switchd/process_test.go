@@ -12,8 +12,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/airbed-net/airbed/nodes"
-	"github.com/airbed-net/airbed/nodes/nodetest"
+	"github.com/airbed-net/airbed/internal/fabric"
+	"github.com/airbed-net/airbed/internal/nodetest"
 	"github.com/airbed-net/airbed/sdcs/internal/dataplane"
 	"github.com/airbed-net/airbed/sdcs/internal/dlep/dleptest"
 	"github.com/airbed-net/airbed/sdcs/internal/radio"
@@ -73,7 +73,7 @@ type process struct {
 	sessions atomic.Int64
 }
 
-func spawn(t testing.TB, in *nodes.Namespace, role string, config onboard.Config, files ...*os.File) *process {
+func spawn(t testing.TB, in *fabric.Namespace, role string, config onboard.Config, files ...*os.File) *process {
 	argument, err := json.Marshal(config)
 	dleptest.Must(t, err)
 	p := &process{Cmd: exec.Command(os.Args[0], string(argument)), t: t}

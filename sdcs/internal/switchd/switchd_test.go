@@ -8,9 +8,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/airbed-net/airbed/nodes"
+	"github.com/airbed-net/airbed/internal/fabric"
+	"github.com/airbed-net/airbed/internal/nodetest"
 	"github.com/airbed-net/airbed/nodes/addr"
-	"github.com/airbed-net/airbed/nodes/nodetest"
 	"github.com/airbed-net/airbed/sdcs/internal/dlep"
 	"github.com/airbed-net/airbed/sdcs/internal/dlep/dleptest"
 	"github.com/airbed-net/airbed/sdcs/internal/dlep/session"
@@ -34,7 +34,7 @@ func neighbour(s onboard.BeamState) sbi.Neighbour {
 
 func TestPlatformHearsWhatTheRadioSees(t *testing.T) {
 	t.Parallel()
-	plant, config := nodetest.Plant(t, nodes.Spec{Aircraft: 1, Beams: 2}), configure(t, 0, 2)
+	plant, config := nodetest.Fabric(t, fabric.Spec{Aircraft: 1, Beams: 2}), configure(t, 0, 2)
 	save := dleptest.Capture(t, plant.Air, plant.Aircraft[0].Beams[0].AirIndex)
 	platform := connect(t, config)
 	router := spawn(t, plant.Aircraft[0].Namespace, "switch", config)
@@ -74,7 +74,7 @@ func TestPlatformHearsWhatTheRadioSees(t *testing.T) {
 
 func TestKillingEitherSideFlapsNoNeighbour(t *testing.T) {
 	t.Parallel()
-	plant, config := nodetest.Plant(t, nodes.Spec{Aircraft: 1, Beams: 1}), configure(t, 0, 1)
+	plant, config := nodetest.Fabric(t, fabric.Spec{Aircraft: 1, Beams: 1}), configure(t, 0, 1)
 	platform, state := connect(t, config), toB
 	radio := spawn(t, plant.Air, "radio", config).see(state)
 	router := spawn(t, plant.Aircraft[0].Namespace, "switch", config)
@@ -100,7 +100,7 @@ func TestKillingEitherSideFlapsNoNeighbour(t *testing.T) {
 
 func TestSwitchWorksWithAStandardModem(t *testing.T) {
 	t.Parallel()
-	plant, config := nodetest.Plant(t, nodes.Spec{Aircraft: 1, Beams: 1}), configure(t, 0, 1)
+	plant, config := nodetest.Fabric(t, fabric.Spec{Aircraft: 1, Beams: 1}), configure(t, 0, 1)
 	var listener *session.Listener
 	var signals *session.Signals
 	dleptest.Must(t, plant.Air.Do(func() (err error) {
@@ -146,7 +146,7 @@ func TestSwitchWorksWithAStandardModem(t *testing.T) {
 
 // BenchmarkNews times one change, up or down, from the radio's input to the platform.
 func BenchmarkNews(b *testing.B) {
-	plant, config := nodetest.Plant(b, nodes.Spec{Aircraft: 1, Beams: 1}), configure(b, 0, 1)
+	plant, config := nodetest.Fabric(b, fabric.Spec{Aircraft: 1, Beams: 1}), configure(b, 0, 1)
 	platform, states := connect(b, config), []onboard.BeamState{{}, toB}
 	radio := spawn(b, plant.Air, "radio", config).see(toB)
 	spawn(b, plant.Aircraft[0].Namespace, "switch", config)

@@ -7,8 +7,8 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/airbed-net/airbed/emu/capacity"
 	"github.com/airbed-net/airbed/emu/vm"
+	"github.com/airbed-net/airbed/internal/capacity"
 )
 
 // Status is the outcome of a Check.

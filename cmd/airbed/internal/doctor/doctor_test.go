@@ -10,8 +10,8 @@ import (
 	"testing"
 	"testing/fstest"
 
-	"github.com/airbed-net/airbed/emu/capacity"
 	"github.com/airbed-net/airbed/emu/vm"
+	"github.com/airbed-net/airbed/internal/capacity"
 )
 
 type files = map[string]string

@@ -3,13 +3,12 @@ package doctor
 import (
 	"fmt"
 
-	"github.com/airbed-net/airbed/emu/capacity"
-	"github.com/airbed-net/airbed/emu/scenario"
+	"github.com/airbed-net/airbed/internal/capacity"
 )
 
 // limits judges for aircraft with six beams and the whole stack.
 func (h Host) limits(aircraft int) (checks []Check) {
-	fleet := capacity.Fleet{Aircraft: aircraft, Beams: 6 * aircraft, Stack: scenario.StackSDABN}
+	fleet := capacity.Fleet{Aircraft: aircraft, Beams: 6 * aircraft, Cost: capacity.LinkStateRouter}
 	for _, l := range h.Limits() {
 		room := fleet.Room(l)
 		check := Check{string(l.Resource), OK, fmt.Sprintf("%s: room for about %d aircraft", l.Source, room), ""}

@@ -11,7 +11,7 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/airbed-net/airbed/nodes/nodetest"
+	"github.com/airbed-net/airbed/internal/nodetest"
 )
 
 func write(t *testing.T, root string, files map[string]string) {

@@ -13,8 +13,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/airbed-net/airbed/nodes"
-	"github.com/airbed-net/airbed/nodes/nodetest"
+	"github.com/airbed-net/airbed/internal/fabric"
+	"github.com/airbed-net/airbed/internal/nodetest"
 	"github.com/google/gopacket"
 	"github.com/google/gopacket/layers"
 	"github.com/google/gopacket/pcapgo"
@@ -61,7 +61,7 @@ func Save(t testing.TB, frames [][]byte) string {
 }
 
 // Capture starts to record an interface. The function that it gives saves the frames so far.
-func Capture(t testing.TB, in *nodes.Namespace, index int) (save func() (path string)) {
+func Capture(t testing.TB, in *fabric.Namespace, index int) (save func() (path string)) {
 	t.Helper()
 	var fd int
 	Must(t, in.Do(func() (err error) {

@@ -12,7 +12,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/airbed-net/airbed/nodes/nodetest"
+	"github.com/airbed-net/airbed/internal/nodetest"
 	"github.com/google/gopacket"
 	"github.com/google/gopacket/layers"
 	"github.com/google/gopacket/pcapgo"

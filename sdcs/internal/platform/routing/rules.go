@@ -4,9 +4,9 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/airbed-net/airbed/internal/operation"
 	"github.com/airbed-net/airbed/nodes/addr"
 	"github.com/airbed-net/airbed/sdcs/internal/dataplane"
-	"github.com/airbed-net/airbed/sdcs/operation"
 )
 
 // A Rule is a flow's own label on this aircraft.

@@ -3,9 +3,6 @@ package capacity
 import (
 	"fmt"
 	"strings"
-
-	"github.com/airbed-net/airbed/emu/internal/stacks"
-	"github.com/airbed-net/airbed/emu/scenario"
 )
 
 // A Fleet is what decides how much of a host a testbed takes.
@@ -14,13 +11,26 @@ type Fleet struct {
 	Beams    int // of all aircraft together
 	Stack    string
 	Flows    int
+	Cost     Cost
 }
 
-// FleetOf sizes a scenario up. Users' own programs are not counted.
-func FleetOf(world *scenario.World) Fleet {
-	f := Fleet{Aircraft: len(world.Beams), Stack: world.Scenario.Stack, Flows: len(world.Scenario.Flows)}
-	for _, beams := range world.Beams {
-		f.Beams += beams
+// A Cost is what a stack takes of the host for each aircraft.
+type Cost struct {
+	Processes int // 0 counts as 1
+	// LinkState says that each holds a database of all the others.
+	LinkState bool
+	// BeamSockets says that the daemon holds two sockets for each beam, as for a radio that stands by.
+	BeamSockets bool
+}
+
+// LinkStateRouter is the cost of a radio and a routing daemon in two processes, as in the default stack.
+var LinkStateRouter = Cost{Processes: 3, LinkState: true}
+
+// NewFleet takes each aircraft's count of beams. Users' own programs are not counted.
+func NewFleet(beams []int, flows int, stack string, cost Cost) Fleet {
+	f := Fleet{Aircraft: len(beams), Stack: stack, Flows: flows, Cost: cost}
+	for _, count := range beams {
+		f.Beams += count
 	}
 	return f
 }
@@ -28,12 +38,8 @@ func FleetOf(world *scenario.World) Fleet {
 // Needs estimates what a fleet takes of a resource. docs/performance.md gives the terms.
 func (f Fleet) Needs(resource Resource) uint64 {
 	const kB, mB = 1e3, 1e6
-	stack := new(stacks.Stack)
-	if f.Stack != "" {
-		stack = stacks.Named(f.Stack)
-	}
-	processes, routers := max(1, stack.Cost.Processes)*f.Aircraft, 0
-	if stack.Cost.LinkState {
+	processes, routers := max(1, f.Cost.Processes)*f.Aircraft, 0
+	if f.Cost.LinkState {
 		routers = f.Aircraft
 	}
 	switch resource {
@@ -43,8 +49,8 @@ func (f Fleet) Needs(resource Resource) uint64 {
 		return uint64(f.Aircraft + 2)
 	case OpenFiles:
 		files := 50 + 3*f.Aircraft + 3*processes + 3*f.Flows
-		if stack.RadiosStandBy {
-			files += 2 * f.Beams // the sockets of radios that stand by
+		if f.Cost.BeamSockets {
+			files += 2 * f.Beams
 		}
 		return uint64(files)
 	case Processes:
@@ -61,7 +67,7 @@ func (f Fleet) Room(l Limit) int {
 	fits, tooMany := 0, 1<<24
 	for fits+1 < tooMany {
 		middle := (fits + tooMany) / 2
-		scaled := Fleet{middle, middle * (f.Beams / max(f.Aircraft, 1)), f.Stack, f.Flows}
+		scaled := Fleet{middle, middle * (f.Beams / max(f.Aircraft, 1)), f.Stack, f.Flows, f.Cost}
 		if scaled.Needs(l.Resource) <= l.Free {
 			fits = middle
 		} else {

@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/airbed-net/airbed/nodes/nodetest"
+	"github.com/airbed-net/airbed/internal/nodetest"
 )
 
 const fleet = 9

@@ -1,6 +1,6 @@
-// Package wire carries JSON messages and open files between a testbed's daemon
+// Package ipc carries JSON messages and open files between a testbed's daemon
 // and its clients, over a Unix socket.
-package wire
+package ipc
 
 import (
 	"encoding/binary"

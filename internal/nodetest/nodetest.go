@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/airbed-net/airbed/nodes"
+	"github.com/airbed-net/airbed/internal/fabric"
 )
 
 // Need ends the test when probing for a feature gave an error. It skips on a
@@ -27,13 +27,13 @@ func Need(t testing.TB, feature string, probe error) {
 	t.Skipf("needs %s: %v", feature, probe)
 }
 
-// Plant builds namespaces and beams that last until the test ends.
-func Plant(t testing.TB, spec nodes.Spec) *nodes.Plant {
+// Fabric builds namespaces and beams that last until the test ends.
+func Fabric(t testing.TB, spec fabric.Spec) *fabric.Fabric {
 	t.Helper()
-	probe, err := nodes.NewNamespace()
+	probe, err := fabric.NewNamespace()
 	Need(t, "root", err)
 	probe.Close()
-	plant, err := nodes.Build(t.Context(), spec)
+	plant, err := fabric.Build(t.Context(), spec)
 	if err != nil {
 		t.Fatal(err)
 	}

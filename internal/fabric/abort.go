@@ -1,4 +1,4 @@
-package nodes
+package fabric
 
 import (
 	"encoding/binary"

@@ -1,4 +1,4 @@
-package nodes_test
+package fabric_test
 
 import (
 	"errors"
@@ -9,13 +9,13 @@ import (
 	"testing"
 	"time"
 
-	"github.com/airbed-net/airbed/nodes"
+	"github.com/airbed-net/airbed/internal/fabric"
+	"github.com/airbed-net/airbed/internal/nodetest"
 	"github.com/airbed-net/airbed/nodes/addr"
-	"github.com/airbed-net/airbed/nodes/nodetest"
 )
 
 func TestEveryBeamReachesItsModem(t *testing.T) {
-	plant := nodetest.Plant(t, nodes.Spec{Aircraft: 3, Beams: 2, Omni: true})
+	plant := nodetest.Fabric(t, fabric.Spec{Aircraft: 3, Beams: 2, Omni: true})
 	var listener net.Listener
 	if err := plant.Air.Do(func() (err error) { listener, err = net.Listen("tcp4", ":854"); return }); err != nil {
 		t.Fatal(err)
@@ -51,11 +51,11 @@ func TestPlantLeavesTheHostAloneAndHasNoWayOut(t *testing.T) {
 		return names
 	}
 	before := names()
-	plant := nodetest.Plant(t, nodes.Spec{Aircraft: 2, Beams: 1})
+	plant := nodetest.Fabric(t, fabric.Spec{Aircraft: 2, Beams: 1})
 	if after := names(); !slices.Equal(before, after) {
 		t.Errorf("host interfaces went from %v to %v", before, after)
 	}
-	for _, n := range []*nodes.Namespace{plant.Air, plant.Aircraft[0].Namespace} {
+	for _, n := range []*fabric.Namespace{plant.Air, plant.Aircraft[0].Namespace} {
 		if routes, err := n.Netlink().RouteGet(net.ParseIP("192.0.2.1")); err == nil {
 			t.Errorf("a route leads out: %v", routes)
 		}
@@ -76,7 +76,7 @@ func TestOwnerInvertsThePlan(t *testing.T) {
 }
 
 func TestAbortConnectionsEndsThem(t *testing.T) {
-	aircraft := nodetest.Plant(t, nodes.Spec{Aircraft: 1}).Aircraft[0]
+	aircraft := nodetest.Fabric(t, fabric.Spec{Aircraft: 1}).Aircraft[0]
 	var conn net.Conn
 	err := aircraft.Do(func() error {
 		listener, err := net.Listen("tcp4", "127.0.0.1:0")

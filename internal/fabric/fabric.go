@@ -1,8 +1,8 @@
-// Package nodes builds what a testbed stands on: a network namespace for each
+// Package fabric builds what a testbed stands on: a network namespace for each
 // aircraft, one more for the air, and a veth pair between them for each beam.
 // A beam's pair lives as long as the testbed; a shaper decides where its frames
 // go. Nothing is made in the caller's namespace, and no namespace has a way out.
-package nodes
+package fabric
 
 import (
 	"context"
@@ -29,8 +29,8 @@ type Spec struct {
 	Hooks bool
 }
 
-// A Plant is the namespaces and veth pairs of one testbed, up and addressed.
-type Plant struct {
+// A Fabric is the namespaces and veth pairs of one testbed, up and addressed.
+type Fabric struct {
 	Air      *Namespace
 	Aircraft []*Aircraft
 }
@@ -51,12 +51,12 @@ type Port struct {
 }
 
 // Build makes a plant. After an error nothing of it is left.
-func Build(ctx context.Context, spec Spec) (built *Plant, err error) {
+func Build(ctx context.Context, spec Spec) (built *Fabric, err error) {
 	if spec.Aircraft > addr.MaxAircraft || spec.Beams > addr.MaxBeams {
 		return nil, fmt.Errorf("%d aircraft with %d beams each is past the limit of %d with %d",
 			spec.Aircraft, spec.Beams, addr.MaxAircraft, addr.MaxBeams)
 	}
-	p := &Plant{Aircraft: make([]*Aircraft, spec.Aircraft)}
+	p := &Fabric{Aircraft: make([]*Aircraft, spec.Aircraft)}
 	defer func() {
 		if err != nil {
 			p.Close()
@@ -106,7 +106,7 @@ func (a *Aircraft) awaitCarrier() error {
 }
 
 // Close lets go of every namespace.
-func (p *Plant) Close() {
+func (p *Fabric) Close() {
 	for _, a := range p.Aircraft {
 		if a != nil {
 			a.Close()

@@ -1,4 +1,4 @@
-package nodes
+package fabric
 
 import (
 	"errors"
@@ -39,7 +39,7 @@ type vethEnd struct {
 	mac   net.HardwareAddr
 }
 
-func (p *Plant) addAircraft(i int, spec Spec) error {
+func (p *Fabric) addAircraft(i int, spec Spec) error {
 	n, err := newHost(true)
 	if err != nil {
 		return err
