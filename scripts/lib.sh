@@ -36,7 +36,7 @@ as_root() {
 
 # need_packages NAME... installs those that are missing. With none missing it takes neither root nor a network.
 need_packages() {
-	command -v apt-get >/dev/null || die "this needs Debian or Ubuntu; docs/install.md has other ways"
+	command -v apt-get >/dev/null || die "this needs Debian or Ubuntu; docs/start/install.md has other ways"
 	local name missing=()
 	for name; do
 		[[ $(dpkg-query -W -f '${db:Status-Status}\n' "$name" 2>/dev/null) =~ (^|$'\n')installed ]] || missing+=("$name")

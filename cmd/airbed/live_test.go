@@ -171,7 +171,7 @@ func TestShellOnATerminal(t *testing.T) {
 // TestTutorial runs the sh blocks of the tutorial, and expects every line of its text blocks that has no number to change.
 func TestTutorial(t *testing.T) {
 	d := newDesk(t)
-	page, err := os.ReadFile("../../docs/tutorial.md")
+	page, err := os.ReadFile("../../docs/start/tutorial.md")
 	must(t, err)
 	var script string
 	var wants []string

@@ -17,7 +17,7 @@ import (
 
 const maxUpdateFile = 4 << 20
 
-// An updateFile states an update problem, with aircraft by name. docs/updates.md describes it.
+// An updateFile states an update problem, with aircraft by name. docs/how-it-works/updates.md describes it.
 type updateFile struct {
 	Rate  scenario.Rate `yaml:"rate"`
 	Links []struct {

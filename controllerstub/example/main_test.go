@@ -29,7 +29,7 @@ func TestDocsShowThisProgram(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if page, err := os.ReadFile("../../docs/schedulers.md"); err != nil || !bytes.Contains(page, program) {
-		t.Errorf("docs/schedulers.md does not show main.go as it is (%v)", err)
+	if page, err := os.ReadFile("../../docs/how-it-works/schedulers.md"); err != nil || !bytes.Contains(page, program) {
+		t.Errorf("docs/how-it-works/schedulers.md does not show main.go as it is (%v)", err)
 	}
 }

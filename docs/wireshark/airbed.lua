@@ -1,4 +1,4 @@
--- Dissectors for airbed's own frames, which docs/frames.md describes.
+-- Dissectors for airbed's own frames, which docs/reference/frames.md describes.
 --
 --     wireshark -X lua_script:airbed.lua capture.pcapng
 

@@ -46,7 +46,7 @@ func TestSchemaMatchesTheTypes(t *testing.T) {
 }
 
 func TestManualNamesEveryKey(t *testing.T) {
-	manual, err := os.ReadFile("../../docs/scenario.md")
+	manual, err := os.ReadFile("../../docs/reference/scenario.md")
 	check(t, err)
 	var walk func(reflect.Type)
 	walk = func(of reflect.Type) {
@@ -56,7 +56,7 @@ func TestManualNamesEveryKey(t *testing.T) {
 		case !strict.IsScalar(of) && of != reflect.TypeFor[track.Source]():
 			for _, field := range strict.Fields(of) {
 				if !bytes.Contains(manual, []byte("`"+field.Key+"`")) {
-					t.Errorf("docs/scenario.md lacks the key %s of %s", field.Key, of.Name())
+					t.Errorf("docs/reference/scenario.md lacks the key %s of %s", field.Key, of.Name())
 				}
 				walk(field.Type)
 			}

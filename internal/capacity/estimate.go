@@ -35,7 +35,7 @@ func NewFleet(beams []int, flows int, stack string, cost Cost) Fleet {
 	return f
 }
 
-// Needs estimates what a fleet takes of a resource. docs/performance.md gives the terms.
+// Needs estimates what a fleet takes of a resource. docs/reference/performance.md gives the terms.
 func (f Fleet) Needs(resource Resource) uint64 {
 	const kB, mB = 1e3, 1e6
 	processes, routers := max(1, f.Cost.Processes)*f.Aircraft, 0

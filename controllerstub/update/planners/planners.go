@@ -1,4 +1,4 @@
-// Package planners holds the built-in update schemes. docs/updates.md says what each promises.
+// Package planners holds the built-in update schemes. docs/how-it-works/updates.md says what each promises.
 package planners
 
 import (

@@ -1,5 +1,5 @@
 // Package maplog writes and reads map.jsonl: where the aircraft were, which
-// links were in force and what the clock read. docs/report.md gives the format.
+// links were in force and what the clock read. docs/reference/report.md gives the format.
 package maplog
 
 import (

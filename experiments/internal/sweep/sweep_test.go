@@ -40,8 +40,8 @@ func TestTheExampleInFullAndQuick(t *testing.T) {
 		}
 	}
 	text, _ := os.ReadFile(example)
-	if docs, _ := os.ReadFile("../../../docs/experiments.md"); !strings.Contains(string(docs), string(text)) {
-		t.Error("docs/experiments.md does not show the example as it is")
+	if docs, _ := os.ReadFile("../../../docs/guides/experiments.md"); !strings.Contains(string(docs), string(text)) {
+		t.Error("docs/guides/experiments.md does not show the example as it is")
 	}
 }
 

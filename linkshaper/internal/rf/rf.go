@@ -1,5 +1,5 @@
 // Package rf is the radio model: horizon, antenna gain, link budget and fading.
-// docs/radio.md argues for its figures.
+// docs/how-it-works/radio.md argues for its figures.
 package rf
 
 import (

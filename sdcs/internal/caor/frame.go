@@ -6,7 +6,7 @@ import (
 	"time"
 )
 
-// A frame is a version and then records. docs/frames.md has the format.
+// A frame is a version and then records. docs/reference/frames.md has the format.
 const (
 	etherType    = 0x88b5
 	version      = 1

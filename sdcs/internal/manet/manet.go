@@ -55,7 +55,7 @@ type Host struct {
 	Random *rand.Rand
 	// Deliver hands a packet to the aircraft's kernel.
 	Deliver func(packet []byte)
-	// Count holds the counters that docs/omni-stacks.md lists.
+	// Count holds the counters that docs/how-it-works/omni-stacks.md lists.
 	Count map[string]uint64
 }
 

@@ -1,7 +1,7 @@
 // Package omniroute finds paths between aircraft and controllers over the
 // omnidirectional channel. Each controller roots a tree. An aircraft's beacon
 // gives its cost to each root, its parent, and the aircraft below it, from
-// which the parent learns the way back. docs/control-channel.md has the format.
+// which the parent learns the way back. docs/how-it-works/control-channel.md has the format.
 package omniroute
 
 import (
