@@ -17,6 +17,8 @@ type Clock interface {
 	// Wall gives the machine's time at which this clock will show t. The kernel knows no other,
 	// so a socket's deadline goes through this.
 	Wall(t time.Time) time.Time
+	// FromWall is the inverse of Wall. A timestamp from the kernel goes through this.
+	FromWall(wall time.Time) time.Time
 }
 
 // A Timer is a time.Timer of some Clock.
@@ -33,6 +35,7 @@ func (Real) Now() time.Time                            { return time.Now() }
 func (Real) NewTimer(d time.Duration) Timer            { return realTimer{time.NewTimer(d)} }
 func (Real) AfterFunc(d time.Duration, f func()) Timer { return realTimer{time.AfterFunc(d, f)} }
 func (Real) Wall(t time.Time) time.Time                { return t }
+func (Real) FromWall(wall time.Time) time.Time         { return wall }
 
 type realTimer struct{ *time.Timer }
 

@@ -12,6 +12,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/airbed-net/airbed/internal/clock"
 )
 
 // A dead peer shows sooner, by a reset or in the routes. These timers only
@@ -20,7 +22,7 @@ const (
 	keepaliveSeconds = 5
 	deadSeconds      = 20
 	openWait         = 10 * time.Second
-	farewellWait     = 100 * time.Millisecond
+	closeWait        = 100 * time.Millisecond
 	maxBacklog       = 16 << 20 // bytes that a peer may leave unread
 )
 
@@ -28,6 +30,7 @@ var sessionCount atomic.Uint32
 
 // A Session is an open PCEP session. It keeps itself alive.
 type Session struct {
+	clock clock.Clock
 	conn  net.Conn
 	in    *bufio.Reader
 	peer  open
@@ -40,8 +43,12 @@ type Session struct {
 }
 
 // Open takes over conn and opens a session on it, which ends with ctx at the latest.
+// Its timers run on the clock that ctx carries.
 func Open(ctx context.Context, conn net.Conn, own Capabilities) (*Session, error) {
-	s := &Session{conn: conn, in: bufio.NewReader(conn), wake: make(chan struct{}, 1), ended: make(chan struct{})}
+	s := &Session{
+		clock: clock.FromContext(ctx), conn: conn, in: bufio.NewReader(conn),
+		wake: make(chan struct{}, 1), ended: make(chan struct{}),
+	}
 	s.Send(Message{Type: typeOpen, open: open{
 		Capabilities: own, keepalive: keepaliveSeconds, dead: deadSeconds,
 		session: uint8(sessionCount.Add(1)), stateful: true, sr: true,
@@ -98,7 +105,7 @@ func (s *Session) queue(m Message, last bool) {
 	s.backlog, s.closing = append(s.backlog, data...), last
 	if last {
 		// This fails only on a connection that is closed already.
-		_ = s.conn.SetWriteDeadline(time.Now().Add(farewellWait))
+		_ = s.conn.SetWriteDeadline(clock.Deadline(s.clock, closeWait))
 	}
 	select {
 	case s.wake <- struct{}{}:
@@ -110,11 +117,11 @@ func (s *Session) write(ctx context.Context) {
 	defer close(s.ended)
 	defer s.conn.Close()
 	defer context.AfterFunc(ctx, s.Close)()
-	idle := time.NewTimer(keepaliveSeconds * time.Second)
+	idle := s.clock.NewTimer(keepaliveSeconds * time.Second)
 	defer idle.Stop()
 	for {
 		select {
-		case <-idle.C:
+		case <-idle.C():
 			s.Send(Message{Type: typeKeepalive})
 		case <-s.wake:
 			s.mu.Lock()
@@ -172,7 +179,7 @@ func (s *Session) reject(m Message, code Code) {
 func (s *Session) read(limit time.Duration) (Message, error) {
 	var deadline time.Time
 	if limit > 0 {
-		deadline = time.Now().Add(limit)
+		deadline = clock.Deadline(s.clock, limit)
 	}
 	if err := s.conn.SetReadDeadline(deadline); err != nil {
 		return Message{}, err

@@ -7,6 +7,8 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"github.com/airbed-net/airbed/internal/clock"
 )
 
 // scripted opens a session whose far end is read and written by the test.
@@ -16,7 +18,7 @@ func scripted(t *testing.T, offer open) (near *Session, far *Session, err error)
 	hello := append(encoded(t, Message{Type: typeOpen, open: offer}), encoded(t, Message{Type: typeKeepalive})...)
 	go theirs.Write(hello)
 	near, err = Open(t.Context(), ours, Capabilities{})
-	return near, &Session{conn: theirs, in: bufio.NewReader(theirs)}, err
+	return near, &Session{clock: clock.Real{}, conn: theirs, in: bufio.NewReader(theirs)}, err
 }
 
 // expect skips to the next message of a type.

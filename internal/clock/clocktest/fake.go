@@ -33,6 +33,8 @@ func (f *Fake) Now() time.Time {
 
 func (f *Fake) Wall(t time.Time) time.Time { return time.Now().Add(t.Sub(f.Now())) }
 
+func (f *Fake) FromWall(wall time.Time) time.Time { return f.Now().Add(time.Until(wall)) }
+
 func (f *Fake) NewTimer(d time.Duration) clock.Timer { return f.AfterFunc(d, nil) }
 
 func (f *Fake) AfterFunc(d time.Duration, call func()) clock.Timer {
