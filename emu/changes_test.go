@@ -23,7 +23,10 @@ var interfaceChanges = []change{
 	{"tc qdisc replace dev IF root pfifo limit 100", "root qdisc of IF; airbed leaves that in place"},
 	{"ip link del IF", "a program deleted IF; "},
 	{"ip link set IF down", "took IF down"},
-	{"unshare --net sh -ec 'nsenter --net=/proc/$PPID/ns/net ip link set IF netns $$; sleep 600 >/dev/null 2>&1 &'", "moved IF"},
+	{
+		"unshare --net sh -ec 'nsenter --net=/proc/$PPID/ns/net ip link set IF netns $$; sleep 600 >/dev/null 2>&1 &'",
+		"moved IF",
+	},
 	{`printf 'link set IF down\nlink set IF name wlan0 address 02:00:00:00:00:07 up\n' | ip -batch -`,
 		`renamed IF to "wlan0".* changed the MAC address of IF`},
 	{"ip addr flush dev IF", "removed airbed's address from IF"},
@@ -32,8 +35,10 @@ var interfaceChanges = []change{
 	{"ip route flush table main", "deleted the testbed's routes"},
 	{"ip rule flush", "deleted the testbed's routing rules"},
 	// None of this is airbed's.
-	{"ip link add own0 type veth; ip link set own0 up; ip addr add 192.0.2.1/24 dev IF; ip route add 198.51.100.0/24 dev IF; " +
-		"ip route del 198.51.100.0/24; ip link del own0; ip rule add from 192.0.2.1 table 7; ip rule del table 7; tc -s qdisc", ""},
+	{"ip link add own0 type veth; ip link set own0 up; ip addr add 192.0.2.1/24 dev IF; " +
+		"ip route add 198.51.100.0/24 dev IF; " +
+		"ip route del 198.51.100.0/24; ip link del own0; ip rule add from 192.0.2.1 table 7; ip rule del table 7; " +
+		"tc -s qdisc", ""},
 }
 
 var beamChanges = []change{
@@ -158,7 +163,8 @@ func TestAChangeIsToldThoughNothingFollowsIt(t *testing.T) {
 		t.Errorf("the counters of a qdisc that is gone gave the error %v", err)
 	}
 	// These are more notifications than a socket holds.
-	output(t, testbed, "b", "for i in $(seq 2000); do echo link set beam1 txqueuelen $i; done | ip -batch -; ip link del beam0")
+	output(t, testbed, "b",
+		"for i in $(seq 2000); do echo link set beam1 txqueuelen $i; done | ip -batch -; ip link del beam0")
 	output(t, testbed, "c", "ip link set beam0 mtu 1000; ip link set beam0 mtu 1596")
 	warnings := stop(t, testbed).Warnings
 	for aircraft, want := range map[string]string{"a": "root qdisc of beam0", "b": "deleted beam0", "c": "MTU of beam0"} {

@@ -34,7 +34,8 @@ func proxyCommand(args []string) (int, error) {
 	request := api.Request{Op: api.OpExec, Aircraft: args[2], Argv: args[3:], Env: os.Environ()}
 	request.Dir, _ = os.Getwd()
 	signals := make(chan os.Signal, 8)
-	signal.Notify(signals, syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGQUIT, syscall.SIGUSR1, syscall.SIGUSR2)
+	signal.Notify(signals, syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGQUIT, syscall.SIGUSR1,
+		syscall.SIGUSR2)
 
 	streams := []int{0, 1, 2}
 	if request.Terminal = inForeground(0) && term.IsTerminal(1); request.Terminal {
@@ -43,7 +44,8 @@ func proxyCommand(args []string) (int, error) {
 			return 1, err
 		}
 		defer release(func(near *os.File) {
-			if conn, err := t.ask(api.Request{Op: api.OpKeepOutput, Aircraft: request.Aircraft}, int(near.Fd())); err == nil {
+			if conn, err := t.ask(api.Request{Op: api.OpKeepOutput, Aircraft: request.Aircraft},
+				int(near.Fd())); err == nil {
 				_, _, _ = t.answer(conn) // without a testbed there are no jobs
 			}
 		})

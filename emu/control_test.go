@@ -19,7 +19,8 @@ import (
 
 func TestTheClockPlaysPausesAndSeeks(t *testing.T) {
 	ctx := t.Context()
-	testbed := emutest.StartYAML(t, parting+"stack: none\nflows: [{from: a, to: b, rate: 1Mbit, start: 6s}]", emu.Options{Paused: true})
+	testbed := emutest.StartYAML(t, parting+"stack: none\nflows: [{from: a, to: b, rate: 1Mbit, start: 6s}]",
+		emu.Options{Paused: true})
 	expect := func(state string, at float64, links int) {
 		t.Helper()
 		if s := status(t, testbed); s.State != state || s.T != at || len(s.Links) != links {
@@ -51,7 +52,8 @@ func TestTheClockPlaysPausesAndSeeks(t *testing.T) {
 
 func TestAClockThatCannotKeepUpSaysSo(t *testing.T) {
 	s := playOut(t, emutest.StartYAML(t, line+"stack: none\nduration: 100s\nstep: 1ms", emu.Options{Speed: 1000}))
-	if s.Replay.KeptUp || s.Replay.Skipped == 0 || s.Replay.Steps != 100000 || !strings.Contains(strings.Join(s.Warnings, "\n"), "did not keep up") {
+	if s.Replay.KeptUp || s.Replay.Skipped == 0 || s.Replay.Steps != 100000 ||
+		!strings.Contains(strings.Join(s.Warnings, "\n"), "did not keep up") {
 		t.Errorf("a step every microsecond gave %+v and %q", s.Replay, s.Warnings)
 	}
 }
@@ -85,11 +87,13 @@ func TestOverridesAddUpAndReset(t *testing.T) {
 
 func TestCommandPassesOnStreamsFolderAndStatus(t *testing.T) {
 	testbed := emutest.StartYAML(t, line+"stack: none", emu.Options{})
-	cmd := testbed.Command(t.Context(), "b", "sh", "-c", `cat; pwd; ls /sys/class/net | grep -c beam; echo "$WORD" >&2; exit 7`)
+	cmd := testbed.Command(t.Context(), "b", "sh", "-c",
+		`cat; pwd; ls /sys/class/net | grep -c beam; echo "$WORD" >&2; exit 7`)
 	var stdout, stderr strings.Builder
 	cmd.Stdin, cmd.Stdout, cmd.Stderr = strings.NewReader("in\n"), &stdout, &stderr
 	cmd.Dir, cmd.Env = t.TempDir(), append(os.Environ(), "WORD=err")
-	if _ = cmd.Run(); cmd.ProcessState.ExitCode() != 7 || stdout.String() != "in\n"+cmd.Dir+"\n6\n" || stderr.String() != "err\n" {
+	if _ = cmd.Run(); cmd.ProcessState.ExitCode() != 7 || stdout.String() != "in\n"+cmd.Dir+"\n6\n" ||
+		stderr.String() != "err\n" {
 		t.Errorf("%v, output %q, errors %q", cmd.ProcessState, &stdout, &stderr)
 	}
 	var exit *exec.ExitError
@@ -122,16 +126,19 @@ func TestLiveCaptureFiltersThroughLabels(t *testing.T) {
 	defer file.Close()
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()
-	stats, err := testbed.Capture(ctx, file, emu.CaptureOptions{Aircraft: "b", Interface: "beam0", Filter: "icmp[0] == 8", SnapLen: 40, Started: func() {
-		output(t, testbed, "a", "ping -c 1 -w 60 c")
-		cancel()
-	}})
+	stats, err := testbed.Capture(ctx, file,
+		emu.CaptureOptions{Aircraft: "b", Interface: "beam0", Filter: "icmp[0] == 8", SnapLen: 40, Started: func() {
+			output(t, testbed, "a", "ping -c 1 -w 60 c")
+			cancel()
+		}})
 	check(t, err)
 	got := tshark(t, file.Name(), "", "mpls.label", "frame.cap_len", "frame.len", "frame.packet_flags_direction")
-	if len(got) == 0 || uint64(len(got)) != stats.Packets || len(got) > 60 || !strings.HasPrefix(got[0], "1\t16003\t40\t102\t") || !strings.HasSuffix(got[0], "1") {
+	if len(got) == 0 || uint64(len(got)) != stats.Packets || len(got) > 60 ||
+		!strings.HasPrefix(got[0], "1\t16003\t40\t102\t") || !strings.HasSuffix(got[0], "1") {
 		t.Errorf("captured %q, %+v", got, stats)
 	}
-	if _, err := testbed.Capture(t.Context(), file, emu.CaptureOptions{Aircraft: "b", Filter: "icmp and"}); !errors.Is(err, emu.ErrBadInput) {
+	if _, err := testbed.Capture(t.Context(), file,
+		emu.CaptureOptions{Aircraft: "b", Filter: "icmp and"}); !errors.Is(err, emu.ErrBadInput) {
 		t.Errorf("half a filter gave %v", err)
 	}
 }
@@ -162,7 +169,8 @@ func TestACaptureThatStopsEarlyLeavesReadableFiles(t *testing.T) {
 			s, err := result.Load(out)
 			check(t, err)
 			frames := len(tshark(t, pcap(out, "a"), "")) + len(tshark(t, pcap(out, "b"), ""))
-			if !strings.Contains(strings.Join(s.Warnings, "\n"), reason) || frames == 0 || uint64(frames) > s.Capture.Packets {
+			if !strings.Contains(strings.Join(s.Warnings, "\n"), reason) || frames == 0 ||
+				uint64(frames) > s.Capture.Packets {
 				t.Errorf("tshark reads %d frames; capture %+v; warnings %q", frames, s.Capture, s.Warnings)
 			}
 		})

@@ -1,5 +1,5 @@
 // Package emu runs testbeds: airborne networks in which every aircraft is a
-// network namespace and every packet is real.
+// network namespace and every packet is real. It is the package that most users need.
 //
 // A scenario says who flies where. [Start] builds it and returns once routing
 // has converged. From then on a clock replays the flights, beams follow the

@@ -75,7 +75,8 @@ func awaitEnd(ctx context.Context, t *Testbed, outcome *rundir.OutcomeFile, prog
 		out = cmp.Or(known.Out, out)
 		outcome.Open(t.dir)
 		if time.Since(told) > 5*time.Second {
-			progress(fmt.Sprintf("waiting for testbed %s to deliver its last packets and end; it is killed after %v", t.name, stopLimit))
+			progress(fmt.Sprintf("waiting for testbed %s to deliver its last packets and end; it is killed after %v",
+				t.name, stopLimit))
 			told = time.Now()
 		}
 		if pidfd, ok := known.Init(); ok {
@@ -90,7 +91,7 @@ func awaitEnd(ctx context.Context, t *Testbed, outcome *rundir.OutcomeFile, prog
 			// The init process is out of sight from on board.
 			_ = t.do(ctx, api.Request{Op: api.OpStop})
 		}
-		if err := sweep(t.dir); !errors.Is(err, rundir.ErrLive) {
+		if err := removeEnded(t.dir); !errors.Is(err, rundir.ErrLive) {
 			return out, err
 		}
 		if ctx.Err() != nil {
@@ -112,8 +113,8 @@ func endProcess(pidfd int, signal unix.Signal) bool {
 	return n > 0
 }
 
-// sweep removes the folder of a testbed that has ended, and mends the files that it was writing.
-func sweep(dir rundir.Dir) error {
+// removeEnded removes the folder of a testbed that has ended, and mends the files that it was writing.
+func removeEnded(dir rundir.Dir) error {
 	lock, err := dir.Claim()
 	if err != nil {
 		return err

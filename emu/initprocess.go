@@ -107,7 +107,7 @@ func (p *initProcess) listen(dir rundir.Dir, out string) {
 		p.err = fmt.Errorf("the testbed's daemon died (%v)%s", ended, seeLog(out))
 	}
 	if dir != "" && dir.Exists() {
-		_ = sweep(dir) // the lock is another testbed's if the name is in use again
+		_ = removeEnded(dir) // the lock is another testbed's if the name is in use again
 	}
 }
 
@@ -119,8 +119,8 @@ func seeLog(out string) string {
 	return "; see " + record.DaemonLog(out)
 }
 
-func (p *initProcess) launch(ctx context.Context, launch api.Launch) error {
-	_ = p.daemon.Send(launch) // a daemon that cannot hear has ended, and says why below
+func (p *initProcess) launch(ctx context.Context, launch api.Launch, fds ...int) error {
+	_ = p.daemon.Send(launch, fds...) // a daemon that cannot hear has ended, and says why below
 	select {
 	case <-p.ready:
 		return nil
@@ -146,7 +146,8 @@ func (p *initProcess) stop() {
 		case <-kill:
 			_ = p.cmd.Process.Kill()
 		case <-time.After(5 * time.Second):
-			p.progress(fmt.Sprintf("waiting for the testbed to deliver its last packets and end; it is killed after %v", stopLimit))
+			p.progress(fmt.Sprintf("waiting for the testbed to deliver its last packets and end; it is killed after %v",
+				stopLimit))
 		}
 	}
 }

@@ -51,7 +51,8 @@ func TestConformanceChain(t *testing.T) {
 		s := playOut(t, testbed)
 		lossless(t, s)
 		f := s.Flows[0]
-		if s.Shaper != options.Shaper || s.Dataplane != options.Dataplane || s.Replay.Steps != 10 || f.Sent != 125 && len(s.Warnings) == 0 {
+		if s.Shaper != options.Shaper || s.Dataplane != options.Dataplane || s.Replay.Steps != 10 ||
+			f.Sent != 125 && len(s.Warnings) == 0 {
 			t.Errorf("summary %+v", s)
 		}
 		const flight, sending = 2 * 0.443, 2 * 0.081
@@ -59,7 +60,8 @@ func TestConformanceChain(t *testing.T) {
 			t.Errorf("packets arrived faster than light and the line allow: %+v", f.Delay)
 		}
 		if all, labelled := flowFrames(t, s, "b"); all != 2*f.Sent || labelled != f.Sent || s.Capture.Missed > 0 {
-			t.Errorf("b saw %d frames, %d under a label, of %d packets; the capture missed %d", all, labelled, f.Sent, s.Capture.Missed)
+			t.Errorf("b saw %d frames, %d under a label, of %d packets; the capture missed %d",
+				all, labelled, f.Sent, s.Capture.Missed)
 		}
 	})
 }
@@ -90,7 +92,10 @@ func TestConformanceChangingALinkLosesNothing(t *testing.T) {
 func TestTsharkReadsEveryHandshake(t *testing.T) {
 	out := t.TempDir()
 	playOut(t, emutest.StartYAML(t, line+"duration: 200ms\nflows: [{from: c, to: a, rate: 1Mbit}]", emu.Options{Out: out}))
-	fields := []string{"dlep.message.type", "ospf.tlv.pfxsid.flags", "pcep.subobj.sr.sid.label", "mpls.label", "frame.interface_name", "frame.packet_flags_direction"}
+	fields := []string{
+		"dlep.message.type", "ospf.tlv.pfxsid.flags", "pcep.subobj.sr.sid.label", "mpls.label", "frame.interface_name",
+		"frame.packet_flags_direction",
+	}
 	seen := make([]bool, len(fields))
 	for _, packet := range tshark(t, pcap(out, "b"), "", fields...) {
 		for i, value := range strings.Split(packet, "\t")[1:] {
@@ -111,7 +116,8 @@ func TestTsharkReadsEveryHandshake(t *testing.T) {
 func TestAForeseenBreakLosesNothing(t *testing.T) {
 	for _, edlep := range []bool{false, true} {
 		t.Run(fmt.Sprint("edlep=", edlep), func(t *testing.T) {
-			yaml := fmt.Sprintf("%sedlep: %v\nflows: [{name: voice, from: a, to: c, rate: 1Mbit, size: 250}]\nscheduler: rfr", strings.Replace(parting, "7s\n", "1h\n", 1), edlep)
+			yaml := fmt.Sprintf("%sedlep: %v\nflows: [{name: voice, from: a, to: c, rate: 1Mbit, size: 250}]\n"+
+				"scheduler: rfr", strings.Replace(parting, "7s\n", "1h\n", 1), edlep)
 			testbed := emutest.StartYAML(t, yaml, emu.Options{Speed: 0.5})
 			controller, err := testbed.Controller(t.Context(), "a")
 			check(t, err)
@@ -142,7 +148,8 @@ func TestAForeseenBreakLosesNothing(t *testing.T) {
 }
 
 func TestAFlowFindsAnotherWayAfterACut(t *testing.T) {
-	testbed := emutest.StartYAML(t, square+"duration: 1h\npaths: 1\nflows: [{from: a, to: d, rate: 500kbit, size: 250}]", emu.Options{})
+	testbed := emutest.StartYAML(t,
+		square+"duration: 1h\npaths: 1\nflows: [{from: a, to: d, rate: 500kbit, size: 250}]", emu.Options{})
 	for _, cut := range [][2]string{{"b", "d"}, {"a", "c"}} {
 		check(t, testbed.SetLink(t.Context(), cut[0], cut[1], emu.Override{Down: new(true)}))
 		awaitPackets(t, testbed, 50)
@@ -160,7 +167,8 @@ links: [{between: [a, b], rate: 100Mbit}, {between: [b, c], rate: 4Mbit}]
 flows:
   - {name: high, from: a, to: c, rate: 1500kbit, priority: 7}
   - {name: low, from: a, to: c, rate: 6500kbit, priority: 0}`, emu.Options{}))
-	if high, low := s.Flows[0], s.Flows[1]; high.Received != high.Sent || low.Received == 0 || low.Sent-low.Received != s.Air.QueueDropped || s.Air.QueueDropped == 0 {
+	if high, low := s.Flows[0], s.Flows[1]; high.Received != high.Sent || low.Received == 0 ||
+		low.Sent-low.Received != s.Air.QueueDropped || s.Air.QueueDropped == 0 {
 		t.Errorf("high %+v, low %+v, air %+v", high, low, s.Air)
 	}
 }
@@ -180,7 +188,8 @@ flows: [{from: a, to: b, rate: 2Mbit}]`, emu.Options{}))
 
 func TestKillingOnBoardProcessesLosesNothing(t *testing.T) {
 	out := t.TempDir()
-	testbed := emutest.StartYAML(t, square+"duration: 1h\nflows: [{from: b, to: c, rate: 500kbit, size: 250}]", emu.Options{Out: out})
+	testbed := emutest.StartYAML(t, square+"duration: 1h\nflows: [{from: b, to: c, rate: 500kbit, size: 250}]",
+		emu.Options{Out: out})
 	for n, name := range []string{"controller", "platform", "switch", "radio"} {
 		before := processOf(t, testbed, 0, name)
 		check(t, syscall.Kill(before.PID, syscall.SIGKILL))
@@ -191,12 +200,15 @@ func TestKillingOnBoardProcessesLosesNothing(t *testing.T) {
 			return nil
 		})
 		check(t, testbed.Converge(t.Context()))
-		if restarts := events(t, out, "restart"); len(restarts) != n+1 || restarts[n]["process"] != name || restarts[n]["node"] != "a" {
+		if restarts := events(t, out, "restart"); len(restarts) != n+1 || restarts[n]["process"] != name ||
+			restarts[n]["node"] != "a" {
 			t.Errorf("restarts: %v", restarts)
 		}
 		controller, err := testbed.Controller(t.Context(), "b")
 		check(t, err)
-		flow, err := controller.AddAndWait(t.Context(), northbound.Flow{Name: name, From: "b", To: "d", Rate: 1000, Protocol: 17, Port: uint16(1 + n)})
+		flow, err := controller.AddAndWait(t.Context(), northbound.Flow{
+			Name: name, From: "b", To: "d", Rate: 1000, Protocol: 17, Port: uint16(1 + n),
+		})
 		if err != nil || flow.State != northbound.Placed {
 			t.Errorf("after the %s's death a new flow is %+v, %v", name, flow, err)
 		}
@@ -209,7 +221,8 @@ func TestKillingOnBoardProcessesLosesNothing(t *testing.T) {
 }
 
 func TestControlOverTheOmniChannel(t *testing.T) {
-	s := playOut(t, emutest.StartYAML(t, line+"duration: 200ms\nomni: {loss: 0%}\nflows: [{from: c, to: a, rate: 1Mbit}]", emu.Options{Out: t.TempDir()}))
+	s := playOut(t, emutest.StartYAML(t, line+"duration: 200ms\nomni: {loss: 0%}\n"+
+		"flows: [{from: c, to: a, rate: 1Mbit}]", emu.Options{Out: t.TempDir()}))
 	lossless(t, s)
 	relayed := tshark(t, pcap(s.Out, "b"), "pcep", "frame.interface_name")
 	for _, packet := range relayed {
@@ -234,13 +247,16 @@ aircraft:
 flows: [{from: ops, to: bridge, rate: 1Mbit, size: 1500}]`, options)
 		awaitPing(t, testbed, "bridge", "spare")
 		awaitPing(t, testbed, "relay", "ops")
-		if got := output(t, testbed, "spare", "uname -n; getent hosts bridge"); !strings.HasPrefix(got, "spare\n172.16.0.2") {
+		if got := output(t, testbed, "spare", "uname -n; getent hosts bridge"); !strings.HasPrefix(got,
+			"spare\n172.16.0.2") {
 			t.Errorf("spare says %q", got)
 		}
 		s := playOut(t, testbed)
 		lossless(t, s)
-		if _, labelled := flowFrames(t, s, "relay"); labelled != s.Flows[0].Sent || len(events(t, s.Out, "flow_placed")) != 1 {
-			t.Errorf("%d of %d packets came to the relay under a label; placed: %v", labelled, s.Flows[0].Sent, events(t, s.Out, "flow_placed"))
+		if _, labelled := flowFrames(t, s, "relay"); labelled != s.Flows[0].Sent ||
+			len(events(t, s.Out, "flow_placed")) != 1 {
+			t.Errorf("%d of %d packets came to the relay under a label; placed: %v",
+				labelled, s.Flows[0].Sent, events(t, s.Out, "flow_placed"))
 		}
 	})
 }

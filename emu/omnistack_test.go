@@ -21,7 +21,8 @@ import (
 func dissected(t *testing.T, out, aircraft, filter, field string) []string {
 	t.Helper()
 	needTool(t, "tshark")
-	cmd := exec.CommandContext(t.Context(), "tshark", "-n", "-X", "lua_script:../docs/wireshark/airbed.lua", "-o", "ip.check_checksum:TRUE", "-o", "udp.check_checksum:TRUE",
+	cmd := exec.CommandContext(t.Context(), "tshark", "-n", "-X", "lua_script:../docs/wireshark/airbed.lua", "-o",
+		"ip.check_checksum:TRUE", "-o", "udp.check_checksum:TRUE",
 		"-r", filepath.Join(out, "pcap", aircraft+".pcapng"), "-Y", filter, "-T", "fields", "-e", field)
 	var complaints bytes.Buffer
 	cmd.Stderr = &complaints
@@ -32,7 +33,8 @@ func dissected(t *testing.T, out, aircraft, filter, field string) []string {
 	return strings.Fields(string(text))
 }
 
-const unreadable = "_ws.malformed or _ws.lua.error or _ws.expert.group == 0x061234000 or ip.checksum.status == 0 or udp.checksum.status == 0"
+const unreadable = "_ws.malformed or _ws.lua.error or _ws.expert.group == 0x061234000 or ip.checksum.status == 0 or " +
+	"udp.checksum.status == 0"
 
 func TestOmniStacksCarryPingAndTCP(t *testing.T) {
 	nodetest.Need(t, "tun", sdcs.ProbeForwarder())
@@ -55,7 +57,8 @@ c = socket.create_connection(("d", 61234))
 c.sendall(sys.stdin.buffer.read())
 c.shutdown(socket.SHUT_WR)
 sys.stdout.buffer.write(c.makefile("rb").read())`
-	for stack, own := range map[string]string{"caor-sd": "caor.forwarding", "caor": "caor.candidate", "aodv": "aodv.type == 2"} {
+	for stack, own := range map[string]string{"caor-sd": "caor.forwarding", "caor": "caor.candidate",
+		"aodv": "aodv.type == 2"} {
 		t.Run(stack, func(t *testing.T) {
 			t.Parallel()
 			out := t.TempDir()

@@ -16,7 +16,9 @@ import (
 
 // Ping sends one ICMP echo from an aircraft to each of the others named, and
 // gives the round trip of those that answered within the timeout.
-func (t *Testbed) Ping(ctx context.Context, timeout time.Duration, from string, to ...string) (map[string]time.Duration, error) {
+func (t *Testbed) Ping(
+	ctx context.Context, timeout time.Duration, from string, to ...string,
+) (map[string]time.Duration, error) {
 	reply, files, err := t.call(ctx, api.Request{Op: api.OpSocket, Aircraft: from, Network: api.ICMP, Peers: to})
 	conn, err := adoptSocket(files, err, net.FilePacketConn)
 	if err != nil {

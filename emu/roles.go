@@ -73,5 +73,7 @@ func runOnBoard(name, stack string) error {
 	ctx, stop := signal.NotifyContext(clock.NewContext(context.Background(), processClock), syscall.SIGTERM)
 	defer stop()
 	emulator := os.NewFile(onboard.ReportFD, "emulator")
-	return stacks.Named(stack).Run(ctx, name, stacks.Env{Config: config, Input: emulator, Report: onboard.NewReporter(emulator)})
+	return stacks.Named(stack).Run(ctx, name, stacks.Env{
+		Config: config, Input: emulator, Report: onboard.NewReporter(emulator),
+	})
 }

@@ -16,15 +16,19 @@ func (t *Testbed) Dial(ctx context.Context, aircraft, network, address string) (
 
 // Listen listens for TCP on an aircraft, at an address such as ":80".
 func (t *Testbed) Listen(ctx context.Context, aircraft, address string) (net.Listener, error) {
-	return openSocket(ctx, t, api.Request{Aircraft: aircraft, Network: "tcp", Address: address, Listen: true}, net.FileListener)
+	return openSocket(ctx, t, api.Request{Aircraft: aircraft, Network: "tcp", Address: address, Listen: true},
+		net.FileListener)
 }
 
 // ListenPacket listens for UDP on an aircraft.
 func (t *Testbed) ListenPacket(ctx context.Context, aircraft, address string) (net.PacketConn, error) {
-	return openSocket(ctx, t, api.Request{Aircraft: aircraft, Network: "udp", Address: address, Listen: true}, net.FilePacketConn)
+	return openSocket(ctx, t, api.Request{Aircraft: aircraft, Network: "udp", Address: address, Listen: true},
+		net.FilePacketConn)
 }
 
-func openSocket[Socket any](ctx context.Context, t *Testbed, request api.Request, adopt func(*os.File) (Socket, error)) (Socket, error) {
+func openSocket[Socket any](
+	ctx context.Context, t *Testbed, request api.Request, adopt func(*os.File) (Socket, error),
+) (Socket, error) {
 	request.Op = api.OpSocket
 	_, files, err := t.call(ctx, request)
 	return adoptSocket(files, err, adopt)

@@ -116,7 +116,8 @@ links: [{between: [a, b]}, {between: [a, c], delay: 2s}]`))
 	world, err := scenario.Resolve(t.Context(), s)
 	check(t, err)
 	_, err = emu.Start(t.Context(), world, emu.Options{Name: "dying", Out: t.TempDir()})
-	if err == nil || !strings.Contains(err.Error(), "router on b crashed 5 times, last with status 3") || !strings.Contains(err.Error(), "no such option") {
+	if err == nil || !strings.Contains(err.Error(), "router on b crashed 5 times, last with status 3") ||
+		!strings.Contains(err.Error(), "no such option") {
 		t.Errorf("Start: %v", err)
 	}
 	if _, err := emu.Down(t.Context(), "dying"); !errors.Is(err, emu.ErrNotRunning) {

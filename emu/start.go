@@ -13,6 +13,8 @@ import (
 	"sync"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/airbed-net/airbed/emu/internal/api"
 	"github.com/airbed-net/airbed/emu/internal/daemon"
 	"github.com/airbed-net/airbed/emu/internal/record"
@@ -102,13 +104,15 @@ func Start(ctx context.Context, world *scenario.World, options Options) (*Testbe
 	if err := capacity.ThisHost().Check(size); err != nil && os.Getenv(capacity.OverrideEnv) == "" {
 		return nil, errorOf(ErrUnsupported, "%v", err)
 	}
-	encoded, err := world.GobEncode()
+	worldFile, err := inMemoryFile(world)
 	if err != nil {
 		return nil, fmt.Errorf("encode the scenario: %w", err)
 	}
+	defer worldFile.Close()
 	lock, err := claim(ctx, dir)
 	if errors.Is(err, rundir.ErrLive) {
-		return nil, fmt.Errorf("a testbed named %s is running; end it with 'airbed down%s', or choose another --name", options.Name, nameFlag(options.Name))
+		return nil, fmt.Errorf("a testbed named %s is running; end it with 'airbed down%s', or choose another --name",
+			options.Name, nameFlag(options.Name))
 	} else if err != nil {
 		return nil, err
 	}
@@ -117,10 +121,10 @@ func Start(ctx context.Context, world *scenario.World, options Options) (*Testbe
 		return nil, err
 	}
 	err = p.launch(ctx, api.Launch{
-		Name: options.Name, Dir: string(dir), Out: options.Out, World: encoded, Began: began,
+		Name: options.Name, Dir: string(dir), Out: options.Out, Began: began,
 		Shaper: options.Shaper, Dataplane: options.Dataplane, Speed: options.Speed, Paused: options.Paused,
 		Endless: options.Detach && world.OpenEnded,
-	})
+	}, int(worldFile.Fd()))
 	if err == nil && options.Detach {
 		err = p.daemon.Send(api.Detach{Detach: true})
 	}
@@ -138,6 +142,24 @@ func Start(ctx context.Context, world *scenario.World, options Options) (*Testbe
 		}
 	})
 	return &Testbed{name: options.Name, dir: dir, init: p, report: report}, nil
+}
+
+// inMemoryFile carries a world to the daemon. Its tracks may be too large for a message.
+func inMemoryFile(world *scenario.World) (*os.File, error) {
+	encoded, err := world.GobEncode()
+	if err != nil {
+		return nil, err
+	}
+	fd, err := unix.MemfdCreate("world", unix.MFD_CLOEXEC)
+	if err != nil {
+		return nil, err
+	}
+	file := os.NewFile(uintptr(fd), "world")
+	if _, err := file.WriteAt(encoded, 0); err != nil {
+		file.Close()
+		return nil, err
+	}
+	return file, nil
 }
 
 // claim takes a testbed's folder, and clears away what a crash left there.

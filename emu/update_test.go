@@ -85,7 +85,9 @@ func TestConformanceOfUpdates(t *testing.T) {
 			_, err := sdcs.ChooseDataplane(pair[1])
 			nodetest.Need(t, pair[1], err)
 			out := t.TempDir()
-			testbed := emutest.StartYAML(t, fmt.Sprintf(crossing, "ca-au"), emu.Options{Shaper: pair[0], Dataplane: pair[1], Out: out, SkipReport: true})
+			testbed := emutest.StartYAML(t, fmt.Sprintf(crossing, "ca-au"), emu.Options{
+				Shaper: pair[0], Dataplane: pair[1], Out: out, SkipReport: true,
+			})
 			moveFlows(t, testbed, "two-phase", nil, "axyz", "bxz")
 			moveFlows(t, testbed, "", [][]string{{"x", "y"}, {"y", "x"}}, "ayxz", "byz")
 			moveFlows(t, testbed, "dynamic-order", nil, "ayz", "bxz")
@@ -126,7 +128,8 @@ func TestSchemesMoveAFlowOffABrokenLink(t *testing.T) {
 				needTool(t, "clp")
 			}
 			out := t.TempDir()
-			testbed := emutest.StartYAML(t, square+"update: "+scheme+"\nscheduler: rfr\nduration: 1h\nflows: [{name: f, from: a, to: d, rate: 500kbit}]", emu.Options{Out: out, SkipReport: true})
+			testbed := emutest.StartYAML(t, square+"update: "+scheme+"\nscheduler: rfr\nduration: 1h\n"+
+				"flows: [{name: f, from: a, to: d, rate: 500kbit}]", emu.Options{Out: out, SkipReport: true})
 			controller, err := testbed.Controller(t.Context(), "a")
 			check(t, err)
 			awaitPath(t, controller, "f", "abd")
@@ -136,7 +139,8 @@ func TestSchemesMoveAFlowOffABrokenLink(t *testing.T) {
 			stop(t, testbed)
 			updates := events(t, out, "update")
 			elsewhere := slices.ContainsFunc(updates, func(e map[string]any) bool { return e["node"] != "a" })
-			if len(updates) < 2 || elsewhere == onlyIngress || slices.ContainsFunc(updates, func(e map[string]any) bool { return e["scheme"] != scheme }) {
+			if len(updates) < 2 || elsewhere == onlyIngress ||
+				slices.ContainsFunc(updates, func(e map[string]any) bool { return e["scheme"] != scheme }) {
 				t.Errorf("events %v", updates)
 			}
 		})
@@ -147,7 +151,9 @@ func TestAFailedUpdateLeavesFlowsWorking(t *testing.T) {
 	testbed := emutest.StartYAML(t, fmt.Sprintf(crossing, "flip"), emu.Options{})
 	moveFlows(t, testbed, "", nil, "axz", "bxz")
 	needTool(t, "nft")
-	output(t, testbed, "y", `nft 'add table ip deaf; add chain ip deaf in { type filter hook input priority 0; }; add rule ip deaf in udp dport 4189 drop'`)
+	output(t, testbed, "y",
+		`nft 'add table ip deaf; add chain ip deaf in { type filter hook input priority 0; }; `+
+			`add rule ip deaf in udp dport 4189 drop'`)
 	controller, err := testbed.Controller(t.Context(), "")
 	check(t, err)
 	result, err := controller.Update(t.Context(), northbound.Update{Moves: []northbound.Move{

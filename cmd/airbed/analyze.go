@@ -7,7 +7,6 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
@@ -42,7 +41,8 @@ be gzipped; - is standard input.`,
 	c.Flags().Lookup("csv").NoOptDefVal = "flows"
 	out := c.Flags().String("out", "", "also write every table as CSV into this `folder`")
 	all := c.Flags().Bool("all", false, "print every row of long tables")
-	c.Flags().Var((*timeValue)(&options.Bucket), "bucket", "the width of a sample in time series (default: 100ms, doubled until 600 cover the run)")
+	c.Flags().Var((*timeValue)(&options.Bucket), "bucket",
+		"the width of a sample in time series (default: 100ms, doubled until 600 cover the run)")
 	c.MarkFlagsMutuallyExclusive("json", "csv")
 	c.RunE = func(c *cobra.Command, paths []string) error {
 		if err := checkAnalyzeFlags(c, *table, paths, &options); err != nil {
@@ -54,7 +54,8 @@ be gzipped; - is standard input.`,
 			return cmp.Or(c.Context().Err(), badInput(err))
 		}
 		if options.Bucket != 0 && r.Bucket > 1.5*options.Bucket.Seconds() {
-			r.Warnings = append(r.Warnings, fmt.Sprintf("buckets are %g s wide, to keep to %d of them", r.Bucket, options.MaxBuckets))
+			r.Warnings = append(r.Warnings,
+				fmt.Sprintf("buckets are %g s wide, to keep to %d of them", r.Bucket, options.MaxBuckets))
 		}
 		defer printWarnings(c, r.Warnings)
 		if *out != "" {
@@ -92,18 +93,8 @@ func checkAnalyzeFlags(c *cobra.Command, table string, paths []string, options *
 
 func printWarnings(c *cobra.Command, warnings []string) {
 	for _, warning := range warnings {
-		progress(c, "warning: %s", inert(warning))
+		progress(c, "warning: %s", escaped(warning, ""))
 	}
-}
-
-// inert keeps a file's text from steering the terminal or breaking a table.
-func inert(text string) string {
-	return strings.Map(func(r rune) rune {
-		if !strconv.IsGraphic(r) {
-			return '\uFFFD'
-		}
-		return r
-	}, text)
 }
 
 func writeTables(r *analysis.Result, folder string) error {

@@ -56,7 +56,8 @@ func TestCommandsOnCaptures(t *testing.T) {
 		root.SetOut(&stdout)
 		root.SetErr(&stderr)
 		status := execute(t.Context(), root)
-		if status != test.status || !strings.Contains(stdout.String(), test.stdout) || !strings.Contains(stderr.String(), test.stderr) {
+		if status != test.status || !strings.Contains(stdout.String(), test.stdout) ||
+			!strings.Contains(stderr.String(), test.stderr) {
 			t.Errorf("%s gave status %d and\n%s%s", test.line, status, &stdout, &stderr)
 		}
 	}
@@ -85,12 +86,15 @@ func TestWithoutRootAFlowCountsFromItsFirstQueue(t *testing.T) {
 	d.run("down")
 	var r analysis.Result
 	d.decode(&r, "analyze", "burst")
-	at := slices.IndexFunc(r.Flows, func(f analysis.Flow) bool { return f.Protocol == "udp" && f.Destination == "10.0.0.2:5201" })
+	at := slices.IndexFunc(r.Flows, func(f analysis.Flow) bool {
+		return f.Protocol == "udp" && f.Destination == "10.0.0.2:5201"
+	})
 	if at < 0 {
 		t.Fatalf("none of %d flows is iperf3's", len(r.Flows))
 	}
 	// One more datagram opens the test.
-	if f := r.Flows[at]; f.Sent != 2001 || f.Lost == 0 || f.Lost != f.Sent-f.Received || f.Losses[0].At != "a" || f.Notes != 0 {
+	if f := r.Flows[at]; f.Sent != 2001 || f.Lost == 0 || f.Lost != f.Sent-f.Received || f.Losses[0].At != "a" ||
+		f.Notes != 0 {
 		t.Errorf("%d sent, %d received, lost %v, notes %q", f.Sent, f.Received, f.Losses, f.Notes)
 	}
 }

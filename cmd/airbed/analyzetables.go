@@ -20,7 +20,7 @@ func newSheet(header string) sheet { return sheet{strings.Split(header, ",")} }
 func (s *sheet) add(values ...any) {
 	row := make([]string, len(values))
 	for i, value := range values {
-		row[i] = cmp.Or(inert(fmt.Sprint(value)), "-")
+		row[i] = cmp.Or(fmt.Sprint(value), "-")
 	}
 	*s = append(*s, row)
 }
@@ -39,12 +39,14 @@ func (s sheet) trimmed() sheet {
 
 func printAnalysis(c *cobra.Command, r *analysis.Result, all bool) error {
 	const longTable = 20
-	fmt.Fprintf(c.OutOrStdout(), "%d frames from %d captures, %s to %s\n", r.Frames, len(r.Aircraft), inSeconds(r.Start), inSeconds(r.End))
+	fmt.Fprintf(c.OutOrStdout(), "%d frames from %d captures, %s to %s\n",
+		r.Frames, len(r.Aircraft), inSeconds(r.Start), inSeconds(r.End))
 	if r.Unreadable > 0 {
 		fmt.Fprintf(c.OutOrStdout(), "%d of them are unreadable\n", r.Unreadable)
 	}
 	if at := r.ScenarioTime(r.End); clockWasMoved(r) {
-		fmt.Fprintf(c.OutOrStdout(), "times are real seconds: the scenario's clock was paused, moved or sped up, and ended at %s\n", inSeconds(at))
+		fmt.Fprintf(c.OutOrStdout(), "times are real seconds: the scenario's clock was paused, moved or sped up, "+
+			"and ended at %s\n", inSeconds(at))
 	}
 	if len(r.Flows) == 0 {
 		fmt.Fprintln(c.OutOrStdout(), "\nthe captures show no flow that can be followed")
@@ -107,20 +109,24 @@ func flowSheets(flows []analysis.Flow) []sheet {
 
 		row := []any{f.Name, "", "", "", "", inMilliseconds(f.Jitter), "", "", ifAny(uint64(len(f.Outages))), "", f.Notes}
 		if d := f.Delay; d != nil {
-			row[1], row[2], row[3], row[4] = inMilliseconds(&d.P50), inMilliseconds(&d.P90), inMilliseconds(&d.P99), inMilliseconds(&d.Max)
+			row[1], row[2] = inMilliseconds(&d.P50), inMilliseconds(&d.P90)
+			row[3], row[4] = inMilliseconds(&d.P99), inMilliseconds(&d.Max)
 		}
 		if d := f.RTT; d != nil {
 			row[6], row[7] = inMilliseconds(&d.P50), inMilliseconds(&d.P99)
 		}
 		if len(f.Outages) > 0 {
-			o := slices.MaxFunc(f.Outages, func(o, p analysis.Outage) int { return cmp.Compare(o.End-o.Start, p.End-p.Start) })
+			o := slices.MaxFunc(f.Outages, func(o, p analysis.Outage) int {
+				return cmp.Compare(o.End-o.Start, p.End-p.Start)
+			})
 			row[9] = inSeconds(o.End-o.Start) + " from " + inSeconds(o.Start)
 		}
 		if f.Delay != nil || f.RTT != nil || len(f.Outages) > 0 {
 			delays.add(row...)
 		}
 		for _, p := range f.Paths {
-			paths.add(f.Name, p, p.Packets, percent(float64(p.Packets)/float64(f.Received)), inSeconds(p.First), inSeconds(p.Last), f.Notes)
+			paths.add(f.Name, p, p.Packets, percent(float64(p.Packets)/float64(f.Received)), inSeconds(p.First),
+				inSeconds(p.Last), f.Notes)
 		}
 		for _, l := range f.Losses {
 			losses.add(f.Name, lossPlace(l), l.Cause, l.Packets, inSeconds(l.First), inSeconds(l.Last), f.Notes)
@@ -139,12 +145,14 @@ func lossPlace(l analysis.Loss) string {
 // linkSheet has the busiest first.
 func linkSheet(links []analysis.Link) sheet {
 	s := newSheet("LINK,FRAMES,BYTES,LOST,UP,RATE,UTILISATION,PEAK,NOTES")
-	for _, l := range slices.SortedStableFunc(slices.Values(links), func(l, m analysis.Link) int { return cmp.Compare(m.Bytes, l.Bytes) }) {
+	for _, l := range slices.SortedStableFunc(slices.Values(links),
+		func(l, m analysis.Link) int { return cmp.Compare(m.Bytes, l.Bytes) }) {
 		up := ""
 		if l.Up > 0 {
 			up = inSeconds(l.Up)
 		}
-		s.add(l.From+" > "+l.To, l.Frames, l.Bytes, ifAny(l.Lost), up, inBits(l.Rate), inPercent(l.Utilisation), inPercent(l.Peak), l.Notes)
+		s.add(l.From+" > "+l.To, l.Frames, l.Bytes, ifAny(l.Lost), up, inBits(l.Rate), inPercent(l.Utilisation),
+			inPercent(l.Peak), l.Notes)
 	}
 	return s
 }
@@ -166,7 +174,8 @@ func changeSheet(changes []analysis.Change, all bool) sheet {
 	s := newSheet("TIME,CHANGE,LINK,CONVERGED,REROUTED,NOTES")
 	for _, c := range changes {
 		if all || c.T >= 0 {
-			s.add(inSeconds(c.T), strings.TrimPrefix(c.Kind, "link_"), c.A+" - "+c.B, inMilliseconds(c.Converged), inMilliseconds(c.Rerouted), c.Notes)
+			s.add(inSeconds(c.T), strings.TrimPrefix(c.Kind, "link_"), c.A+" - "+c.B, inMilliseconds(c.Converged),
+				inMilliseconds(c.Rerouted), c.Notes)
 		}
 	}
 	return s

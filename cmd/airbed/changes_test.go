@@ -27,7 +27,8 @@ func TestAnUnprivilegedUserChangesTheBeams(t *testing.T) {
 	expectIn(t, d.run("exec", "a", "--", "ping", "-c", "1", "-w", "60", "b"), "1 received")
 	for _, command := range []string{"status", "down"} {
 		stdout, stderr, status := d.try(command)
-		for _, want := range []string{"a: a program replaced or deleted the root qdisc of beam0", "c: a program deleted beam0"} {
+		for _, want := range []string{"a: a program replaced or deleted the root qdisc of beam0",
+			"c: a program deleted beam0"} {
 			if status != 0 || strings.Count(stdout+stderr, want) != 1 {
 				t.Errorf("%s: status %d, want 0 and %q once in:\n%s%s", command, status, want, stdout, stderr)
 			}

@@ -27,7 +27,8 @@ import (
 // hostState is what a testbed must leave as it found it.
 func hostState(t *testing.T) map[string]string {
 	state := map[string]string{}
-	for _, command := range []string{"ip -o link", "ip -4 route show table all", "ip rule", "tc qdisc", "nft -s list ruleset"} {
+	for _, command := range []string{"ip -o link", "ip -4 route show table all", "ip rule", "tc qdisc",
+		"nft -s list ruleset"} {
 		words := strings.Fields(command)
 		out, err := exec.Command(words[0], words[1:]...).Output()
 		nodetest.Need(t, words[0], err)
@@ -54,7 +55,8 @@ func expectReadable(t *testing.T, out string) (packets int) {
 			continue
 		}
 		// The reader takes a cut-off block for the end, so check that the last one's two lengths agree.
-		if size := int(binary.LittleEndian.Uint32(data[len(data)-4:])); size < 12 || size > len(data) || !bytes.Equal(data[len(data)-size+4:][:4], data[len(data)-4:]) {
+		if size := int(binary.LittleEndian.Uint32(data[len(data)-4:])); size < 12 || size > len(data) ||
+			!bytes.Equal(data[len(data)-size+4:][:4], data[len(data)-4:]) {
 			t.Errorf("%s ends in half a block", path)
 		}
 		reader, err := pcapgo.NewNgReader(bytes.NewReader(data), pcapgo.DefaultNgReaderOptions)
@@ -109,7 +111,10 @@ func TestKillingAnyProcessAtAnyMomentLeavesNothing(t *testing.T) {
 		}
 	}()
 
-	kinds := []string{"run", "up", "airbed:keeper", "airbed:daemon", "airbed:radio", "airbed:switch", "airbed:platform", "airbed:controller", "airbed:exec", "down"}
+	kinds := []string{
+		"run", "up", "airbed:keeper", "airbed:daemon", "airbed:radio", "airbed:switch", "airbed:platform",
+		"airbed:controller", "airbed:exec", "down",
+	}
 	random := rand.New(rand.NewPCG(7, 7))
 	for round := range 5 * len(kinds) {
 		kind, out := kinds[round%len(kinds)], d.path(fmt.Sprint("out", round))
@@ -164,11 +169,12 @@ func TestDownEndsATestbedWhoseRecordNamesAStranger(t *testing.T) {
 	stranger := exec.Command("sleep", "3600")
 	must(t, stranger.Start())
 	defer func() { _ = stranger.Process.Kill(); _ = stranger.Wait() }()
-	// As after a crash, when the keeper's number has gone to another process.
+	// As after a crash, when the init process's PID has gone to another process.
 	dir := filepath.Join(d.runtime, "default")
 	must(t, os.MkdirAll(dir, 0o700))
 	must(t, os.WriteFile(filepath.Join(dir, "airbed-testbed"), nil, 0o600))
-	must(t, os.WriteFile(filepath.Join(dir, "record.json"), fmt.Appendf(nil, `{"pid": %d, "identity": "another/1"}`, stranger.Process.Pid), 0o600))
+	must(t, os.WriteFile(filepath.Join(dir, "record.json"),
+		fmt.Appendf(nil, `{"pid": %d, "identity": "another/1"}`, stranger.Process.Pid), 0o600))
 	d.run("down")
 	d.expectNothingLeft()
 	if state, _ := os.ReadFile(fmt.Sprintf("/proc/%d/stat", stranger.Process.Pid)); bytes.Contains(state, []byte(") Z ")) {

@@ -84,7 +84,8 @@ func printDiagnosis(c *cobra.Command, report doctor.Report) error {
 		fmt.Fprintf(c.OutOrStdout(), "\nFor %s:\n    %s\n", strings.Join(mends[fix], ", "), fix)
 	}
 	if report.Usable {
-		fmt.Fprintf(c.OutOrStdout(), "\nA testbed here uses the %s shaper and the %s data plane.\n", report.Shaper, report.Dataplane)
+		fmt.Fprintf(c.OutOrStdout(), "\nA testbed here uses the %s shaper and the %s data plane.\n",
+			report.Shaper, report.Dataplane)
 	}
 	return nil
 }

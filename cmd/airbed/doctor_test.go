@@ -58,7 +58,8 @@ func TestStockKernelHasEveryFeature(t *testing.T) {
 func TestVMRefusesABadSize(t *testing.T) {
 	t.Setenv("AIRBED_IN_VM", "")
 	t.Setenv("AIRBED_VM_MEMORY", "2G")
-	if _, stderr, status := hostCommand(t, "vm", "--", "true"); status != exitBadInput || !strings.Contains(stderr, "AIRBED_VM_MEMORY") {
+	if _, stderr, status := hostCommand(t, "vm", "--", "true"); status != exitBadInput ||
+		!strings.Contains(stderr, "AIRBED_VM_MEMORY") {
 		t.Errorf("status %d and %q, want bad input that names the variable", status, stderr)
 	}
 }

@@ -36,7 +36,7 @@ If an aircraft has that name, write "@air".`,
 		},
 		RunE: onTestbed(func(c *cobra.Command, testbed *emu.Testbed, args []string) error {
 			cmd := testbed.Command(c.Context(), args[0], args[1], args[2:]...)
-			// Becoming the stand-in leaves one process between the user's shell and the command, not two.
+			// Becoming the proxy leaves one process between the user's shell and the command, not two.
 			return syscall.Exec(cmd.Path, cmd.Args, os.Environ())
 		}),
 	}

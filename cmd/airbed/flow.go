@@ -20,15 +20,18 @@ import (
 func init() { register(flowCommand) }
 
 func flowCommand() *cobra.Command {
-	c := parentCommand("flow", "Ask the controller for a flow, list flows or remove one", flowAddCommand(), flowListCommand(), &cobra.Command{
+	remove := &cobra.Command{
 		Use:   "remove FLOW",
 		Short: "Remove a flow; its packets follow the routes from then on",
 		Args:  cobra.ExactArgs(1),
 		RunE: onController(func(c *cobra.Command, controller *northbound.Client, args []string) error {
 			return controller.Remove(c.Context(), args[0])
 		}),
-	})
-	c.PersistentFlags().String("controller", "", "ask the controller that serves this `AIRCRAFT` (default: the flow's source, or the first that answers)")
+	}
+	c := parentCommand("flow", "Ask the controller for a flow, list flows or remove one",
+		flowAddCommand(), flowListCommand(), remove)
+	c.PersistentFlags().String("controller", "",
+		"ask the controller that serves this `AIRCRAFT` (default: the flow's source, or the first that answers)")
 	return c
 }
 
@@ -52,7 +55,8 @@ func onController(work func(*cobra.Command, *northbound.Client, []string) error)
 		stop := whileWaiting(c, func(context.Context, time.Duration) string { return "waiting for the controller" })
 		err = work(c, controller, args)
 		if stop(); errors.Is(err, context.DeadlineExceeded) {
-			return fmt.Errorf("the controller did not answer within %v; is it stopped? 'airbed status --json' gives its PID", controllerLimit)
+			return fmt.Errorf("the controller did not answer within %v; "+
+				"is it stopped? 'airbed status --json' gives its PID", controllerLimit)
 		}
 		if refusal := new(northbound.Error); errors.As(err, &refusal) && refusal.Status < http.StatusInternalServerError {
 			return badInput(err)
@@ -108,7 +112,8 @@ A packet's queue comes from its own IP precedence, as in 'iperf3 --tos 0xa0' for
 			err = printTable(c, flowRows(status))
 		}
 		if status.State != northbound.Placed {
-			return fmt.Errorf("flow %s is %s: %s. It is tried again when the network changes, until 'airbed flow remove %[1]s'", flow.Name, status.State, status.Reason)
+			return fmt.Errorf("flow %s is %s: %s. It is tried again when the network changes, "+
+				"until 'airbed flow remove %[1]s'", flow.Name, status.State, status.Reason)
 		}
 		return err
 	})
@@ -144,7 +149,8 @@ func flowRows(flows ...northbound.FlowStatus) [][]string {
 			paths = append(paths, "("+f.Reason+")")
 		}
 		rows = append(rows, []string{
-			f.Name, f.From, f.To, scenario.Rate(f.Rate).String(), fmt.Sprint(f.Priority), string(f.State), cmp.Or(f.Owner, "-"), strings.Join(paths, ", "),
+			f.Name, f.From, f.To, scenario.Rate(f.Rate).String(), fmt.Sprint(f.Priority),
+			string(f.State), cmp.Or(f.Owner, "-"), strings.Join(paths, ", "),
 		})
 	}
 	return rows

@@ -101,9 +101,11 @@ func TestShellTakesCommandsFromStandardInput(t *testing.T) {
 	d := newDesk(t)
 	d.run("up", "line.yaml", "--paused")
 	shell := d.command("shell")
-	shell.Stdin = strings.NewReader("# a comment\r\npingall\r\na ping -c 1 -w 60 c\nb cat\nlink set a b --rate '7 Mbit'\nlinks\nroutes a\niperf a c --time 1\nflow list\nnobody ping a\nsh echo last")
+	shell.Stdin = strings.NewReader("# a comment\r\npingall\r\na ping -c 1 -w 60 c\nb cat\n" +
+		"link set a b --rate '7 Mbit'\nlinks\nroutes a\niperf a c --time 1\nflow list\nnobody ping a\nsh echo last")
 	out, _ := shell.CombinedOutput()
-	expectIn(t, string(out), "a -> b c", "(6/6 received)", "1 received", "7Mbit", "16003", "receiver", "a>b>c", `line 10: "nobody" is neither`, "last")
+	expectIn(t, string(out), "a -> b c", "(6/6 received)", "1 received", "7Mbit", "16003", "receiver", "a>b>c",
+		`line 10: "nobody" is neither`, "last")
 	if shell.ProcessState.ExitCode() != exitFailed {
 		t.Errorf("a script with a bad line ended with %v", shell.ProcessState)
 	}
@@ -198,7 +200,8 @@ func TestTutorial(t *testing.T) {
 func TestUpHoldsNoneOfTheCallersFiles(t *testing.T) {
 	d := newDesk(t)
 	// The second flock fails if the testbed still has the first one's file open.
-	out, err := d.program("/bin/sh", "-c", "(flock 9 && airbed up line.yaml) 9>lock && flock --nonblock lock true").CombinedOutput()
+	out, err := d.program("/bin/sh", "-c",
+		"(flock 9 && airbed up line.yaml) 9>lock && flock --nonblock lock true").CombinedOutput()
 	if err != nil {
 		t.Errorf("%v: %s", err, out)
 	}

@@ -112,7 +112,9 @@ func execute(ctx context.Context, root *cobra.Command) int {
 		exit.status = exitBadInput
 	}
 	if !began {
-		exit = &exitError{exitBadInput, fmt.Errorf("%s\nSee '%s --help'", strings.TrimSpace(err.Error()), command.CommandPath())}
+		exit = &exitError{
+			exitBadInput, fmt.Errorf("%s\nSee '%s --help'", strings.TrimSpace(err.Error()), command.CommandPath()),
+		}
 	}
 	errors.As(err, &exit)
 	if exit.err == context.Canceled {

@@ -52,7 +52,8 @@ that is made or lost; with --json, the whole network at every step.`,
 		snapshots := p.between(0, s.Duration)
 		if c.Flags().Changed("at") {
 			if at > s.Duration && (!world.OpenEnded || len(s.Tracks) > 0) {
-				return badInput(fmt.Errorf("--at %v is past the scenario's end at %v; it counts from where the clock starts", at, s.Duration))
+				return badInput(fmt.Errorf("--at %v is past the scenario's end at %v; "+
+					"it counts from where the clock starts", at, s.Duration))
 			}
 			snapshots = p.between(at, at)
 		}
@@ -89,7 +90,8 @@ func (p planPrinter) between(first, last time.Duration) iter.Seq[scenario.Snapsh
 		began, told := time.Now(), time.Now()
 		more := func(reached time.Duration) bool {
 			if time.Since(told) > progressEvery {
-				progress(p.command, "planned %v of %v%s", reached, last, timeLeft(time.Since(began), reached.Seconds(), last.Seconds()))
+				progress(p.command, "planned %v of %v%s",
+					reached, last, timeLeft(time.Since(began), reached.Seconds(), last.Seconds()))
 				told = time.Now()
 			}
 			return ctx.Err() == nil
@@ -254,7 +256,9 @@ func (p planPrinter) printFlows() error {
 		if f.Stop > 0 {
 			stop = f.Stop.String()
 		}
-		rows = append(rows, []string{f.Name, f.From, f.To, f.Rate.String(), strconv.Itoa(f.Priority), f.Start.String(), stop})
+		rows = append(rows, []string{
+			f.Name, f.From, f.To, f.Rate.String(), strconv.Itoa(f.Priority), f.Start.String(), stop,
+		})
 	}
 	if len(rows) == 1 {
 		return nil

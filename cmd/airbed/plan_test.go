@@ -28,7 +28,8 @@ func offline(t *testing.T, status int, args ...string) (stdout, stderr string) {
 func TestInitThenPlan(t *testing.T) {
 	t.Chdir(t.TempDir())
 	offline(t, 0, "init")
-	if out, notes := offline(t, 0, "plan", "scenario.yaml"); !strings.Contains(out, " 9s  lost    base - scout\n") || notes != "" {
+	if out, notes := offline(t, 0, "plan", "scenario.yaml"); !strings.Contains(out, " 9s  lost    base - scout\n") ||
+		notes != "" {
 		t.Errorf("%s%s", out, notes)
 	}
 
@@ -37,13 +38,17 @@ func TestInitThenPlan(t *testing.T) {
 		t.Fatal(err)
 	}
 	offline(t, exitBadInput, "init")
-	if out, notes := offline(t, 0, "plan", "scenario.yaml", "--resolved"); !strings.Contains(out, "ping -c 3") || notes != "" {
+	if out, notes := offline(t, 0, "plan", "scenario.yaml", "--resolved"); !strings.Contains(out, "ping -c 3") ||
+		notes != "" {
 		t.Errorf("with every setting uncommented, and after a second init:\n%s%s", out, notes)
 	}
 }
 
 func TestPlanPrintsALineForEachStep(t *testing.T) {
-	args := []string{"plan", "--json", "--aircraft", "12", "--from", "1 min", "--duration", "2s", "--set", "omni={}", "--set", "radio.loss=0.5%"}
+	args := []string{
+		"plan", "--json", "--aircraft", "12", "--from", "1 min", "--duration", "2s", "--set", "omni={}", "--set",
+		"radio.loss=0.5%",
+	}
 	out, _ := offline(t, 0, args...)
 	lines := strings.SplitAfter(strings.TrimSpace(out), "\n")
 	if len(lines) != 21 {
@@ -69,7 +74,8 @@ func TestPlanPrintsALineForEachStep(t *testing.T) {
 			t.Fatal(err)
 		}
 		l := step.Links[0]
-		if miss := l.Distance/299.792458 - l.Delay; step.T != float64(i)/10 || len(step.Aircraft) != 12 || step.Aircraft[0].Alt != 10_000 ||
+		if miss := l.Distance/299.792458 - l.Delay; step.T != float64(i)/10 || len(step.Aircraft) != 12 ||
+			step.Aircraft[0].Alt != 10_000 ||
 			l.A != "n1" || miss*miss > 0.25 || l.Rate != 1e9 || l.Loss != 0.005 || len(step.Omni) < len(step.Links) {
 			t.Fatal(line)
 		}
@@ -91,7 +97,8 @@ func TestPlanRefusesBadInput(t *testing.T) {
 		"--tracks /nonexistent.x": "nonexistent.x",
 		"/nonexistent.yaml":       "airbed init",
 	} {
-		if out, message := offline(t, exitBadInput, strings.Fields("plan "+args)...); out != "" || !strings.Contains(message, want) {
+		if out, message := offline(t, exitBadInput, strings.Fields("plan "+args)...); out != "" ||
+			!strings.Contains(message, want) {
 			t.Errorf("%s prints %q and %q, want %s", args, out, message, want)
 		}
 	}

@@ -56,7 +56,8 @@ func newDesk(t *testing.T) *desk {
 	})
 	self, err := os.Executable()
 	must(t, err)
-	must(t, errors.Join(os.Chmod(dir, 0o777), os.Mkdir(d.path("bin"), 0o755), os.WriteFile(d.path("line.yaml"), []byte(threeInALine), 0o644)))
+	must(t, errors.Join(os.Chmod(dir, 0o777), os.Mkdir(d.path("bin"), 0o755),
+		os.WriteFile(d.path("line.yaml"), []byte(threeInALine), 0o644)))
 	if os.Link(self, d.path("bin/airbed")) != nil {
 		must(t, exec.Command("cp", self, d.path("bin/airbed")).Run())
 	}

@@ -71,7 +71,8 @@ func expectReleased(t *testing.T, what string, released, today []byte) {
 		t.Fatalf("%s: the fixture is empty", what)
 	}
 	if changes := changedValues(what, want, jsonValues(t, today)); len(changes) > 0 {
-		t.Errorf("%d values differ from the release's:\n%s", len(changes), strings.Join(changes[:min(len(changes), 10)], "\n"))
+		t.Errorf("%d values differ from the release's:\n%s",
+			len(changes), strings.Join(changes[:min(len(changes), 10)], "\n"))
 	}
 }
 
@@ -137,7 +138,8 @@ func TestReleasedScenariosPlanTheSameLinks(t *testing.T) {
 func TestReleasedRunIsAnalysedAsBefore(t *testing.T) {
 	inEachRelease(t, "survey", func(t *testing.T) {
 		expectReleased(t, "analyze", stored(t, "analyze.json.gz"), printed(t, "analyze", "run", "--json"))
-		expectReleased(t, "trace", stored(t, "trace.json"), printed(t, "trace", "run", "--flow", "probe", "--lost", "--json"))
+		expectReleased(t, "trace", stored(t, "trace.json"),
+			printed(t, "trace", "run", "--flow", "probe", "--lost", "--json"))
 
 		var summary struct{ Capture struct{ Packets int } }
 		must(t, json.Unmarshal(stored(t, "run/summary.json"), &summary))
@@ -160,7 +162,8 @@ func TestReleasedRunMakesAWholeReport(t *testing.T) {
 			Summary, Analysis json.RawMessage
 		}
 		// The page's data is gzipped JSON in base64, as is its map of the world.
-		for _, packed := range regexp.MustCompile(`H4sI[\w+/=]{100,}`).FindAllString(string(stored(t, "run/report.html")), -1) {
+		for _, packed := range regexp.MustCompile(`H4sI[\w+/=]{100,}`).FindAllString(string(stored(t,
+			"run/report.html")), -1) {
 			data, err := base64.StdEncoding.DecodeString(packed)
 			must(t, err)
 			must(t, json.Unmarshal(gunzip(t, data), &page))
@@ -207,7 +210,8 @@ func TestReleasedSweepResumes(t *testing.T) {
 		}
 		must(t, os.Remove("results/report.html"))
 
-		expectReleased(t, "experiment", stored(t, "loss.json"), printed(t, "experiment", "loss.yaml", "--out", "results", "--json"))
+		expectReleased(t, "experiment", stored(t, "loss.json"),
+			printed(t, "experiment", "loss.yaml", "--out", "results", "--json"))
 		for file, content := range want {
 			if diff := cmp.Diff(string(content), string(stored(t, file))); diff != "" {
 				t.Errorf("%s: %s", file, diff)

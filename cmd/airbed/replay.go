@@ -19,27 +19,31 @@ func init() { register(replayCommand) }
 
 func replayCommand() *cobra.Command {
 	return parentCommand("replay", "Play, pause or move the clock",
-		clockCommand("play", "Run the clock", func(ctx context.Context, t *emu.Testbed, _ []string) error { return t.Play(ctx) }),
+		clockCommand("play", "Run the clock",
+			func(ctx context.Context, t *emu.Testbed, _ []string) error { return t.Play(ctx) }),
 		clockCommand("pause", "Hold the aircraft and the scenario's flows; the links stay",
 			func(ctx context.Context, t *emu.Testbed, _ []string) error { return t.Pause(ctx) }),
-		clockCommand("seek T", "Move the clock to a time, such as 90s", func(ctx context.Context, t *emu.Testbed, args []string) error {
-			to, err := scenario.ParseDuration(args[0])
-			if err != nil {
-				return badInput(err)
-			}
-			if err = t.Seek(ctx, to); errors.Is(err, context.Canceled) {
-				return errors.New("the seek was cancelled, and the clock was not moved")
-			}
-			return err
-		}),
-		clockCommand("speed X", "Fly X times faster than real time", func(ctx context.Context, t *emu.Testbed, args []string) error {
-			speed, err := strconv.ParseFloat(strings.TrimSuffix(args[0], "x"), 64)
-			if err != nil {
-				return badInput(fmt.Errorf("the speed %q is not a number; 1 is real time", args[0]))
-			}
-			return t.SetSpeed(ctx, speed)
-		}),
-		clockCommand("wait", "Wait for the end of the scenario", func(ctx context.Context, t *emu.Testbed, _ []string) error { return t.Wait(ctx) }),
+		clockCommand("seek T", "Move the clock to a time, such as 90s",
+			func(ctx context.Context, t *emu.Testbed, args []string) error {
+				to, err := scenario.ParseDuration(args[0])
+				if err != nil {
+					return badInput(err)
+				}
+				if err = t.Seek(ctx, to); errors.Is(err, context.Canceled) {
+					return errors.New("the seek was cancelled, and the clock was not moved")
+				}
+				return err
+			}),
+		clockCommand("speed X", "Fly X times faster than real time",
+			func(ctx context.Context, t *emu.Testbed, args []string) error {
+				speed, err := strconv.ParseFloat(strings.TrimSuffix(args[0], "x"), 64)
+				if err != nil {
+					return badInput(fmt.Errorf("the speed %q is not a number; 1 is real time", args[0]))
+				}
+				return t.SetSpeed(ctx, speed)
+			}),
+		clockCommand("wait", "Wait for the end of the scenario",
+			func(ctx context.Context, t *emu.Testbed, _ []string) error { return t.Wait(ctx) }),
 	)
 }
 

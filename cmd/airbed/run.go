@@ -53,7 +53,8 @@ and keeps its files.`,
 			if c.Context().Err() == nil && !errors.Is(replayed, emu.ErrNotRunning) {
 				progress(c, "airbed: %v", replayed)
 			}
-			err = fmt.Errorf("the run was ended at %.1f of %g s; its files hold that much", summary.Replay.Reached, summary.Replay.Duration)
+			err = fmt.Errorf("the run was ended at %.1f of %g s; its files hold that much",
+				summary.Replay.Reached, summary.Replay.Duration)
 		}
 		return errors.Join(printSummary(c, summary, *asJSON), err)
 	}
@@ -72,7 +73,9 @@ func runThere(c *cobra.Command, flags *startFlags, args []string) error {
 			return badInput(err)
 		}
 	}
-	line := slices.DeleteFunc(slices.Clone(os.Args[1:]), func(arg string) bool { return arg == "--vm" || strings.HasPrefix(arg, "--vm=") })
+	line := slices.DeleteFunc(slices.Clone(os.Args[1:]), func(arg string) bool {
+		return arg == "--vm" || strings.HasPrefix(arg, "--vm=")
+	})
 	if flags.options.Out == "" {
 		return runInVM(c, line)
 	}
@@ -96,7 +99,8 @@ func follow(c *cobra.Command, testbed *emu.Testbed) error {
 		for _, flow := range status.Flows {
 			sent, received = sent+flow.Sent, received+flow.Received
 		}
-		progress(c, "%4.0f of %g s: %d links, %d of %d packets arrived", status.T, status.Replay.Duration, len(status.Links), received, sent)
+		progress(c, "%4.0f of %g s: %d links, %d of %d packets arrived",
+			status.T, status.Replay.Duration, len(status.Links), received, sent)
 		printWarnings(c, status.Warnings[min(warned, len(status.Warnings)):])
 		warned = len(status.Warnings)
 		pause = min(max(pause, time.Duration(status.Replay.Duration/status.Replay.Speed/20)*time.Second), time.Minute)

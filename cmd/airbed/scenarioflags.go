@@ -102,7 +102,8 @@ func (f *scenarioFlags) base(args []string) (*scenario.Scenario, error) {
 		return nil, err
 	}
 	if len(f.tracks) == 0 && !reflect.ValueOf(options).IsZero() {
-		return nil, errors.New("flags such as --region and --only apply to the files given with --tracks, and there is none; for a scenario's own files use its keys, as in --set tracks.0.min_alt=FL100")
+		return nil, errors.New("flags such as --region and --only apply to the files given with --tracks, " +
+			"and there is none; for a scenario's own files use its keys, as in --set tracks.0.min_alt=FL100")
 	}
 	var sources []track.Source
 	for _, file := range f.tracks {

@@ -145,7 +145,7 @@ func (s *shell) run(ctx context.Context, line string) error {
 
 func (s *shell) runAttached(cmd *exec.Cmd) error {
 	cmd.Stdin, cmd.Stdout, cmd.Stderr = s.input, os.Stdout, os.Stderr
-	// Let it print its last words, as ping does, before it is killed.
+	// Let it print its totals, as ping does, before it is killed.
 	cmd.Cancel, cmd.WaitDelay = func() error { return cmd.Process.Signal(os.Interrupt) }, 2*time.Second
 	return cmd.Run()
 }

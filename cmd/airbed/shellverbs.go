@@ -89,7 +89,8 @@ func (s *shell) pingAll(c *cobra.Command, _ []string) error {
 		received += len(trips[i])
 		fmt.Fprintln(c.OutOrStdout(), line)
 	}
-	fmt.Fprintf(c.OutOrStdout(), "%s dropped (%d/%d received)\n", percent(float64(sent-received)/float64(max(sent, 1))), received, sent)
+	fmt.Fprintf(c.OutOrStdout(), "%s dropped (%d/%d received)\n",
+		percent(float64(sent-received)/float64(max(sent, 1))), received, sent)
 	if received < sent {
 		return fmt.Errorf("%d pings got no answer", sent-received)
 	}
@@ -121,7 +122,8 @@ func (s *shell) iperf(c *cobra.Command, args []string) error {
 		return fmt.Errorf("iperf3 did not start on %s", args[1])
 	}
 	go func() { _, _ = io.Copy(io.Discard, said) }()
-	client := append([]string{"--client", args[1], "--port", port, "--time", "3", "--connect-timeout", "10000", "--forceflush"}, args[2:]...)
+	client := append([]string{"--client", args[1], "--port", port, "--time", "3", "--connect-timeout", "10000",
+		"--forceflush"}, args[2:]...)
 	return s.runAttached(s.testbed.Command(ctx, args[0], "iperf3", client...))
 }
 
@@ -155,7 +157,9 @@ func (s *shell) routes(c *cobra.Command, args []string) error {
 			if hop.Rank > 0 {
 				share = fmt.Sprint("rank ", hop.Rank)
 			}
-			rows = append(rows, []string{match, leadsTo, hop.Interface, s.owner(addr.Owner(hop.Neighbour)), cmp.Or(labels, "-"), share})
+			rows = append(rows, []string{
+				match, leadsTo, hop.Interface, s.owner(addr.Owner(hop.Neighbour)), cmp.Or(labels, "-"), share,
+			})
 			match, leadsTo = "", ""
 		}
 	}

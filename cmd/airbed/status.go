@@ -36,8 +36,10 @@ func statusCommand() *cobra.Command {
 		if !s.Converged {
 			routing = "converging"
 		}
+		parts := fmt.Sprintf("%s, stack %s, shaper %s, data plane %s, %s",
+			s.Name, s.Stack, s.Shaper, s.Dataplane, routing)
 		rows := [][]string{
-			{"testbed", fmt.Sprintf("%s, stack %s, shaper %s, data plane %s, %s", s.Name, s.Stack, s.Shaper, s.Dataplane, routing)},
+			{"testbed", parts},
 			{"clock", clockLine(s)},
 			{"capture", captureLine(s.Capture)},
 			{"files", shortPath(s.Out)},
@@ -94,7 +96,9 @@ func aircraftRows(s *result.Status) [][]string {
 			}
 			processes = append(processes, health)
 		}
-		rows = append(rows, []string{a.Name, a.Address.String(), cmp.Or(a.Role, "-"), strings.Join(beams, " "), strings.Join(processes, " ")})
+		rows = append(rows, []string{
+			a.Name, a.Address.String(), cmp.Or(a.Role, "-"), strings.Join(beams, " "), strings.Join(processes, " "),
+		})
 	}
 	return rows
 }

@@ -205,7 +205,8 @@ func TestTablesShowControlCharactersAsText(t *testing.T) {
 }
 
 func TestPercentIsAllOrNothingOnlyIfItIs(t *testing.T) {
-	for share, want := range map[float64]string{0: "0%", 1: "100%", 0.12345: "12.3%", 0.99996: "99.996%", 0.00002: "0.002%"} {
+	for share, want := range map[float64]string{0: "0%", 1: "100%", 0.12345: "12.3%", 0.99996: "99.996%",
+		0.00002: "0.002%"} {
 		if got := percent(share); got != want {
 			t.Errorf("%v is %s, want %s", share, got, want)
 		}

@@ -17,15 +17,18 @@ func printSummary(c *cobra.Command, s *result.Summary, asJSON bool) error {
 	if asJSON {
 		return printJSON(c, s)
 	}
+	parts := fmt.Sprintf("%d aircraft, stack %s, shaper %s, data plane %s, ready in %.1f s",
+		s.Aircraft, s.Stack, s.Shaper, s.Dataplane, s.Ready)
 	rows := [][]string{
-		{"testbed", fmt.Sprintf("%d aircraft, stack %s, shaper %s, data plane %s, ready in %.1f s", s.Aircraft, s.Stack, s.Shaper, s.Dataplane, s.Ready)},
+		{"testbed", parts},
 		{"replay", replayLine(s.Replay)},
 		{"capture", captureLine(s.Capture)},
 		{"files", shortPath(s.Out)},
 	}
 	if f := s.Forwarders; f != nil {
-		rows = append(rows, []string{"channel", fmt.Sprintf("%d data frames, %d of them coded, %d routing messages, %d malformed frames",
-			f["data_frames"], f["coded_frames"], f["routing_messages"], f["malformed"])})
+		rows = append(rows, []string{"channel",
+			fmt.Sprintf("%d data frames, %d of them coded, %d routing messages, %d malformed frames",
+				f["data_frames"], f["coded_frames"], f["routing_messages"], f["malformed"])})
 	}
 	if report := filepath.Join(s.Out, web.ReportName); exists(report) {
 		rows = append(rows, []string{"report", shortPath(report)})

@@ -66,10 +66,13 @@ func addStartFlags(c *cobra.Command) *startFlags {
 	flags.Float64Var(&f.options.Speed, "speed", 1, "fly `X` times faster than real time; links and flows keep their rates")
 	flags.StringVar(&f.options.Shaper, "shaper", "auto", "what delays and loses frames: auto, netem or relay")
 	flags.StringVar(&f.options.Dataplane, "dataplane", "auto", "what forwards under labels: auto, mpls, ebpf or user")
-	flags.StringVar(&f.options.Out, "out", "", "write the run to `DIR`, which must be new or empty (default: a new folder in runs/)")
+	flags.StringVar(&f.options.Out, "out", "",
+		"write the run to `DIR`, which must be new or empty (default: a new folder in runs/)")
 	_ = c.MarkFlagDirname("out")
-	_ = c.RegisterFlagCompletionFunc("shaper", cobra.FixedCompletions([]string{"auto", "netem", "relay"}, cobra.ShellCompDirectiveNoFileComp))
-	_ = c.RegisterFlagCompletionFunc("dataplane", cobra.FixedCompletions([]string{"auto", "mpls", "ebpf", "user"}, cobra.ShellCompDirectiveNoFileComp))
+	_ = c.RegisterFlagCompletionFunc("shaper",
+		cobra.FixedCompletions([]string{"auto", "netem", "relay"}, cobra.ShellCompDirectiveNoFileComp))
+	_ = c.RegisterFlagCompletionFunc("dataplane",
+		cobra.FixedCompletions([]string{"auto", "mpls", "ebpf", "user"}, cobra.ShellCompDirectiveNoFileComp))
 	return f
 }
 

@@ -33,7 +33,8 @@ became of it. The packet is the earliest that fits all the flags.`,
 	seq := c.Flags().Uint64("seq", 0, "with this `number` from its sender, or else this place in its flow, from 0")
 	c.Flags().Var((*timeValue)(&at), "at", "sent at this time or later")
 	c.Flags().BoolVar(&choice.Lost, "lost", false, "that was lost")
-	frame := c.Flags().String("frame", "", "that Wireshark shows as frame `[AIRCRAFT:]N` of that aircraft's file, or of the only file")
+	frame := c.Flags().String("frame", "",
+		"that Wireshark shows as frame `[AIRCRAFT:]N` of that aircraft's file, or of the only file")
 	c.RunE = func(c *cobra.Command, paths []string) (err error) {
 		if c.Flags().Changed("seq") {
 			choice.Seq = seq
@@ -44,7 +45,8 @@ became of it. The packet is the earliest that fits all the flags.`,
 		if colon := strings.LastIndexByte(*frame, ':'); *frame != "" {
 			choice.Aircraft = (*frame)[:max(colon, 0)]
 			if choice.Frame, err = strconv.ParseUint((*frame)[colon+1:], 10, 64); err != nil || choice.Frame == 0 {
-				return badInput(fmt.Errorf("--frame %q: write an aircraft and a frame's number from 1, such as b:2417", *frame))
+				return badInput(fmt.Errorf("--frame %q: write an aircraft and a frame's number from 1, such as b:2417",
+					*frame))
 			}
 		}
 		j, err := analysis.Trace(c.Context(), paths, choice)
@@ -61,7 +63,7 @@ became of it. The packet is the earliest that fits all the flags.`,
 }
 
 func printJourney(c *cobra.Command, j *analysis.Journey) error {
-	fmt.Fprintf(c.OutOrStdout(), "packet %d of %s, %d bytes, sent at %.6f s\n\n", j.Seq, inert(j.Flow), j.Size, j.Sent)
+	fmt.Fprintf(c.OutOrStdout(), "packet %d of %s, %d bytes, sent at %.6f s\n\n", j.Seq, escaped(j.Flow, ""), j.Size, j.Sent)
 	s := newSheet("TIME,AIRCRAFT,INTERFACE,EVENT,LABELS,TTL,QUEUE,WAITED,FLEW,FRAME")
 	for _, h := range j.Hops {
 		event, queue, waited, flew := h.Event, "", "", ""
@@ -76,7 +78,8 @@ func printJourney(c *cobra.Command, j *analysis.Journey) error {
 		case "arrives":
 			event, flew = "arrives from "+h.Peer, inMilliseconds(h.Took)
 		}
-		s.add(fmt.Sprintf("%.6f s", h.T), h.Aircraft, h.Interface, event, strings.Trim(fmt.Sprint(h.Labels), "[]"), h.TTL, queue, waited, flew, ifAny(h.Frame))
+		s.add(fmt.Sprintf("%.6f s", h.T), h.Aircraft, h.Interface, event, strings.Trim(fmt.Sprint(h.Labels), "[]"),
+			h.TTL, queue, waited, flew, ifAny(h.Frame))
 	}
 	if len(j.Hops) == 0 {
 		s = sheet{{"no capture shows it: its flow's numbers do"}}
@@ -93,6 +96,6 @@ func printJourney(c *cobra.Command, j *analysis.Journey) error {
 	case j.Fate == analysis.Received:
 		ending = "received"
 	}
-	_, err := fmt.Fprintln(c.OutOrStdout(), inert(ending))
+	_, err := fmt.Fprintln(c.OutOrStdout(), escaped(ending, ""))
 	return err
 }

@@ -18,17 +18,21 @@ func trackFlags(c *cobra.Command) func() (track.Options, error) {
 	region := flags.String("region", "", "keep tracks inside `SOUTH,WEST,NORTH,EAST`, in degrees")
 	flags.StringVar(&o.MinAlt, "min-alt", "", "keep tracks above this `altitude`: 3000m, 10000ft or FL100")
 	flags.StringVar(&o.MaxAlt, "max-alt", "", "keep tracks below this `altitude`")
-	flags.StringSliceVar(&o.Names, "only", nil, "keep the aircraft with these `names`, ids or callsigns; * and ? are wildcards")
+	flags.StringSliceVar(&o.Names, "only", nil,
+		"keep the aircraft with these `names`, ids or callsigns; * and ? are wildcards")
 	flags.BoolVar(&o.Align, "align", false, "start every track file at the same time")
-	origin := flags.String("origin", "", "place x, y, z and heights above take-off at `LAT,LON[,ALT]` (default 47,8,3000 for x, y, z)")
+	origin := flags.String("origin", "",
+		"place x, y, z and heights above take-off at `LAT,LON[,ALT]` (default 47,8,3000 for x, y, z)")
 	flags.DurationVar(&o.Gap, "gap", 0, "an aircraft silent for longer is absent (default 1m, or more in a sparse file)")
-	flags.StringVar(&o.MaxSpeed, "max-speed", "", "drop jumps faster than this `speed` (default 600m/s, or more for a fast aircraft)")
+	flags.StringVar(&o.MaxSpeed, "max-speed", "",
+		"drop jumps faster than this `speed` (default 600m/s, or more for a fast aircraft)")
 	flags.StringVar(&o.Format, "format", "", "the track files' `format`, if it is not recognised")
 	columns := flags.StringArray("column", nil, "read a column as `MEANING=HEADER`, such as alt=Level (repeatable)")
 	units := flags.StringArray("unit", nil, "give a column's unit as `MEANING=UNIT`, such as alt=ft (repeatable)")
 	flags.StringVar(&o.Zone, "zone", "", "the `zone` of track times that name none: +02:00 or Europe/Paris (default UTC)")
 	flags.StringVar(&o.Dates, "dates", "", "read a date such as 01/02/2024 in this `order`: dmy or mdy")
-	flags.StringVar(&o.Encoding, "encoding", "", "the `code-page` of track files that are not Unicode (default windows-1252)")
+	flags.StringVar(&o.Encoding, "encoding", "",
+		"the `code-page` of track files that are not Unicode (default windows-1252)")
 
 	return func() (_ track.Options, err error) {
 		if o.Columns, err = meanings("column", *columns); err != nil {

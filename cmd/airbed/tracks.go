@@ -53,7 +53,8 @@ A FILE may be packed, a folder, or - for standard input.`,
 		if options.From, options.To = *from, *to; c.Flags().Changed("duration") {
 			start, err := time.ParseDuration(cmp.Or(*from, "0s"))
 			if err != nil || *duration <= 0 {
-				return badInput(errors.New("--duration must be positive, and goes with a --from such as 10m; after a date use --to"))
+				return badInput(errors.New("--duration must be positive, and goes with a --from such as 10m; " +
+					"after a date use --to"))
 			}
 			options.To = (start + *duration).String()
 		}
@@ -120,7 +121,10 @@ func printTracks(c *cobra.Command, set *track.Set) error {
 		}
 		from, to := t.Span()
 		id := strconv.QuoteToGraphic(t.ID) // a file's text must not steer the terminal
-		rows = append(rows, []string{t.Name, id[1 : len(id)-1], r.Format, strconv.Itoa(r.Fixes), strconv.Itoa(r.Gaps), since(from - start), since(to - start), first})
+		rows = append(rows, []string{
+			t.Name, id[1 : len(id)-1], r.Format, strconv.Itoa(r.Fixes), strconv.Itoa(r.Gaps), since(from - start),
+			since(to - start), first,
+		})
 		fixes, end = fixes+r.Fixes, max(end, to)
 	}
 	if err := printTable(c, rows); err != nil {

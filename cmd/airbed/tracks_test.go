@@ -27,8 +27,10 @@ func runTracksOn(t *testing.T, path string, args ...string) (stdout, stderr stri
 
 func TestTracksJSON(t *testing.T) {
 	for file, want := range map[string]string{
-		"states.json --only TST*": `{"aircraft": [{"id": "4e1234", "name": "TST101", "callsign": "TST101", "format": "opensky-json", "fixes": 1, "gaps": 0,
-			"start_s": 1710500000, "end_s": 1710500000, "until_s": 1710500000, "first": {"lat": 47.1, "lon": 8.25, "alt_m": 10668}}],
+		"states.json --only TST*": `{"aircraft": [{"id": "4e1234", "name": "TST101", "callsign": "TST101",
+			"format": "opensky-json", "fixes": 1, "gaps": 0,
+			"start_s": 1710500000, "end_s": 1710500000, "until_s": 1710500000,
+			"first": {"lat": 47.1, "lon": 8.25, "alt_m": 10668}}],
 			"dropped": {"name not chosen": 1, "no position": 1}}`,
 		"nodes.ns2 --origin 10,20,FL50": `{"aircraft": [{"id": "0", "name": "n0", "format": "ns2", "fixes": 2, "gaps": 0,
 			"start_s": 0, "end_s": 2, "until_s": 12, "first": {"x": 100, "y": 0, "z": 5}}], "dropped": {}}`,
@@ -50,7 +52,10 @@ func TestTracksFlags(t *testing.T) {
 		args, want string
 		status     int
 	}{
-		{"--region 47,8,47.2,9 --from 10s --duration 5s", "kept 1 fixes of 1 aircraft over 5.0s from 2024-03-15T10:53:30Z\ndropped 1: outside region\ndropped 4: outside time window", 0},
+		{
+			"--region 47,8,47.2,9 --from 10s --duration 5s", "kept 1 fixes of 1 aircraft over 5.0s from " +
+				"2024-03-15T10:53:30Z\ndropped 1: outside region\ndropped 4: outside time window", 0,
+		},
 		{"--column alt=geoaltitude --unit alt=ft", "47.10000, 8.25000, 3298 m", 0},
 		{"--region 47,8", "SOUTH,WEST,NORTH,EAST", exitBadInput},
 		{"--unit ft", "alt=ft", exitBadInput},

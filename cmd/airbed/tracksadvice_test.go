@@ -32,7 +32,10 @@ func TestTracksAdviceWorks(t *testing.T) {
 		{"t,lat,lon,Alt(m),Alt(m)|0,47,8,5,900", "--column alt=#5", "", right},
 		{plain + "|0,470000000,80000000,900", "--unit lat=e7 --unit lon=e7", "", right},
 		{plain + "|0,4700.0,800.0,900", "--unit lat=ddmm --unit lon=ddmm", "", right},
-		{plain + "|0,1073741824,-2147483648,900", "--unit lat=semicircles --unit lon=semicircles", "", "90.00000, -180.00000"},
+		{
+			plain + "|0,1073741824,-2147483648,900", "--unit lat=semicircles --unit lon=semicircles", "",
+			"90.00000, -180.00000",
+		},
 		{"t,position,alt_m|0,470000000 80000000,900", "--unit lat=e7 --unit lon=e7", "", right},
 		{"t,lat,lon,alt|0,47,8,30000", "--unit alt=ft", "", feet},
 		{"t,lat,lon,rel_alt|0,47,8,30000", "--unit height=ft", "", feet},

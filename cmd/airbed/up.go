@@ -40,7 +40,8 @@ stop, and the links stay as they are.`,
 		if *asJSON {
 			return printJSON(c, status)
 		}
-		progress(c, "testbed %s is up, writing to %s; try 'airbed status' or 'airbed shell', and end it with 'airbed down'", status.Name, shortPath(status.Out))
+		progress(c, "testbed %s is up, writing to %s; try 'airbed status' or 'airbed shell', "+
+			"and end it with 'airbed down'", status.Name, shortPath(status.Out))
 		return nil
 	}
 	return c

@@ -1,4 +1,4 @@
-// Package emutest makes a testbed inside a Go test.
+// Package emutest makes a testbed inside a Go test. It is for users' tests.
 package emutest
 
 import (

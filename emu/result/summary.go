@@ -1,5 +1,5 @@
 // Package result holds what a testbed says of itself: its Status while it
-// lives, and its Summary when it ends. Both are also its JSON.
+// lives, and its Summary when it ends. Both are also its JSON. It is for users.
 package result
 
 import (
@@ -31,7 +31,8 @@ type Summary struct {
 	Air       Air       `json:"air"`
 	Restarts  int       `json:"restarts"` // of on-board processes
 	Host      Host      `json:"host"`
-	// Forwarders adds up the counters of the stacks caor-sd, caor and aodv, from when the testbed was ready until its clock stopped.
+	// Forwarders adds up the counters of the stacks caor-sd, caor and aodv, from when the testbed was ready until its
+	// clock stopped.
 	Forwarders map[string]uint64 `json:"forwarders,omitempty"`
 	// Warnings says in words how the host distorted the run. Without any, the figures are the model's.
 	Warnings []string `json:"warnings"`

@@ -25,7 +25,9 @@ var signOfLifeLimits = map[string]time.Duration{accelAuto: 10 * time.Second, acc
 var errNoSignOfLife = errors.New("the guest gave no sign of life")
 
 // boot starts a machine and waits for its agent. Under "auto" it falls back from KVM to emulation.
-func boot(ctx context.Context, o Options, kernel stock.Kernel, shares []string, accel string, noKVM error) (*machine, error) {
+func boot(
+	ctx context.Context, o Options, kernel stock.Kernel, shares []string, accel string, noKVM error,
+) (*machine, error) {
 	files, err := initramfs(kernel)
 	if err != nil {
 		return nil, fmt.Errorf("build the initramfs: %w", err)
@@ -39,7 +41,8 @@ func boot(ctx context.Context, o Options, kernel stock.Kernel, shares []string, 
 		}
 		if err := m.awaitAgent(o, signOfLifeLimit); err != nil {
 			m.stop()
-			return nil, fmt.Errorf("%w; if its kernel is damaged, remove %s. Its last words:\n%s", err, kernel.Dir, &m.console)
+			return nil, fmt.Errorf("%w; if its kernel is damaged, remove %s. Its console ended with:\n%s",
+				err, kernel.Dir, &m.console)
 		}
 		return m, nil
 	}
@@ -59,7 +62,8 @@ func boot(ctx context.Context, o Options, kernel stock.Kernel, shares []string, 
 	case accel == accelKVM:
 		return nil, fmt.Errorf("KVM may not work on this host, and %s=tcg boots without it: %w", accelEnv, err)
 	}
-	fmt.Fprintf(o.Progress, "The guest gave no sign of life on KVM within %v; booting again without KVM, so programs run slowly\n",
+	fmt.Fprintf(o.Progress,
+		"The guest gave no sign of life on KVM within %v; booting again without KVM, so programs run slowly\n",
 		signOfLifeLimits[accel])
 	// KVM is to blame only if the same guest boots without it.
 	if m, err = try(false, bootLimit); err == nil {

@@ -136,7 +136,8 @@ func TestChosenAcceleratorIsTheOnlyOneTried(t *testing.T) {
 	if tried, _, err := boot("tcg"); err != nil || tried != "tcg" {
 		t.Errorf("tcg tried %q and got %v", tried, err)
 	}
-	if tried, _, err := boot("kvm"); err == nil || !strings.Contains(err.Error(), "AIRBED_VM_ACCEL=tcg") || strings.Contains(tried, "tcg") {
+	if tried, _, err := boot("kvm"); err == nil || !strings.Contains(err.Error(), "AIRBED_VM_ACCEL=tcg") ||
+		strings.Contains(tried, "tcg") {
 		t.Errorf("kvm tried %q and got %v, want an error with the remedy", tried, err)
 	}
 	probeKVM = func() error { return os.ErrPermission }

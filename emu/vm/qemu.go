@@ -42,7 +42,8 @@ func (b board) arguments(o Options, kernel stock.Kernel, shares []string, kvm bo
 		"-smp", strconv.Itoa(o.CPUs), "-m", strconv.Itoa(o.MemoryMiB),
 		"-kernel", kernel.Image(), "-initrd", "/proc/self/fd/4",
 		// The timer check fails on a busy host. Mitigations guard nothing where all runs as one user.
-		"-append", "console=" + b.console + " quiet panic=-1 no_timer_check mitigations=off cryptomgr.notests agent=" + AgentArgument,
+		"-append", "console=" + b.console + " quiet panic=-1 no_timer_check mitigations=off cryptomgr.notests agent=" +
+			AgentArgument,
 		"-serial", "stdio",
 		"-device", "virtio-rng-pci",
 		"-device", "virtio-serial-pci",
@@ -116,7 +117,7 @@ func (m *machine) stop() {
 // signOfLife is the first thing that init.sh prints.
 const signOfLife = "airbed: the guest is running"
 
-// A console keeps the last words of the guest's kernel and of QEMU.
+// A console keeps the last output of the guest's kernel and of QEMU.
 type console struct {
 	tail       []byte
 	signOfLife atomic.Bool

@@ -19,8 +19,8 @@ import (
 
 var errGuestGone = errors.New("the virtual machine stopped before its command ended")
 
-// converse runs job in a guest that has booted, and carries its streams until it ends.
-func converse(conn *guest.Conn, job guest.Job, o Options, signals *relay) (status int, err error) {
+// runJob runs job in a guest that has booted, and carries its streams until it ends.
+func runJob(conn *guest.Conn, job guest.Job, o Options, signals *signalForwarder) (status int, err error) {
 	stdin := o.Stdin
 	if keyboard, is := terminal(stdin); is {
 		screen, both := terminal(o.Stdout)
@@ -68,9 +68,9 @@ func converse(conn *guest.Conn, job guest.Job, o Options, signals *relay) (statu
 	}
 }
 
-// A relay passes the first signal on to the guest's command, so that it can finish its files.
+// A signalForwarder passes the first signal on to the guest's command, so that it can finish its files.
 // A second one, or one that comes before the command runs, aborts.
-type relay struct {
+type signalForwarder struct {
 	command atomic.Pointer[guest.Conn]
 	abort   context.CancelCauseFunc
 	passed  time.Time
@@ -81,7 +81,7 @@ type interruption syscall.Signal
 
 func (i interruption) Error() string { return syscall.Signal(i).String() }
 
-func (r *relay) handle(s os.Signal) {
+func (r *signalForwarder) handle(s os.Signal) {
 	if conn := r.command.Swap(nil); conn != nil {
 		r.passed = time.Now()
 		go conn.Send(guest.Message{Kind: guest.Signal, Signal: s.(syscall.Signal)})

@@ -31,7 +31,7 @@ func (s *shares) add(dir string) error {
 	if dir, err = filepath.EvalSymlinks(dir); err != nil {
 		return err
 	}
-	if guestsOwn(dir) {
+	if guestNeeds(dir) {
 		return fmt.Errorf("%s cannot be shared, as the guest needs its own; choose another folder", dir)
 	}
 	if slices.ContainsFunc(s.dirs, func(other string) bool { return within(dir, other) }) {
@@ -62,16 +62,17 @@ func (s *shares) make(dir string) error {
 	return nil
 }
 
-// tidy removes the folders that add made and the guest left empty.
-func (s *shares) tidy() {
+// removeUnused removes the folders that add made and the guest left empty.
+func (s *shares) removeUnused() {
 	for _, dir := range slices.Backward(s.made) {
 		_ = os.Remove(dir) // fails on one with results in it
 	}
 }
 
-// guestsOwn tells whether sharing dir would cover something that the guest cannot do without.
-func guestsOwn(dir string) bool {
-	return slices.Contains([]string{"/", "/run", "/dev", "/usr", "/usr/lib", "/usr/lib/modules", "/lib", "/lib/modules"}, dir) ||
+// guestNeeds tells whether sharing dir would cover something that the guest cannot do without.
+func guestNeeds(dir string) bool {
+	system := []string{"/", "/run", "/dev", "/usr", "/usr/lib", "/usr/lib/modules", "/lib", "/lib/modules"}
+	return slices.Contains(system, dir) ||
 		within(dir, "/proc") || within(dir, "/sys")
 }
 

@@ -32,7 +32,7 @@ func TestSharesNeverNestAndTidyKeepsWhatMatters(t *testing.T) {
 			t.Errorf("%s was shared", refused)
 		}
 	}
-	s.tidy()
+	s.removeUnused()
 	for path, want := range map[string]bool{"a/c/result": true, "old": true, "a/b": false, "ab": false} {
 		if _, err := os.Stat(path); (err == nil) != want {
 			t.Errorf("%s exists: %v, want %v", path, err == nil, want)

@@ -68,7 +68,7 @@ func init() {
 func Run(ctx context.Context, o Options) (status int, err error) {
 	ctx, abort := context.WithCancelCause(ctx)
 	defer abort(nil)
-	signals := &relay{abort: abort}
+	signals := &signalForwarder{abort: abort}
 	defer onSignal(signals.handle, syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP)()
 
 	status, err = run(ctx, o.withDefaults(), signals)
@@ -81,7 +81,7 @@ func Run(ctx context.Context, o Options) (status int, err error) {
 	return 0, context.Cause(ctx)
 }
 
-func run(ctx context.Context, o Options, signals *relay) (int, error) {
+func run(ctx context.Context, o Options, signals *signalForwarder) (int, error) {
 	support, err := Probe()
 	if err != nil {
 		return 0, err
@@ -94,13 +94,14 @@ func run(ctx context.Context, o Options, signals *relay) (int, error) {
 	if err != nil {
 		return 0, fmt.Errorf("find the working folder: %w", err)
 	}
-	if guestsOwn(dir) {
-		fmt.Fprintf(o.Progress, "warning: what the guest writes in %s is thrown away; start in another folder to keep it\n", dir)
+	if guestNeeds(dir) {
+		fmt.Fprintf(o.Progress,
+			"warning: what the guest writes in %s is thrown away; start in another folder to keep it\n", dir)
 	} else {
 		o.Writable = append([]string{dir}, o.Writable...)
 	}
 	var shared shares
-	defer shared.tidy()
+	defer shared.removeUnused()
 	for _, dir := range o.Writable {
 		if err := shared.add(dir); err != nil {
 			return 0, err
@@ -121,10 +122,10 @@ func run(ctx context.Context, o Options, signals *relay) (int, error) {
 		return 0, err
 	}
 	job := guest.Job{Args: o.Command, Env: environment(os.Environ()), Dir: dir, Shares: shared.dirs}
-	status, err := converse(machine.conn, job, o, signals)
+	status, err := runJob(machine.conn, job, o, signals)
 	machine.stop()
 	if errors.Is(err, errGuestGone) {
-		err = fmt.Errorf("%w (QEMU: %v). Its last words:\n%s", err, machine.err, &machine.console)
+		err = fmt.Errorf("%w (QEMU: %v). Its console ended with:\n%s", err, machine.err, &machine.console)
 	}
 	return status, err
 }
@@ -140,7 +141,8 @@ func (o Options) withDefaults() Options {
 	_ = unix.Sysinfo(&host) // cannot fail
 	o.MemoryMiB = cmp.Or(o.MemoryMiB, int(min(max(uint64(host.Totalram)*uint64(host.Unit)>>21, 512), 8192)))
 	o.CPUs = cmp.Or(o.CPUs, min(runtime.NumCPU(), 8))
-	o.Stdout, o.Stderr, o.Progress = cmp.Or(o.Stdout, io.Discard), cmp.Or(o.Stderr, io.Discard), cmp.Or(o.Progress, io.Discard)
+	o.Stdout, o.Stderr = cmp.Or(o.Stdout, io.Discard), cmp.Or(o.Stderr, io.Discard)
+	o.Progress = cmp.Or(o.Progress, io.Discard)
 	return o
 }
 

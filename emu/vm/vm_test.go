@@ -165,7 +165,8 @@ func TestTerminalGivesAnInteractiveShell(t *testing.T) {
 	if err := pty.Setsize(keyboard, &pty.Winsize{Rows: 40, Cols: 120}); err != nil {
 		t.Fatal(err)
 	}
-	fmt.Fprint(keyboard, `sh -c 'until [ "$(stty size)" = "40 120" ]; do sleep 1; done; echo re""sized; exec sleep 1000'`+"\r")
+	fmt.Fprint(keyboard,
+		`sh -c 'until [ "$(stty size)" = "40 120" ]; do sleep 1; done; echo re""sized; exec sleep 1000'`+"\r")
 	screen.await(t, "resized")
 	fmt.Fprint(keyboard, "\x03")
 	screen.await(t, "^C\r\n# ")

@@ -17,13 +17,13 @@ const (
 	LockFD   = 4 // see package rundir
 )
 
-// Launch is the first message from the parent. The daemon answers with Notices.
+// Launch is the first message from the parent, and comes with a file that holds the scenario's World.
+// The daemon answers with Notices.
 // It ends the testbed when that connection closes, unless it was sent Detach.
 type Launch struct {
 	Probe bool // only try each shaper and data plane
 
 	Name, Dir, Out    string
-	World             []byte // gob
 	Shaper, Dataplane string
 	Speed             float64
 	Paused            bool

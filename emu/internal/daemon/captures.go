@@ -28,18 +28,26 @@ const (
 )
 
 func (d *daemon) source(i int) capture.Source {
-	source := capture.Source{Header: capture.Header{Aircraft: d.names[i], Index: i, Buffer: int64(d.scenario.Radio.Buffer), Flows: []capture.FlowName{}}}
+	source := capture.Source{Header: capture.Header{
+		Aircraft: d.names[i], Index: i, Buffer: int64(d.scenario.Radio.Buffer), Flows: []capture.FlowName{},
+	}}
 	for k, f := range d.scenario.Flows {
 		if begins, ends := d.endpoints[f.From].Aircraft == i, d.endpoints[f.To].Aircraft == i; begins || ends {
-			source.Header.Flows = append(source.Header.Flows, capture.FlowName{Name: f.Name, Port: flows.Port(k), Begins: begins, Ends: ends})
+			source.Header.Flows = append(source.Header.Flows, capture.FlowName{
+				Name: f.Name, Port: flows.Port(k), Begins: begins, Ends: ends,
+			})
 		}
 	}
 	a := d.fabric.Aircraft[i]
 	for b, port := range a.Beams {
-		source.Interfaces = append(source.Interfaces, capture.Interface{Name: addr.BeamName(b), MAC: addr.BeamMAC(i, b), AirIndex: port.AirIndex})
+		source.Interfaces = append(source.Interfaces, capture.Interface{
+			Name: addr.BeamName(b), MAC: addr.BeamMAC(i, b), AirIndex: port.AirIndex,
+		})
 	}
 	if a.Omni != nil {
-		source.Interfaces = append(source.Interfaces, capture.Interface{Name: addr.OmniName, MAC: addr.OmniMAC(i), AirIndex: a.Omni.AirIndex})
+		source.Interfaces = append(source.Interfaces, capture.Interface{
+			Name: addr.OmniName, MAC: addr.OmniMAC(i), AirIndex: a.Omni.AirIndex,
+		})
 	}
 	return source
 }
@@ -63,7 +71,8 @@ func (d *daemon) startCapture(context.Context) (err error) {
 		outputs[i].Mirror = mirrors[i]
 	}
 	d.recorder, err = capture.Start(d.fabric.Air, outputs, capture.Options{
-		SnapLen: d.scenario.Capture.Snaplen, MaxSize: int64(d.scenario.Capture.MaxSize), Buffer: max(runBuffer, len(d.names)*bufferEach),
+		SnapLen: d.scenario.Capture.Snaplen, MaxSize: int64(d.scenario.Capture.MaxSize),
+		Buffer: max(runBuffer, len(d.names)*bufferEach),
 		Stopped: func(err error) {
 			d.progress("warning: %s", captureStopped(err.Error()))
 			d.folder.Event("capture_stopped", "reason", err.Error())
@@ -118,7 +127,8 @@ func (d *daemon) mirrorOptions(i int) capture.MirrorOptions {
 }
 
 func captureStopped(reason string) string {
-	return "the capture stopped early (" + reason + "); the pcaps open, and hold what came before. capture.snaplen makes them smaller"
+	return "the capture stopped early (" + reason +
+		"); the pcaps open, and hold what came before. capture.snaplen makes them smaller"
 }
 
 func captureResult(stats capture.Stats) result.Capture {
@@ -130,7 +140,9 @@ func captureResult(stats capture.Stats) result.Capture {
 }
 
 // captureLive records to a client's file until the client half-closes.
-func (d *daemon) captureLive(conn *ipc.Conn, request api.Request, to *os.File, hangUp <-chan struct{}) (*result.Capture, error) {
+func (d *daemon) captureLive(
+	conn *ipc.Conn, request api.Request, to *os.File, hangUp <-chan struct{},
+) (*result.Capture, error) {
 	i, err := d.find(request.Aircraft)
 	if err != nil {
 		return nil, err
@@ -144,7 +156,8 @@ func (d *daemon) captureLive(conn *ipc.Conn, request api.Request, to *os.File, h
 		}
 		at := slices.Index(names, request.Interface)
 		if at < 0 {
-			return nil, badInput("%s has no interface %q; it has %s", request.Aircraft, request.Interface, strings.Join(names, ", "))
+			return nil, badInput("%s has no interface %q; it has %s", request.Aircraft, request.Interface,
+				strings.Join(names, ", "))
 		}
 		source.Interfaces = source.Interfaces[at : at+1]
 	}

@@ -50,11 +50,12 @@ type daemon struct {
 	host   *sandbox.Host
 	dir    rundir.Dir
 
-	world     *scenario.World
-	scenario  *scenario.Scenario
-	names     []string
-	stack     *stacks.Stack
-	dataplane string
+	worldFiles []*os.File // one, unless this is a probe
+	world      *scenario.World
+	scenario   *scenario.Scenario
+	names      []string
+	stack      *stacks.Stack
+	dataplane  string
 
 	fabric    *fabric.Fabric
 	endpoints map[string]flows.Endpoint
@@ -94,7 +95,7 @@ func Main(c clock.Clock) error {
 	defer stop()
 	d.closing, d.end = context.WithCancel(ctx)
 	defer d.end()
-	if _, err = parent.Receive(&d.Launch); err != nil {
+	if d.worldFiles, err = parent.Receive(&d.Launch); err != nil {
 		return nil // whoever asked is gone
 	}
 	var detached atomic.Bool

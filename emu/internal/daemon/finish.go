@@ -106,7 +106,8 @@ func (d *daemon) drain() bool {
 	return d.flows.DrainBeams(len(d.names), func() time.Duration {
 		stats, err := d.shaper.Stats()
 		if err != nil {
-			d.folder.Warn("drain", "the queues could not be read at the end, so packets in flight may count as lost: %v", err)
+			d.folder.Warn("drain",
+				"the queues could not be read at the end, so packets in flight may count as lost: %v", err)
 		}
 		return stats.Backlog
 	})

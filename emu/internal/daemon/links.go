@@ -37,7 +37,8 @@ func (d *daemon) linkChanged(t time.Duration, link linkshaper.Link, up bool) {
 	d.folder.Link(d.names, t, link, up)
 	if tell := d.stack.LinkChanged; tell != nil {
 		a, b := link.A, link.B
-		err := errors.Join(tell(d.fleet.Aircraft(a.Aircraft), a.Beam, b, up), tell(d.fleet.Aircraft(b.Aircraft), b.Beam, a, up))
+		err := errors.Join(tell(d.fleet.Aircraft(a.Aircraft), a.Beam, b, up),
+			tell(d.fleet.Aircraft(b.Aircraft), b.Beam, a, up))
 		// The routes are the user's to delete, and an interface theirs to take down.
 		if err != nil {
 			slog.Warn("the stack did not follow a link", "link", linkstate.Ends(link), "up", up, "error", err)

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"slices"
 
@@ -21,6 +22,7 @@ import (
 	"github.com/airbed-net/airbed/emu/scenario"
 	"github.com/airbed-net/airbed/internal/clock"
 	"github.com/airbed-net/airbed/internal/fabric"
+	"github.com/airbed-net/airbed/internal/ipc"
 	"github.com/airbed-net/airbed/linkshaper"
 )
 
@@ -38,11 +40,16 @@ func (d *daemon) start(ctx context.Context) error {
 }
 
 func (d *daemon) readLaunch(context.Context) error {
+	defer ipc.CloseAll(d.worldFiles)
+	if len(d.worldFiles) != 1 {
+		return errors.New("no scenario came with the launch")
+	}
 	d.world = new(scenario.World)
-	if err := d.world.GobDecode(d.World); err != nil {
+	encoded, err := io.ReadAll(d.worldFiles[0])
+	if err = cmp.Or(err, d.world.GobDecode(encoded)); err != nil {
 		return fmt.Errorf("decode the scenario: %w", err)
 	}
-	d.World, d.scenario, d.names = nil, d.world.Scenario, d.world.Names()
+	d.scenario, d.names = d.world.Scenario, d.world.Names()
 	d.dir, d.stack, d.player = rundir.Dir(d.Dir), stacks.Named(d.scenario.Stack), d.newPlayer()
 	// The runtime gives children the low limit that this process began with, unless it is set again.
 	var files unix.Rlimit

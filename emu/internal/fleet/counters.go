@@ -52,7 +52,8 @@ func (f *Fleet) CountedSince(earlier Counts) (totals map[string]uint64) {
 			continue
 		}
 		if f.Restarts(i) > 0 {
-			a.Warn("counters "+a.name(), "a process on %s was restarted, so the totals lack what it counted before", a.name())
+			a.Warn("counters "+a.name(), "a process on %s was restarted, so the totals lack what it counted before",
+				a.name())
 			before = nil
 		}
 		for name, count := range counts {

@@ -88,7 +88,8 @@ func (f *Fleet) exited(p *process, status int, err error) {
 			"%s: on-board processes died, the %s first; airbed restarts them each time, and events.jsonl has every exit",
 			name, p.Name)
 	} else if status != 0 {
-		folder.Warn("exit "+p.logName(), "%s on %s (%.60q) %s; see %s", p.Name, name, p.once, what, folder.LogPath(p.logName()))
+		folder.Warn("exit "+p.logName(), "%s on %s (%.60q) %s; see %s", p.Name, name, p.once, what,
+			folder.LogPath(p.logName()))
 	}
 	f.config.Changed.Notify()
 }

@@ -124,7 +124,9 @@ func (l *Links) Set(t time.Duration, pair Pair, change Override, accepted func()
 		if change.Rate != nil {
 			return ErrSharedRate
 		}
-		known = known || slices.ContainsFunc(v.Omni, func(link linkshaper.Hearing) bool { return Pair{link.A, link.B} == pair })
+		known = known || slices.ContainsFunc(v.Omni, func(link linkshaper.Hearing) bool {
+			return Pair{link.A, link.B} == pair
+		})
 	}
 	if !known {
 		return ErrNoLink

@@ -98,7 +98,8 @@ func TestOnOmniTheOverridesAreTheChannels(t *testing.T) {
 	if err := r.set(Override{Rate: new(uint64(1e6))}); !errors.Is(err, ErrSharedRate) {
 		t.Errorf("a rate gave %v", err)
 	}
-	if err := r.set(Override{Loss: new(0.25)}); err != nil || r.air.omni[0] != (linkshaper.Hearing{B: 1, Delay: 5, Loss: 0.25}) {
+	if err := r.set(Override{Loss: new(0.25)}); err != nil ||
+		r.air.omni[0] != (linkshaper.Hearing{B: 1, Delay: 5, Loss: 0.25}) {
 		t.Errorf("the air has %+v (%v)", r.air.omni, err)
 	}
 	if err := r.set(Override{Down: new(true)}); err != nil || len(r.air.omni) != 1 || model.Omni[0].Loss != 0 {

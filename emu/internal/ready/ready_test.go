@@ -16,7 +16,8 @@ import (
 
 func beam(a, b int, loss float64) linkshaper.Link {
 	return linkshaper.Link{
-		A: linkshaper.End{Aircraft: a, Beam: b}, B: linkshaper.End{Aircraft: b, Beam: a}, Channel: linkshaper.Channel{Loss: loss},
+		A: linkshaper.End{Aircraft: a, Beam: b}, B: linkshaper.End{Aircraft: b, Beam: a},
+		Channel: linkshaper.Channel{Loss: loss},
 	}
 }
 
@@ -24,7 +25,8 @@ func TestNobodyWaitsForABadLinkOrAUsersRouter(t *testing.T) {
 	view := &linkstate.View{InForce: []linkshaper.Link{beam(0, 1, 0), beam(1, 2, 0.5)}}
 	network := Network{RunsStack: []bool{true, true, true, true, false}}
 	e := network.Expect(view)
-	if e.Reachable(0) != 3 || e.Arcs(2) != 4 || e.Reachable(3) != 1 || !slices.Equal(e.Beams[1], []int{0, 2}) || e.Agrees(4, 3) {
+	if e.Reachable(0) != 3 || e.Arcs(2) != 4 || e.Reachable(3) != 1 || !slices.Equal(e.Beams[1], []int{0, 2}) ||
+		e.Agrees(4, 3) {
 		t.Errorf("got %+v", e)
 	}
 	for _, doubtful := range []linkshaper.Link{beam(2, 3, 0.51), beam(2, 4, 0)} {
@@ -41,16 +43,20 @@ func TestTheOmniChannelDecidesWhereItIsUsed(t *testing.T) {
 		OmniInForce: []linkshaper.Hearing{{A: 0, B: 1, Loss: 0.45}, {A: 0, B: 3}},
 	}
 	all := []bool{true, true, true, true}
-	if e := (Network{RunsStack: all, OmniControl: true}).Expect(view); !e.Controls(0, 1) || e.Controls(0, 2) || e.Controls(0, 3) {
+	if e := (Network{RunsStack: all, OmniControl: true}).Expect(view); !e.Controls(0, 1) || e.Controls(0, 2) ||
+		e.Controls(0, 3) {
 		t.Errorf("a controller needs both a view over beams and a session over omni: %+v", e)
 	}
-	if e := (Network{RunsStack: all, OnOmni: true}).Expect(view); e.Reachable(0) != 2 || !e.Controls(0, 3) || e.Controls(0, 1) {
+	if e := (Network{RunsStack: all, OnOmni: true}).Expect(view); e.Reachable(0) != 2 || !e.Controls(0, 3) ||
+		e.Controls(0, 1) {
 		t.Errorf("a stack on omni reaches only over good omni links: %+v", e)
 	}
 }
 
 // start runs a Waiter's Start for 10 aircraft, and moves its clock a second whenever it sleeps.
-func start(t *testing.T, notReady func(second int) int, unplaced func(second int) string, failed error) (int, []string, error) {
+func start(
+	t *testing.T, notReady func(second int) int, unplaced func(second int) string, failed error,
+) (int, []string, error) {
 	var clock clocktest.Fake
 	began := clock.Now()
 	second := func() int { return int(clock.Now().Sub(began).Seconds()) }

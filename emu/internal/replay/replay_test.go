@@ -112,7 +112,9 @@ func (r *rig) expect(want ...string) {
 }
 
 func TestStepsEventsAndEdgesComeAtTheirTimes(t *testing.T) {
-	r := newRig(t, Config{Duration: 250 * ms, Events: []time.Duration{0, 130 * ms, 130 * ms}, Edges: []time.Duration{170 * ms, 0}})
+	r := newRig(t, Config{
+		Duration: 250 * ms, Events: []time.Duration{0, 130 * ms, 130 * ms}, Edges: []time.Duration{170 * ms, 0},
+	})
 	r.pass(time.Hour)
 	r.expect()
 	r.must(r.Play())

@@ -50,7 +50,9 @@ func checkFRR() error {
 		}
 	}
 	if rule, _ := os.ReadFile("/proc/self/setgroups"); strings.TrimSpace(string(rule)) == "deny" {
-		return UnsupportedError{errors.New("stack frr needs root, since FRR sets its groups and a user namespace forbids that")}
+		return UnsupportedError{
+			errors.New("stack frr needs root, since FRR sets its groups and a user namespace forbids that"),
+		}
 	}
 	return nil
 }
@@ -158,7 +160,8 @@ func frrNotReady(e *ready.Expectation, a *Aircraft, _ onboard.Status) string {
 	if err != nil {
 		// A dump that zebra interrupts is only asked for again.
 		if !errors.Is(err, netlink.ErrDumpInterrupted) {
-			a.Warn("routes "+a.Config.Name(), "the routes of %s could not be read, so it does not count as converged: %v", a.Config.Name(), err)
+			a.Warn("routes "+a.Config.Name(),
+				"the routes of %s could not be read, so it does not count as converged: %v", a.Config.Name(), err)
 		}
 		return fmt.Sprintf("has routes that could not be read: %v", err)
 	}
@@ -187,7 +190,8 @@ func frrRoutes(a *Aircraft, pointed, peers []int) (map[int][]int, error) {
 	for k, b := range pointed {
 		peerOn[a.Beams[b].Index] = peers[k]
 	}
-	routes, err := a.Netlink().RouteListFiltered(netlink.FAMILY_V4, &netlink.Route{Protocol: unix.RTPROT_OSPF}, netlink.RT_FILTER_PROTOCOL)
+	routes, err := a.Netlink().RouteListFiltered(netlink.FAMILY_V4, &netlink.Route{Protocol: unix.RTPROT_OSPF},
+		netlink.RT_FILTER_PROTOCOL)
 	reached := map[int][]int{}
 	for _, route := range routes {
 		hops := route.MultiPath

@@ -93,7 +93,9 @@ func (s *Stack) ProcessesOn(a *Aircraft) (processes []*Process) {
 	if a.UserRouter != "" {
 		processes = []*Process{Radio, userRouter}
 	} else {
-		processes = slices.DeleteFunc(slices.Clone(s.Processes), func(p *Process) bool { return p.When != nil && !p.When(a) })
+		processes = slices.DeleteFunc(slices.Clone(s.Processes), func(p *Process) bool {
+			return p.When != nil && !p.When(a)
+		})
 	}
 	switch {
 	case a.UserController != "" && (!s.OnOmni || a.UserRouter != ""):

@@ -22,7 +22,11 @@ var (
 		{"relay", "shaper: delay and loss in user space", []string{"sch_htb", "cls_bpf", "veth"}},
 	}
 	dataplanes = []feature{
-		{"mpls", "data plane: the kernel's label routes", []string{"mpls_router", "mpls_iptunnel", "nf_tables", "nft_numgen", "nft_fib_ipv4"}},
+		{
+			"mpls", "data plane: the kernel's label routes", []string{
+				"mpls_router", "mpls_iptunnel", "nf_tables", "nft_numgen", "nft_fib_ipv4",
+			},
+		},
 		{"ebpf", "data plane: labels in eBPF", []string{"cls_bpf", "sch_ingress"}},
 		{"user", "data plane: labels in user space", []string{"veth"}},
 	}
@@ -46,11 +50,15 @@ func (h Host) namespaces() Check {
 		{"kernel.unprivileged_userns_clone", 0, 1, "user namespaces are kept for root"},
 	} {
 		if value, found := h.sysctl(setting.name); found && value == setting.forbids {
-			return Check{"namespaces", Failed, setting.what, h.sudo(fmt.Sprintf("sysctl -w %s=%d", setting.name, setting.allow))}
+			return Check{
+				"namespaces", Failed, setting.what, h.sudo(fmt.Sprintf("sysctl -w %s=%d", setting.name, setting.allow)),
+			}
 		}
 	}
 	if restricted, _ := h.sysctl("kernel.apparmor_restrict_unprivileged_userns"); restricted == 1 && !h.Root {
-		return Check{"namespaces", Failed, "AppArmor allows user namespaces only to programs with a profile", h.appArmorFix()}
+		return Check{
+			"namespaces", Failed, "AppArmor allows user namespaces only to programs with a profile", h.appArmorFix(),
+		}
 	}
 	if h.exists("/.dockerenv") || h.exists("/run/.containerenv") {
 		return Check{"namespaces", Failed, "this container needs --privileged: " + oneLine(h.Sandbox), useVM}

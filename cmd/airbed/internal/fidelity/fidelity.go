@@ -58,15 +58,18 @@ func Measure(ctx context.Context, progress func(string)) (*Report, error) {
 }
 
 // fly joins aircraft a to one other for each link, sends a flow over each, and calls during while they run.
-func (r *Report) fly(ctx context.Context, duration time.Duration, links []string, flow string, during func(*emu.Testbed) error) ([]result.Flow, error) {
+func (r *Report) fly(
+	ctx context.Context, duration time.Duration, links []string, flow string, during func(*emu.Testbed) error,
+) ([]result.Flow, error) {
 	aircraft, joined, flows := []string{"{name: a}"}, []string{}, []string{}
 	for i, link := range links {
 		aircraft = append(aircraft, fmt.Sprintf("{name: b%d}", i))
 		joined = append(joined, fmt.Sprintf("{between: [a, b%d], %s}", i, link))
 		flows = append(flows, fmt.Sprintf("{from: a, to: b%d, %s}", i, flow))
 	}
-	s, err := scenario.Parse("fidelity", fmt.Appendf(nil, "{stack: none, duration: %v, aircraft: [%s], links: [%s], flows: [%s]}",
-		duration, strings.Join(aircraft, ", "), strings.Join(joined, ", "), strings.Join(flows, ", ")))
+	s, err := scenario.Parse("fidelity",
+		fmt.Appendf(nil, "{stack: none, duration: %v, aircraft: [%s], links: [%s], flows: [%s]}",
+			duration, strings.Join(aircraft, ", "), strings.Join(joined, ", "), strings.Join(flows, ", ")))
 	if err != nil {
 		return nil, err
 	}
@@ -138,7 +141,8 @@ func (r *Report) loss(ctx context.Context, percents ...float64) error {
 	flows, err := r.fly(ctx, 6*time.Second, links, "rate: 2Mbit, size: 100", toTheEnd(ctx))
 	for i, flow := range flows {
 		fewest, most := likelyLosses(int(flow.Sent), percents[i]/100)
-		r.add(fmt.Sprintf("loss, %v%%", percents[i]), fmt.Sprint("of ", flow.Sent), float64(flow.Sent-flow.Received), float64(fewest), float64(most))
+		r.add(fmt.Sprintf("loss, %v%%", percents[i]), fmt.Sprint("of ", flow.Sent), float64(flow.Sent-flow.Received),
+			float64(fewest), float64(most))
 	}
 	return err
 }

@@ -41,7 +41,8 @@ func prepare(job *Job) error {
 			return err
 		}
 		// Reads and writes go straight to the host, so that results are there even if QEMU is killed.
-		if err := unix.Mount(ShareTag(index), dir, "9p", 0, "trans=virtio,version=9p2000.L,msize=512000,cache=mmap"); err != nil {
+		if err := unix.Mount(ShareTag(index), dir, "9p", 0,
+			"trans=virtio,version=9p2000.L,msize=512000,cache=mmap"); err != nil {
 			return fmt.Errorf("mount %s: %w", dir, err)
 		}
 	}

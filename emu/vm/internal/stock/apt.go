@@ -50,7 +50,8 @@ func Install(ctx context.Context, name string, progress io.Writer) error {
 	ctx = context.WithoutCancel(ctx)
 	// One unreachable source fails the update but need not fail the installation.
 	_, _ = output(ctx, "", aptGet[0], slices.Concat(aptGet[1:], []string{"update"})...)
-	if _, err := output(ctx, "", aptGet[0], slices.Concat(aptGet[1:], []string{"install", "--no-install-recommends", name})...); err != nil {
+	if _, err := output(ctx, "", aptGet[0],
+		slices.Concat(aptGet[1:], []string{"install", "--no-install-recommends", name})...); err != nil {
 		return errors.Join(err, remedy)
 	}
 	return nil

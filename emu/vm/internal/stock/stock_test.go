@@ -18,7 +18,8 @@ func write(t *testing.T, root string, files map[string]string) {
 	t.Helper()
 	for name, content := range files {
 		path := filepath.Join(root, name)
-		if err := errors.Join(os.MkdirAll(filepath.Dir(path), 0o755), os.WriteFile(path, []byte(content), 0o755)); err != nil {
+		if err := errors.Join(os.MkdirAll(filepath.Dir(path), 0o755),
+			os.WriteFile(path, []byte(content), 0o755)); err != nil {
 			t.Fatal(err)
 		}
 	}
@@ -33,7 +34,8 @@ func fakeUbuntu(t *testing.T) (log string) {
 	write(t, bin, map[string]string{
 		"apt-cache": `#!/bin/sh
 			case "$*" in
-			*linux-image-generic) printf '  Depends: %s\n' linux-image-9-generic linux-modules-extra-9-generic linux-firmware ;;
+			*linux-image-generic) printf '  Depends: %s\n' \
+				linux-image-9-generic linux-modules-extra-9-generic linux-firmware ;;
 			*-9-generic) printf '  Depends: %s\n' kmod linux-modules-9-generic ;;
 			*) exit 100 ;;
 			esac`,
@@ -51,7 +53,8 @@ func fakeUbuntu(t *testing.T) (log string) {
 			linux-image*) echo image | put boot/vmlinuz-9-generic ;;
 			linux-modules-extra*) echo mpls | zstd | put lib/modules/9-generic/kernel/net/mpls/mpls_router.ko.zst ;;
 			linux-modules*) echo sound | zstd | put lib/modules/9-generic/kernel/sound/snd.ko.zst ;;
-			busybox*) printf '#!/bin/sh\ntouch "$3/lib/modules/$4/modules.dep"' | put usr/bin/busybox; chmod +x usr/bin/busybox ;;
+			busybox*) printf '#!/bin/sh\ntouch "$3/lib/modules/$4/modules.dep"' | put usr/bin/busybox
+				chmod +x usr/bin/busybox ;;
 			esac`,
 	})
 	t.Setenv("PATH", bin+":"+os.Getenv("PATH"))

@@ -19,7 +19,8 @@ import (
 // useful matches the modules that can serve a guest with no hardware. The rest is four fifths of the bulk.
 var useful = sync.OnceValue(func() *regexp.Regexp {
 	return regexp.MustCompile(`^kernel/((net|lib|crypto|arch)/.*|fs/(9p|overlayfs|netfs|fscache|fuse)/.*|` +
-		`drivers/(virtio|net|net/(bonding|ipvlan|team|vxlan|wireguard))/[^/]*|drivers/char/(hw_random/)?virtio.*|drivers/char/hw_random/rng-core.*)$`)
+		`drivers/(virtio|net|net/(bonding|ipvlan|team|vxlan|wireguard))/[^/]*|` +
+		`drivers/char/(hw_random/)?virtio.*|drivers/char/hw_random/rng-core.*)$`)
 })
 
 // unpack makes a Kernel's folder, result, from the packages in dir.
