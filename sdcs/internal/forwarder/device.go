@@ -116,6 +116,8 @@ func attract(config onboard.Config) error {
 		netlink.LinkSetUp(link),
 		// The kernel then drops the plain IP that AODV sends on the radio, which it would otherwise take a second time.
 		set(addr.OmniName, "rp_filter"),
+		// Otherwise a connected socket would get that packet before the filter is asked.
+		os.WriteFile("/proc/sys/net/ipv4/ip_early_demux", []byte("0"), 0),
 		set(tunName, "accept_local"), // for ICMP errors from the aircraft's own address
 	}
 	prefixes := []netip.Prefix{netip.PrefixFrom(addr.Aircraft(0), 16).Masked(), netip.PrefixFrom(addr.Omni(0), 16).Masked()}
