@@ -10,6 +10,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/airbed-net/airbed/internal/clock"
 	"github.com/airbed-net/airbed/internal/fabric"
 	"github.com/airbed-net/airbed/internal/nlwatch"
 	"github.com/airbed-net/airbed/linkshaper/internal/air"
@@ -39,6 +40,8 @@ type Options struct {
 	// IdleRate, in bits a second, gives every beam its queues at once. Otherwise a beam
 	// gets them when it is first pointed, which in a large fleet holds Apply up for milliseconds.
 	IdleRate uint64
+	// Clock times the frames in the air. It is for airbed's daemon: leave it nil for the host's clock.
+	Clock clock.Clock
 }
 
 // A Shaper makes the frames of a plant obey links. Each beam's rate and
@@ -134,6 +137,9 @@ func (o Options) withDefaults() (Options, error) {
 	o.Buffer = cmp.Or(o.Buffer, 256<<10)
 	o.OmniBuffer = cmp.Or(o.OmniBuffer, 64<<10)
 	o.OmniRate = cmp.Or(o.OmniRate, 2e6)
+	if o.Clock == nil {
+		o.Clock = clock.Real{}
+	}
 	for _, size := range []int{o.Buffer, o.OmniBuffer} {
 		if size < minBuffer || size > math.MaxInt32 {
 			return o, fmt.Errorf("a buffer of %d bytes is outside %d bytes (one full packet) to 2 GiB", size, minBuffer)
@@ -180,8 +186,10 @@ func (s *Shaper) openAir() error {
 	// turns. The relay keeps the slots for it.
 	feeding := s.name == shaperNetem && o.Slot > 0
 	relayed := relay.Options{
-		Slot: o.Slot, Seed: o.Seed, Feeding: feeding, OmniDevices: omnis,
-		Omni: omni.Options{Aircraft: len(omnis), Rate: o.OmniRate, Buffer: o.OmniBuffer, Seed: o.Seed, LinkLayer: o.OmniLinkLayer},
+		Clock: o.Clock, Slot: o.Slot, Seed: o.Seed, Feeding: feeding, OmniDevices: omnis,
+		Omni: omni.Options{
+			Aircraft: len(omnis), Rate: o.OmniRate, Buffer: o.OmniBuffer, Seed: o.Seed, LinkLayer: o.OmniLinkLayer,
+		},
 	}
 	if s.name == shaperRelay || feeding {
 		relayed.Beams = beams
@@ -202,7 +210,7 @@ func (s *Shaper) openAir() error {
 			return err
 		}
 		if !feeding {
-			f := &feeder{air: s.plant.Air, beams: beams}
+			f := &feeder{clock: o.Clock, air: s.plant.Air, beams: beams}
 			s.carriers, s.running = append(s.carriers, f), append(s.running, f)
 		}
 		s.carriers, s.running = append(s.carriers, n), append(s.running, n)

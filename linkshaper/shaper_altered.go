@@ -7,6 +7,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/airbed-net/airbed/internal/clock"
 	"github.com/airbed-net/airbed/internal/fabric"
 	"github.com/airbed-net/airbed/linkshaper/internal/air"
 	"github.com/airbed-net/airbed/linkshaper/internal/relay"
@@ -76,7 +77,8 @@ func (s *Shaper) followChanges() {
 		if err != nil {
 			return // every later call gives it
 		}
-		time.Sleep(time.Millisecond) // a storm of changes must leave the lock to others
+		// A storm of changes must leave the lock to others. The pause is for the host's threads, so it is in the host's time.
+		<-clock.After(clock.Real{}, time.Millisecond)
 	}
 }
 
@@ -122,6 +124,7 @@ func (s *Shaper) adapt() error {
 // A feeder is the relay that sends the frames of altered beams for netem, whose
 // own limit cannot tell the frames that wait from those in flight. It starts when the first needs it.
 type feeder struct {
+	clock   clock.Clock
 	air     *fabric.Namespace
 	beams   []int
 	relay   *relay.Relay
@@ -148,7 +151,7 @@ func (f *feeder) Set(paths []air.Path) (err error) {
 		}
 	}
 	if f.relay == nil {
-		f.relay, err = relay.Open(f.air, relay.Options{Beams: f.beams, Only: f.devices, Feeding: true})
+		f.relay, err = relay.Open(f.air, relay.Options{Clock: f.clock, Beams: f.beams, Only: f.devices, Feeding: true})
 	} else if len(f.devices) > known {
 		err = f.relay.ListenOnly(f.devices)
 	}

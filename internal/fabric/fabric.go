@@ -13,6 +13,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/airbed-net/airbed/internal/clock"
 	"github.com/airbed-net/airbed/nodes/addr"
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sync/errgroup"
@@ -94,7 +95,8 @@ func Build(ctx context.Context, spec Spec) (built *Fabric, err error) {
 // then, the end of a pair that was raised first drops all that it is given.
 func (a *Aircraft) awaitCarrier() error {
 	waiting := func(link netlink.Link) bool { return link.Type() == "veth" && link.Attrs().OperState != netlink.OperUp }
-	for deadline := time.Now().Add(time.Minute); time.Now().Before(deadline); time.Sleep(time.Millisecond) {
+	var host clock.Real // a kernel worker raises the carrier, whatever the scenario's time
+	for began := host.Now(); clock.Since(host, began) < time.Minute; <-clock.After(host, time.Millisecond) {
 		links, err := a.netlink.LinkList()
 		if err == nil && !slices.ContainsFunc(links, waiting) {
 			return nil

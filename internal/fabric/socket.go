@@ -1,10 +1,9 @@
 package fabric
 
 import (
-	"fmt"
 	"os"
 
-	"golang.org/x/sys/unix"
+	"github.com/airbed-net/airbed/internal/packetsock"
 )
 
 // Transmitter opens a packet socket that sends on the aircraft's interfaces and
@@ -12,11 +11,11 @@ import (
 func (a *Aircraft) Transmitter() (*os.File, error) {
 	var fd int
 	err := a.Do(func() (err error) {
-		fd, err = unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_CLOEXEC, 0)
+		fd, err = packetsock.Open(packetsock.Blocking)
 		return err
 	})
 	if err != nil {
-		return nil, fmt.Errorf("open a packet socket: %w", err)
+		return nil, err
 	}
 	return os.NewFile(uintptr(fd), "transmitter"), nil
 }

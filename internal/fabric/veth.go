@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
-	"unsafe"
 
 	"github.com/airbed-net/airbed/nodes/addr"
 	"github.com/vishvananda/netlink"
@@ -86,10 +85,8 @@ func (p *Fabric) addAircraft(i int, spec Spec) error {
 			return fmt.Errorf("address %s: %w", addr.BeamName(b), err)
 		}
 		if spec.Hooks {
-			// Whatever needs the hook tries again, and says why it cannot be had.
-			_ = n.netlink.QdiscAdd(&netlink.Clsact{QdiscAttrs: netlink.QdiscAttrs{
-				LinkIndex: port.Index, Parent: netlink.HANDLE_CLSACT, Handle: netlink.MakeHandle(0xffff, 0),
-			}})
+			// Whatever needs the qdisc tries again, and reports the error.
+			_ = AddClsact(n, port.Index)
 		}
 	}
 	if a.Omni != nil {
@@ -100,7 +97,7 @@ func (p *Fabric) addAircraft(i int, spec Spec) error {
 
 // raise brings up one side of each pair, from inside that side's namespace. The first side makes the pairs.
 func raise(pairs [][2]vethEnd, side int) error {
-	fd, err := unix.Socket(unix.AF_INET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
+	fd, err := ioctlSocket()
 	if err != nil {
 		return err
 	}
@@ -112,7 +109,7 @@ func raise(pairs [][2]vethEnd, side int) error {
 				return fmt.Errorf("add the veth pair of %s: %w", end.name, err)
 			}
 		}
-		if err := disableOffloads(fd, end.name); err != nil {
+		if err := disableOffloads(fd, end.name, allOffloads...); err != nil {
 			return fmt.Errorf("turn off the offloads of %s: %w", end.name, err)
 		}
 		if err := end.in.netlink.LinkSetUp(device(end.index)); err != nil {
@@ -154,24 +151,6 @@ func addVeth(near, far vethEnd) error {
 	request.AddData(info)
 	_, err := request.Execute(unix.NETLINK_ROUTE, 0)
 	return err
-}
-
-// disableOffloads makes the kernel segment and checksum before a frame leaves,
-// so that the air and the captures see what a wire would carry.
-func disableOffloads(fd int, name string) error {
-	for _, command := range []uint32{unix.ETHTOOL_STXCSUM, unix.ETHTOOL_SSG, unix.ETHTOOL_STSO, unix.ETHTOOL_SGSO} {
-		value := struct{ command, data uint32 }{command: command}
-		request := struct {
-			name [unix.IFNAMSIZ]byte
-			data unsafe.Pointer
-			_    [16]byte
-		}{data: unsafe.Pointer(&value)}
-		copy(request.name[:], name)
-		if _, _, errno := unix.Syscall(unix.SYS_IOCTL, uintptr(fd), unix.SIOCETHTOOL, uintptr(unsafe.Pointer(&request))); errno != 0 {
-			return errno
-		}
-	}
-	return nil
 }
 
 func (n *Namespace) addAddress(index int, a netip.Addr, bits int) error {

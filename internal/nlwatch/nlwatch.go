@@ -9,15 +9,21 @@ import (
 	"os"
 	"sync"
 	"syscall"
-	"unsafe"
 
 	"github.com/airbed-net/airbed/internal/fabric"
+	"github.com/airbed-net/airbed/internal/packetsock"
 	"golang.org/x/net/bpf"
 	"golang.org/x/sys/unix"
 )
 
 // Overrun is the type of the message that stands for notifications which did not fit in the socket.
 const Overrun = unix.NLMSG_OVERRUN
+
+// AllPeers is the id of a subscription that covers, with one socket, every namespace that has an nsid in this one.
+// The far end of a veth pair has. Read gives each notification with that nsid, and gives an Overrun with AllPeers.
+// It is much cheaper than a socket in each, since the kernel offers every notification to every subscribed socket on
+// the host. Without CAP_NET_BROADCAST, Add fails with EPERM.
+const AllPeers = -1
 
 // A Subscription chooses notifications. The kernel drops the others, so they wake nobody.
 type Subscription struct {
@@ -30,6 +36,8 @@ type Subscription struct {
 	Except    uint32
 	// OnlyPIDs leaves out requests from negative ports too. A process's first socket has its PID as its port.
 	OnlyPIDs bool
+	// Interface, if set, leaves only the notifications about the link of that name. Groups must then be RTNLGRP_LINK.
+	Interface string
 }
 
 // A Watcher is a set of subscriptions. Its methods are safe for any goroutine.
@@ -57,6 +65,7 @@ func New() (*Watcher, error) {
 }
 
 // Add subscribes in a namespace. Read gives its notifications with the id.
+// The id AllPeers subscribes in the namespace's peers too.
 func (w *Watcher) Add(in *fabric.Namespace, id int, s Subscription) error {
 	filter, err := bpf.Assemble(s.filter())
 	if err != nil {
@@ -74,12 +83,17 @@ func (w *Watcher) Add(in *fabric.Namespace, id int, s Subscription) error {
 	for _, group := range s.Groups {
 		address.Groups |= 1 << (group - 1)
 	}
-	program := &unix.SockFprog{Len: uint16(len(filter)), Filter: (*unix.SockFilter)(unsafe.Pointer(&filter[0]))}
+	if id == AllPeers {
+		if err := unix.SetsockoptInt(fd, unix.SOL_NETLINK, unix.NETLINK_LISTEN_ALL_NSID, 1); err != nil {
+			unix.Close(fd)
+			return fmt.Errorf("subscribe to other namespaces' netlink notifications: %w", err)
+		}
+	}
 	w.mu.Lock()
 	w.sockets = append(w.sockets, fd)
 	w.mu.Unlock()
 	err = errors.Join(
-		unix.SetsockoptSockFprog(fd, unix.SOL_SOCKET, unix.SO_ATTACH_FILTER, program),
+		packetsock.Filter(fd, filter),
 		unix.Bind(fd, address),
 		unix.EpollCtl(w.fd, unix.EPOLL_CTL_ADD, fd, &unix.EpollEvent{Events: unix.EPOLLIN, Fd: int32(fd), Pad: int32(id)}),
 	)
@@ -104,6 +118,13 @@ func (s Subscription) filter() (code []bpf.Instruction) {
 		code = append(code, bpf.LoadAbsolute{Off: typeOffset, Size: 2})
 		for _, kind := range types {
 			when(bpf.JumpEqual, half(kind), accept)
+		}
+	}
+	if s.Interface != "" {
+		const nameOffset = unix.SizeofNlMsghdr + unix.SizeofIfInfomsg + unix.SizeofRtAttr // it is the first attribute
+		for i, letter := range []byte(s.Interface + "\x00") {
+			code = append(code, bpf.LoadAbsolute{Off: uint32(nameOffset + i), Size: 1})
+			when(bpf.JumpNotEqual, uint32(letter), drop)
 		}
 	}
 	acceptTypes(s.Always)
@@ -137,7 +158,7 @@ func (w *Watcher) Read(visit func(id int, m syscall.NetlinkMessage)) {
 	for round := 0; round <= len(w.sockets)/len(ready) && !w.closed; round++ {
 		n, _ := unix.EpollWait(w.fd, ready[:], 0) // without a timeout it is not interrupted
 		for _, event := range ready[:max(n, 0)] {
-			w.drain(int(event.Fd), func(m syscall.NetlinkMessage) { visit(int(event.Pad), m) })
+			w.drain(int(event.Fd), int(event.Pad), visit)
 		}
 		if n < len(ready) {
 			return
@@ -145,20 +166,25 @@ func (w *Watcher) Read(visit func(id int, m syscall.NetlinkMessage)) {
 	}
 }
 
-func (w *Watcher) drain(fd int, visit func(syscall.NetlinkMessage)) {
+func (w *Watcher) drain(fd, id int, visit func(id int, m syscall.NetlinkMessage)) {
 	const moreThanASocketHolds = 1024
+	var control [32]byte
 	for range moreThanASocketHolds {
-		n, err := unix.Read(fd, w.buffer)
+		n, controlLen, _, _, err := unix.Recvmsg(fd, w.buffer, control[:], 0)
 		if errors.Is(err, unix.ENOBUFS) {
-			visit(syscall.NetlinkMessage{Header: syscall.NlMsghdr{Type: Overrun}})
+			visit(id, syscall.NetlinkMessage{Header: syscall.NlMsghdr{Type: Overrun}})
 			continue
 		}
 		if err != nil {
 			return
 		}
+		from := id
+		if controlLen >= unix.CmsgLen(4) { // the only control message that is asked for is the nsid
+			from = int(binary.NativeEndian.Uint32(control[unix.CmsgLen(0):]))
+		}
 		messages, _ := syscall.ParseNetlinkMessage(w.buffer[:n]) // the kernel's are well formed
 		for _, m := range messages {
-			visit(m)
+			visit(from, m)
 		}
 	}
 }

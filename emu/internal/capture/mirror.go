@@ -1,18 +1,19 @@
 package capture
 
 import (
+	"context"
 	"encoding/binary"
 	"errors"
 	"fmt"
 	"net"
-	"os"
-	"slices"
+	"runtime"
 	"strconv"
+	"sync"
 
-	"github.com/safchain/ethtool"
 	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netlink/nl"
 	"github.com/vishvananda/netns"
+	"golang.org/x/sync/errgroup"
 	"golang.org/x/sys/unix"
 
 	"github.com/airbed-net/airbed/internal/fabric"
@@ -33,14 +34,15 @@ type Mirror struct {
 	index    int // on the aircraft
 	aircraft *fabric.Namespace
 	program  []unix.SockFilter
-	news     *os.File // of the aircraft's devices; nil unless one is awaited
+
+	mu       sync.Mutex
+	attached int // the index of the Entry that has the filter, or 0
 }
 
 // MirrorOptions say where an aircraft's packets first queue, and which of them to copy.
 type MirrorOptions struct {
-	Aircraft, Fleet int // its index, and how many there are
-	// Devices are the indexes of those whose outgoing packets are copied.
-	Devices []int
+	// Beams and Omni say on which of the aircraft's ports the outgoing packets are copied.
+	Beams, Omni bool
 	// Entry is the device, if any, by which packets reach the stack's own forwarding. It need not exist yet.
 	Entry Entry
 	// Ports of the scenario's flows, from FirstPort on, are left out: those packets carry their own numbers and times.
@@ -54,20 +56,43 @@ type Entry struct {
 	RawIP   bool // they have no Ethernet header, and go on to the omnidirectional channel
 }
 
-// NewMirror begins to copy. The copying lasts as long as the aircraft, unless a user removes it.
-func NewMirror(air, aircraft *fabric.Namespace, options MirrorOptions) (*Mirror, error) {
-	m := &Mirror{aircraft: aircraft, rawIP: options.Entry.RawIP, program: mirrorProgram(options)}
-	if err := m.addPair(air, "n"+strconv.Itoa(options.Aircraft+1)+"mirror"); err != nil {
-		return nil, fmt.Errorf("add %s: %w", mirrorName, err)
+// AddMirrors gives each aircraft a Mirror, which copies for as long as the aircraft lasts, unless a user removes it.
+// An Entry gets the filter whenever it is made, until ctx ends. After an error, the Mirrors that failed are nil.
+func AddMirrors(ctx context.Context, f *fabric.Fabric, options MirrorOptions) ([]*Mirror, error) {
+	mirrors := make([]*Mirror, len(f.Aircraft))
+	var group errgroup.Group
+	group.SetLimit(2 * runtime.NumCPU())
+	for i := range mirrors {
+		group.Go(func() (err error) {
+			mirrors[i], err = newMirror(f, i, options)
+			return err
+		})
 	}
-	for _, device := range options.Devices {
-		if err := m.attach(device, netlink.HANDLE_MIN_EGRESS); err != nil {
-			return nil, err
+	err := group.Wait()
+	if options.Entry.Name != "" {
+		if err := watchEntry(ctx, f.Air, mirrors, options.Entry); err != nil {
+			return make([]*Mirror, len(mirrors)), fmt.Errorf("watch for %s: %w", options.Entry.Name, err)
 		}
 	}
-	if options.Entry.Name != "" {
-		if err := m.await(options.Entry); err != nil {
-			return nil, fmt.Errorf("watch for %s: %w", options.Entry.Name, err)
+	return mirrors, err
+}
+
+func newMirror(f *fabric.Fabric, index int, options MirrorOptions) (*Mirror, error) {
+	a := f.Aircraft[index]
+	m := &Mirror{aircraft: a.Namespace, rawIP: options.Entry.RawIP, program: mirrorProgram(options, index, len(f.Aircraft))}
+	if err := m.addPair(f.Air, "n"+strconv.Itoa(index+1)+"mirror"); err != nil {
+		return nil, fmt.Errorf("add %s: %w", mirrorName, err)
+	}
+	var ports []fabric.Port
+	if options.Beams {
+		ports = append(ports, a.Beams...)
+	}
+	if options.Omni && a.Omni != nil {
+		ports = append(ports, *a.Omni)
+	}
+	for _, port := range ports {
+		if err := m.attach(port.Index, netlink.HANDLE_MIN_EGRESS); err != nil {
+			return nil, err
 		}
 	}
 	return m, nil
@@ -94,24 +119,14 @@ func (m *Mirror) addPair(air *fabric.Namespace, airName string) error {
 	}
 	m.airIndex, m.index = pair.Index, near.Attrs().Index
 	// Without checksum offload the kernel segments and checksums a copy just as it will the packet.
-	err = m.aircraft.Do(func() error {
-		tool, err := ethtool.NewEthtool()
-		if err != nil {
-			return err
-		}
-		defer tool.Close()
-		return tool.Change(mirrorName, map[string]bool{"tx-checksum-ip-generic": false})
-	})
+	err = fabric.DisableChecksumOffload(m.aircraft, mirrorName)
 	return errors.Join(err, m.aircraft.Netlink().LinkSetUp(near))
 }
 
 // attach adds the filter. Package netlink cannot write one in classic BPF, which alone loads without root.
 func (m *Mirror) attach(device int, hook uint32) error {
-	err := m.aircraft.Netlink().QdiscAdd(&netlink.Clsact{QdiscAttrs: netlink.QdiscAttrs{
-		LinkIndex: device, Parent: netlink.HANDLE_CLSACT, Handle: netlink.MakeHandle(0xffff, 0),
-	}})
-	if err != nil && !errors.Is(err, unix.EEXIST) {
-		return fmt.Errorf("add a clsact qdisc (sch_ingress): %w", err)
+	if err := fabric.AddClsact(m.aircraft, device); err != nil {
+		return err
 	}
 	code, _ := binary.Append(nil, binary.NativeEndian, m.program) // its fields have fixed sizes
 	options := nl.NewRtAttr(nl.TCA_OPTIONS, nil)
@@ -132,51 +147,4 @@ func (m *Mirror) attach(device int, hook uint32) error {
 		return fmt.Errorf("add a filter (cls_bpf, act_mirred): %w", err)
 	}
 	return nil
-}
-
-// await attaches the filter to a device whenever one of its name is made.
-// Where that fails, the analysis finds that the copies are missing and says so.
-func (m *Mirror) await(entry Entry) error {
-	var fd int
-	err := m.aircraft.Do(func() (err error) {
-		fd, err = unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, unix.NETLINK_ROUTE)
-		return err
-	})
-	if err != nil {
-		return err
-	}
-	if err := unix.Bind(fd, &unix.SockaddrNetlink{Family: unix.AF_NETLINK, Groups: unix.RTMGRP_LINK}); err != nil {
-		return errors.Join(err, unix.Close(fd))
-	}
-	m.news = os.NewFile(uintptr(fd), "link news")
-	hook := uint32(netlink.HANDLE_MIN_EGRESS)
-	if entry.Ingress {
-		hook = netlink.HANDLE_MIN_INGRESS
-	}
-	go func() {
-		// A device's name is the first attribute of its message, whose rest is not needed.
-		message, name, attached := make([]byte, 64), nl.ZeroTerminated(entry.Name), 0
-		const nameAt = unix.SizeofNlMsghdr + unix.SizeofIfInfomsg + unix.SizeofRtAttr
-		for {
-			_, err := m.news.Read(message)
-			if err != nil && !errors.Is(err, unix.ENOBUFS) {
-				return
-			}
-			if err == nil && !slices.Equal(message[nameAt:][:len(name)], name) {
-				continue
-			}
-			link, err := m.aircraft.Netlink().LinkByName(entry.Name)
-			if err == nil && link.Attrs().Index != attached && m.attach(link.Attrs().Index, hook) == nil {
-				attached = link.Attrs().Index
-			}
-		}
-	}()
-	return nil
-}
-
-// Close stops watching for the entry.
-func (m *Mirror) Close() {
-	if m != nil && m.news != nil {
-		m.news.Close()
-	}
 }

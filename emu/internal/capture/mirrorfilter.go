@@ -29,7 +29,7 @@ func result(value uint32) unix.SockFilter { return unix.SockFilter{Code: unix.BP
 
 // mirrorProgram picks the packets to copy. It leaves out the bulk of what analysis has no use for: control
 // traffic, the scenario's flows, and packets from other aircraft, which were captured as they arrived.
-func mirrorProgram(o MirrorOptions) []unix.SockFilter {
+func mirrorProgram(o MirrorOptions, aircraft, fleet int) []unix.SockFilter {
 	const word, half, octet, absolute, indexed = unix.BPF_W, unix.BPF_H, unix.BPF_B, unix.BPF_ABS, unix.BPF_IND
 	const ospf = 89
 	skip, take := result(0), result(math.MaxUint32)
@@ -50,7 +50,8 @@ func mirrorProgram(o MirrorOptions) []unix.SockFilter {
 		}
 		for depth := range addr.MaxLabels { // classic BPF has no loops
 			at, left := etherHeader+4*depth, uint8(addr.MaxLabels-1-depth)
-			program = append(program, headerAt(at+4), load(octet, absolute, uint32(at+2)), jump(unix.BPF_JSET, 1, 3*left+1, 0))
+			bottomOfStack := jump(unix.BPF_JSET, 1, 3*left+1, 0)
+			program = append(program, headerAt(at+4), load(octet, absolute, uint32(at+2)), bottomOfStack)
 		}
 		program = append(program, skip)
 	}
@@ -59,8 +60,10 @@ func mirrorProgram(o MirrorOptions) []unix.SockFilter {
 
 		// Any address of an aircraft begins with 10 and ends as its first does.
 		load(octet, indexed, 12), jump(unix.BPF_JEQ, 10, 0, 7),
-		load(octet, indexed, 13), jump(unix.BPF_JEQ, uint32(addr.Omni(0).As4()[1]), 1, 0), jump(unix.BPF_JGT, addr.MaxBeams, 4, 0),
-		load(half, indexed, 14), jump(unix.BPF_JEQ, lastTwo(o.Aircraft), 2, 0), jump(unix.BPF_JGT, lastTwo(o.Fleet-1), 1, 0), skip,
+		load(octet, indexed, 13),
+		jump(unix.BPF_JEQ, uint32(addr.Omni(0).As4()[1]), 1, 0), jump(unix.BPF_JGT, addr.MaxBeams, 4, 0),
+		load(half, indexed, 14),
+		jump(unix.BPF_JEQ, lastTwo(aircraft), 2, 0), jump(unix.BPF_JGT, lastTwo(fleet-1), 1, 0), skip,
 
 		load(octet, indexed, 9), jump(unix.BPF_JEQ, ospf, 0, 1), skip,
 		jump(unix.BPF_JEQ, unix.IPPROTO_UDP, 1, 0), take,

@@ -27,7 +27,7 @@ func TestWhatAMirrorCopies(t *testing.T) {
 	}
 	copies := func(rawIP bool, data []byte) bool {
 		var program []bpf.RawInstruction
-		for _, i := range mirrorProgram(MirrorOptions{Aircraft: own, Fleet: 300, Entry: Entry{RawIP: rawIP}, FirstPort: 61000, Ports: 2}) {
+		for _, i := range mirrorProgram(MirrorOptions{Entry: Entry{RawIP: rawIP}, FirstPort: 61000, Ports: 2}, own, 300) {
 			program = append(program, bpf.RawInstruction{Op: i.Code, Jt: i.Jt, Jf: i.Jf, K: i.K})
 		}
 		filter, err := NewFilter(program)

@@ -12,6 +12,7 @@ import (
 
 	"github.com/airbed-net/airbed/emu/internal/pcapng"
 	"github.com/airbed-net/airbed/emu/internal/sandbox"
+	"github.com/airbed-net/airbed/internal/clock"
 	"github.com/airbed-net/airbed/internal/fabric"
 	"github.com/airbed-net/airbed/nodes/addr"
 )
@@ -26,10 +27,11 @@ const (
 
 // Options bound a capture.
 type Options struct {
-	SnapLen int     // bytes of each frame; 0 keeps all
-	MaxSize int64   // bytes of all outputs together; 0 sets no cap
-	Filter  *Filter // nil keeps every frame
-	Buffer  int     // bytes of kernel memory
+	Clock   clock.Clock // the files' times are by this
+	SnapLen int         // bytes of each frame; 0 keeps all
+	MaxSize int64       // bytes of all outputs together; 0 sets no cap
+	Filter  *Filter     // nil keeps every frame
+	Buffer  int         // bytes of kernel memory
 	// Stopped hears why the capture ended before it was closed.
 	Stopped func(error)
 }
@@ -113,14 +115,15 @@ func Start(air *fabric.Namespace, outputs []Output, options Options) (*Recorder,
 func (r *Recorder) run() {
 	defer close(r.done)
 	sandbox.RaiseThreadPriority()
-	for flushed := time.Now(); r.stopped == nil && !r.closing.Load(); {
+	var host clock.Real // how soon a reader sees a frame has nothing to do with the scenario's time
+	for flushed := host.Now(); r.stopped == nil && !r.closing.Load(); {
 		r.ring.readBlock(blockTimeout, r.record)
-		if time.Since(flushed) >= flushEvery {
+		if clock.Since(host, flushed) >= flushEvery {
 			if r.ring.count(); r.ring.missed > r.Stats().Missed {
 				r.noteMissed()
 			}
 			r.flushAll()
-			flushed = time.Now()
+			flushed = host.Now()
 		}
 	}
 	r.ring.count()
@@ -147,6 +150,7 @@ func (r *Recorder) record(f frame) {
 	if !ok || r.stopped != nil || !r.options.Filter.matches(f.data) {
 		return
 	}
+	f.unixNano = r.options.Clock.FromWall(time.Unix(0, f.unixNano)).UnixNano()
 	s, grown := p.stream, p.stream.pending
 	if p.mirror != nil {
 		grown = r.appendQueued(grown, p, f)
@@ -193,7 +197,7 @@ func (r *Recorder) appendQueued(b []byte, p port, f frame) []byte {
 
 func (r *Recorder) noteMissed() {
 	// Readers take the last of these times as the end of what the capture saw.
-	now := time.Now().UnixNano()
+	now := r.options.Clock.Now().UnixNano()
 	if r.stopped != nil {
 		now = r.latest
 	}

@@ -1,13 +1,14 @@
 package capture
 
 import (
-	"encoding/binary"
 	"os"
 	"sync/atomic"
 	"time"
 	"unsafe"
 
+	"github.com/airbed-net/airbed/internal/clock"
 	"github.com/airbed-net/airbed/internal/fabric"
+	"github.com/airbed-net/airbed/internal/packetsock"
 	"golang.org/x/sys/unix"
 )
 
@@ -39,20 +40,18 @@ type ring struct {
 // and all of a modem's. Of frames on other interfaces it captures otherSnapLen bytes, which may be none.
 func openRing(air *fabric.Namespace, size, snapLen, otherSnapLen, low, high int) (*ring, error) {
 	r := new(ring)
-	if err := air.Do(func() (err error) {
-		r.fd, err = unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, 0)
-		return err
-	}); err != nil {
-		return nil, os.NewSyscallError("packet socket", err)
+	if err := air.Do(func() (err error) { r.fd, err = packetsock.Open(packetsock.NonBlocking); return err }); err != nil {
+		return nil, err
 	}
 	const interfaceIndex, sourceMAC = 0xfffff000 + 8, 6 // SKF_AD_OFF + SKF_AD_IFINDEX
 	program := []unix.SockFilter{
 		load(unix.BPF_W, unix.BPF_ABS, interfaceIndex),
 		jump(unix.BPF_JGE, uint32(low), 0, 1), jump(unix.BPF_JGT, uint32(high), 0, 1), result(uint32(otherSnapLen)),
-		load(unix.BPF_W, unix.BPF_ABS, sourceMAC), alu(unix.BPF_RSH, 8), jump(unix.BPF_JEQ, modemPrefix, 0, 1), result(wholeFrame),
+		load(unix.BPF_W, unix.BPF_ABS, sourceMAC), alu(unix.BPF_RSH, 8),
+		jump(unix.BPF_JEQ, modemPrefix, 0, 1), result(wholeFrame),
 		result(uint32(snapLen)),
 	}
-	err := unix.SetsockoptSockFprog(r.fd, unix.SOL_SOCKET, unix.SO_ATTACH_FILTER, &unix.SockFprog{Len: uint16(len(program)), Filter: &program[0]})
+	err := packetsock.Filter(r.fd, program)
 	if err == nil {
 		err = unix.SetsockoptInt(r.fd, unix.SOL_PACKET, unix.PACKET_VERSION, unix.TPACKET_V3)
 	}
@@ -71,8 +70,7 @@ func openRing(air *fabric.Namespace, size, snapLen, otherSnapLen, low, high int)
 		r.memory, err = unix.Mmap(r.fd, 0, size, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED)
 	}
 	if err == nil {
-		all := binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, unix.ETH_P_ALL))
-		err = unix.Bind(r.fd, &unix.SockaddrLinklayer{Protocol: all})
+		err = packetsock.Bind(r.fd, unix.ETH_P_ALL, 0)
 	}
 	if err != nil {
 		r.close()
@@ -88,15 +86,17 @@ func (r *ring) block() ([]byte, *unix.TpacketHdrV1) {
 
 // readBlock passes on the frames of the next block, and is false if none came in time.
 func (r *ring) readBlock(wait time.Duration, each func(frame)) bool {
+	var host clock.Real // the wait is for the kernel's block timer
 	block, header := r.block()
 	// A goroutine that is locked to its thread must not wait in Go's poller: each time that it did,
 	// the runtime would leave the whole process's timers and sockets unwatched for up to 10 ms.
-	for until := time.Now().Add(wait); atomic.LoadUint32(&header.Block_status)&unix.TP_STATUS_USER == 0; {
-		left := time.Until(until)
+	for until := host.Now().Add(wait); atomic.LoadUint32(&header.Block_status)&unix.TP_STATUS_USER == 0; {
+		left := clock.Until(host, until)
 		if left <= 0 {
 			return false
 		}
-		_, _ = unix.Ppoll([]unix.PollFd{{Fd: int32(r.fd), Events: unix.POLLIN}}, new(unix.NsecToTimespec(int64(left))), nil) // the status tells
+		readable := []unix.PollFd{{Fd: int32(r.fd), Events: unix.POLLIN}}
+		_, _ = unix.Ppoll(readable, new(unix.NsecToTimespec(int64(left))), nil) // the status shows the result
 	}
 	at := header.Offset_to_first_pkt
 	for range header.Num_pkts {

@@ -5,11 +5,8 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"runtime"
 	"slices"
 	"strings"
-
-	"golang.org/x/sync/errgroup"
 
 	"github.com/airbed-net/airbed/emu/internal/api"
 	"github.com/airbed-net/airbed/emu/internal/capture"
@@ -73,6 +70,7 @@ func (d *daemon) startCapture(context.Context) (err error) {
 	d.recorder, err = capture.Start(d.fabric.Air, outputs, capture.Options{
 		SnapLen: d.scenario.Capture.Snaplen, MaxSize: int64(d.scenario.Capture.MaxSize),
 		Buffer: max(runBuffer, len(d.names)*bufferEach),
+		Clock:  d.clock,
 		Stopped: func(err error) {
 			d.progress("warning: %s", captureStopped(err.Error()))
 			d.folder.Event("capture_stopped", "reason", err.Error())
@@ -86,44 +84,20 @@ func (d *daemon) startCapture(context.Context) (err error) {
 
 // addMirrors lets the capture see users' packets come to their first queue. A run can do without.
 func (d *daemon) addMirrors() []*capture.Mirror {
-	mirrors := make([]*capture.Mirror, len(d.names))
 	if d.stack.Opaque {
-		return mirrors
+		return make([]*capture.Mirror, len(d.names))
 	}
-	var group errgroup.Group
-	group.SetLimit(2 * runtime.NumCPU())
-	for i, a := range d.fabric.Aircraft {
-		group.Go(func() (err error) {
-			mirrors[i], err = capture.NewMirror(d.fabric.Air, a.Namespace, d.mirrorOptions(i))
-			context.AfterFunc(d.closing, mirrors[i].Close)
-			return err
-		})
-	}
-	if err := group.Wait(); err != nil {
-		d.progress("warning: the captures will lack what your own programs lose in their aircraft's queues: %v", err)
-	}
-	return mirrors
-}
-
-// mirrorOptions finds the first place where a packet can wait or be dropped on its way to the air.
-func (d *daemon) mirrorOptions(i int) capture.MirrorOptions {
-	a := d.fabric.Aircraft[i]
-	o := capture.MirrorOptions{Aircraft: i, Fleet: len(d.names), FirstPort: int(flows.Port(0)), Ports: len(d.scenario.Flows)}
+	// The copy is taken at the first place where a packet can wait or be dropped on its way to the air.
+	o := capture.MirrorOptions{FirstPort: int(flows.Port(0)), Ports: len(d.scenario.Flows)}
 	if d.stack.FirstQueue != nil {
 		o.Entry = d.stack.FirstQueue(d.dataplane)
 	}
-	if d.stack.OnOmni {
-		return o
+	o.Beams, o.Omni = !d.stack.OnOmni && o.Entry.Name == "", !d.stack.OnOmni
+	mirrors, err := capture.AddMirrors(d.closing, d.fabric, o)
+	if err != nil {
+		d.progress("warning: the captures will lack what your own programs lose in their aircraft's queues: %v", err)
 	}
-	if o.Entry.Name == "" {
-		for _, port := range a.Beams {
-			o.Devices = append(o.Devices, port.Index)
-		}
-	}
-	if a.Omni != nil {
-		o.Devices = append(o.Devices, a.Omni.Index)
-	}
-	return o
+	return mirrors
 }
 
 func captureStopped(reason string) string {
@@ -161,7 +135,7 @@ func (d *daemon) captureLive(
 		}
 		source.Interfaces = source.Interfaces[at : at+1]
 	}
-	options := capture.Options{SnapLen: request.SnapLen, MaxSize: request.MaxSize, Buffer: liveBuffer}
+	options := capture.Options{Clock: d.clock, SnapLen: request.SnapLen, MaxSize: request.MaxSize, Buffer: liveBuffer}
 	if request.Filter != nil {
 		if options.Filter, err = capture.NewFilter(request.Filter); err != nil {
 			return nil, badInput("%v", err)

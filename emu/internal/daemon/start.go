@@ -98,7 +98,7 @@ func (d *daemon) buildNetwork(ctx context.Context) (err error) {
 	if d.fabric, err = fabric.Build(ctx, spec); err != nil {
 		return err
 	}
-	options := linkshaper.Options{Buffer: int(s.Radio.Buffer), Slot: s.Radio.Slot, Seed: s.Seed}
+	options := linkshaper.Options{Clock: d.clock, Buffer: int(s.Radio.Buffer), Slot: s.Radio.Slot, Seed: s.Seed}
 	if len(s.Links) == 0 && !d.stack.OnOmni { // any beam may be pointed in flight
 		options.IdleRate = uint64(s.Radio.Rate)
 	}

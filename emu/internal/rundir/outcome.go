@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/airbed-net/airbed/emu/result"
+	"github.com/airbed-net/airbed/internal/clock"
 )
 
 // outcomeName is empty while the testbed lives.
@@ -23,7 +24,7 @@ type Outcome struct {
 // Finish writes the outcome and removes the folder, or with keep all but the outcome and the record.
 // The caller holds the lock.
 func (d Dir) Finish(o Outcome, keep bool) error {
-	o.Ended = time.Now()
+	o.Ended = clock.Real{}.Now() // other processes compare it with the host's time
 	data, err := json.Marshal(o)
 	if err == nil {
 		err = os.WriteFile(d.Path(outcomeName), data, 0o600)

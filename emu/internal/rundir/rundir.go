@@ -16,6 +16,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/airbed-net/airbed/internal/clock"
 	"golang.org/x/sys/unix"
 )
 
@@ -162,10 +163,9 @@ func (d Dir) AwaitClaim(ctx context.Context) (*os.File, error) {
 		if !errors.Is(err, ErrLive) {
 			return lock, err
 		}
-		select {
-		case <-ctx.Done():
+		// The caller is outside the testbed, so it waits in the host's time.
+		if clock.Sleep(ctx, clock.Real{}, 5*time.Millisecond) != nil {
 			return nil, err
-		case <-time.After(5 * time.Millisecond):
 		}
 	}
 }

@@ -56,7 +56,8 @@ func (f *Flow) count(payload, control []byte) {
 		}
 		switch header.Type {
 		case unix.SO_TIMESTAMPNS:
-			arrived = (*unix.Timespec)(unsafe.Pointer(&data[0])).Nano()
+			byKernel := time.Unix((*unix.Timespec)(unsafe.Pointer(&data[0])).Unix())
+			arrived = f.spec.Clock.FromWall(byKernel).UnixNano()
 		case unix.SO_RXQ_OVFL:
 			f.arrived.overflowed = binary.NativeEndian.Uint32(data)
 		}

@@ -55,7 +55,7 @@ func (f *Flow) send(b *burst) {
 	to := &unix.SockaddrInet4{Addr: f.spec.Dst.Addr().As4(), Port: int(f.spec.Dst.Port())}
 	payload := make([]byte, f.spec.Size-ipOverhead)
 	sendOne := func(fd uintptr) {
-		stamp(payload, f.sent.Add(1)-1, f.spec.Clock.Wall(f.spec.Clock.Now())) // as the receiver's kernel stamps it
+		stamp(payload, f.sent.Add(1)-1, f.spec.Clock.Now())
 		// Never blocking keeps the offered load the same whatever the network does.
 		switch unix.Sendto(int(fd), payload, unix.MSG_DONTWAIT, to) {
 		case nil:

@@ -6,6 +6,7 @@ import (
 	"runtime"
 	"time"
 
+	"github.com/airbed-net/airbed/internal/clock"
 	"golang.org/x/sys/unix"
 )
 
@@ -16,10 +17,11 @@ const (
 	maxNap = time.Millisecond
 )
 
-var epoch = time.Now()
+// now is the relay's time: how long it has run. It never jumps.
+func (r *Relay) now() time.Duration { return clock.Since(r.options.Clock, r.epoch) }
 
-// clock is the relay's time, which never jumps.
-func clock() time.Duration { return time.Since(epoch) }
+// wall gives the host's time at a time of the relay's.
+func (r *Relay) wall(at time.Duration) time.Time { return r.options.Clock.Wall(r.epoch.Add(at)) }
 
 func (r *Relay) run() {
 	defer close(r.stopped)
@@ -32,7 +34,7 @@ func (r *Relay) run() {
 	defer r.mu.Unlock()
 	for !r.closed && r.err == nil {
 		r.receive()
-		woke := clock()
+		woke := r.now()
 		batch = r.takeDue(batch[:0], woke)
 		if len(batch) > 0 {
 			r.send(batch)
@@ -44,11 +46,11 @@ func (r *Relay) run() {
 		if r.closed {
 			return
 		}
-		next, now := max(r.next(), woke+tick), clock()
+		next, now := max(r.next(), woke+tick), r.now()
 		if next <= now {
 			continue
 		}
-		r.setAlarm(next)
+		r.setAlarm(next, now)
 		// A frame that arrives now need not wake us if it cannot be due before the alarm.
 		watch := watched
 		if next-now <= min(max(r.leastDelay, tick), maxNap) {
@@ -77,9 +79,9 @@ func (r *Relay) takeDue(batch []flight, now time.Duration) []flight {
 func (r *Relay) send(batch []flight) {
 	r.sending = len(batch)
 	r.mu.Unlock()
-	began := clock()
+	began := r.now()
 	r.socket.send(batch)
-	took := clock() - began
+	took := r.now() - began
 	r.mu.Lock()
 	r.sending = 0
 	for i := range batch {
@@ -111,14 +113,14 @@ func (r *Relay) next() time.Duration {
 }
 
 // setAlarm also clears a timer that has gone off, so nothing ever reads it.
-func (r *Relay) setAlarm(at time.Duration) {
-	if at == r.alarm && at > clock() {
+func (r *Relay) setAlarm(at, now time.Duration) {
+	if at == r.alarm && at > now {
 		return
 	}
 	r.alarm = at
 	var spec unix.ItimerSpec
 	if at != never {
-		spec.Value = unix.NsecToTimespec(int64(max(at-clock(), 1)))
+		spec.Value = unix.NsecToTimespec(int64(max(r.wall(at).Sub(r.wall(now)), 1)))
 	}
 	if err := unix.TimerfdSettime(r.timer, 0, &spec, nil); err != nil {
 		r.err = fmt.Errorf("set the relay's timer: %w", err)

@@ -14,7 +14,9 @@ import (
 	"sync"
 	"time"
 
+	"github.com/airbed-net/airbed/internal/clock"
 	"github.com/airbed-net/airbed/internal/fabric"
+	"github.com/airbed-net/airbed/internal/packetsock"
 	"github.com/airbed-net/airbed/linkshaper/internal/air"
 	"github.com/airbed-net/airbed/linkshaper/internal/classify"
 	"github.com/airbed-net/airbed/linkshaper/internal/omni"
@@ -37,6 +39,7 @@ const (
 
 // Options say what a relay carries. Devices are indexes in the air namespace.
 type Options struct {
+	Clock clock.Clock
 	Beams []int
 	Only  []int // if not empty, the few of Beams that will have paths
 	Slot  time.Duration
@@ -51,6 +54,7 @@ type Options struct {
 // A Relay is an air.Carrier.
 type Relay struct {
 	options Options
+	epoch   time.Time // when it was opened
 	socket  *socket
 	timer   int // a timerfd, which unlike Go's timers is good to microseconds
 	stopped chan struct{}
@@ -86,7 +90,10 @@ type path struct {
 
 // Open starts a relay.
 func Open(in *fabric.Namespace, options Options) (*Relay, error) {
-	r := &Relay{options: options, stopped: make(chan struct{}), senders: map[int]*sender{}, leastDelay: never, alarm: never}
+	r := &Relay{
+		options: options, epoch: options.Clock.Now(), stopped: make(chan struct{}),
+		senders: map[int]*sender{}, leastDelay: never, alarm: never,
+	}
 	r.load.Refused = map[int]uint64{}
 	for _, device := range options.Beams {
 		// A generator for each beam keeps one link's losses independent of traffic on the others.
@@ -125,7 +132,7 @@ func (r *Relay) filter(only []int) []bpf.RawInstruction {
 }
 
 // ListenOnly replaces Options.Only.
-func (r *Relay) ListenOnly(beams []int) error { return r.socket.setFilter(r.filter(beams)) }
+func (r *Relay) ListenOnly(beams []int) error { return packetsock.Filter(r.socket.fd, r.filter(beams)) }
 
 // progression finds the sparsest arithmetic progression that holds all devices.
 // It keeps the frames that netem carries out of a relay that has only the omnidirectional channel.
@@ -147,9 +154,9 @@ func (r *Relay) change(f func(now time.Duration)) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.receive()
-	f(clock())
+	f(r.now())
 	if next := r.next(); next < r.alarm {
-		r.setAlarm(next)
+		r.setAlarm(next, r.now())
 	}
 	return r.err
 }
@@ -278,7 +285,7 @@ func (r *Relay) ForgetLateness() {
 func (r *Relay) Close() {
 	r.mu.Lock()
 	r.closed = true
-	r.setAlarm(1)
+	r.setAlarm(0, r.now())
 	r.mu.Unlock()
 	<-r.stopped
 	r.socket.close()
@@ -287,20 +294,22 @@ func (r *Relay) Close() {
 
 // receive empties the ring, but goes round it at most once.
 func (r *Relay) receive() {
-	var now, wall time.Duration
+	var now, nowSince1970 time.Duration
 	for range len(r.socket.ring) / slotSize {
 		a, ok := r.socket.peek()
 		if !ok {
 			return
 		}
-		if a.stamp > wall {
-			// In this order an interruption makes a frame seem younger, so it is never early.
-			wall = time.Duration(time.Now().UnixNano())
-			now = clock()
+		stamp := time.Duration(r.options.Clock.FromWall(a.stamp).UnixNano())
+		if stamp > nowSince1970 {
+			// Go reads the date first and the monotonic clock second. An interruption
+			// between the two makes a frame seem younger, so it is never sent early.
+			t := r.options.Clock.Now()
+			now, nowSince1970 = t.Sub(r.epoch), time.Duration(t.UnixNano())
 		}
-		// The stamp is by the wall clock, which may have been set since.
+		// The stamp is a date, and the host's date may have been set since.
 		at := now
-		if age := wall - a.stamp; age > 0 && age < time.Minute {
+		if age := nowSince1970 - stamp; age > 0 && age < time.Minute {
 			at -= age
 		}
 		r.admit(a, at)

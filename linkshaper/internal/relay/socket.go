@@ -1,13 +1,14 @@
 package relay
 
 import (
+	"encoding/binary"
 	"errors"
 	"fmt"
-	"math/bits"
 	"sync/atomic"
 	"time"
 	"unsafe"
 
+	"github.com/airbed-net/airbed/internal/packetsock"
 	"golang.org/x/net/bpf"
 	"golang.org/x/sys/unix"
 )
@@ -40,9 +41,8 @@ type message struct {
 // openSocket must be called inside the air namespace.
 func openSocket(filter []bpf.RawInstruction, slots int) (_ *socket, err error) {
 	s := new(socket)
-	// With protocol 0 nothing arrives until the bind, when the filter and ring are there.
-	if s.fd, err = unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_CLOEXEC, 0); err != nil {
-		return nil, fmt.Errorf("open a packet socket: %w", err)
+	if s.fd, err = packetsock.Open(packetsock.Blocking); err != nil {
+		return nil, err
 	}
 	defer func() {
 		if err != nil {
@@ -51,12 +51,13 @@ func openSocket(filter []bpf.RawInstruction, slots int) (_ *socket, err error) {
 		}
 	}()
 	// A frame counts against this buffer for as long as it waits in a queue further on.
-	if unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_SNDBUFFORCE, 1<<29) != nil {
-		err = unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_SNDBUF, 1<<29)
+	packetsock.GrowSendBuffer(s.fd, 1<<29)
+	ring := unix.TpacketReq{
+		Block_size: blockSize, Block_nr: uint32(slots * slotSize / blockSize),
+		Frame_size: slotSize, Frame_nr: uint32(slots),
 	}
-	ring := unix.TpacketReq{Block_size: blockSize, Block_nr: uint32(slots * slotSize / blockSize), Frame_size: slotSize, Frame_nr: uint32(slots)}
-	if err = errors.Join(err,
-		s.setFilter(filter),
+	if err = errors.Join(
+		packetsock.Filter(s.fd, filter),
 		unix.SetsockoptInt(s.fd, unix.SOL_PACKET, unix.PACKET_IGNORE_OUTGOING, 1),
 		unix.SetsockoptInt(s.fd, unix.SOL_PACKET, unix.PACKET_VERSION, unix.TPACKET_V2),
 		unix.SetsockoptTpacketReq(s.fd, unix.SOL_PACKET, unix.PACKET_RX_RING, &ring),
@@ -68,27 +69,18 @@ func openSocket(filter []bpf.RawInstruction, slots int) (_ *socket, err error) {
 	}
 	for i := range s.messages {
 		s.addresses[i].Family = unix.AF_PACKET
-		s.messages[i].header = unix.Msghdr{Name: (*byte)(unsafe.Pointer(&s.addresses[i])), Namelen: unix.SizeofSockaddrLinklayer, Iov: &s.vectors[i], Iovlen: 1}
+		s.messages[i].header = unix.Msghdr{
+			Name: (*byte)(unsafe.Pointer(&s.addresses[i])), Namelen: unix.SizeofSockaddrLinklayer,
+			Iov: &s.vectors[i], Iovlen: 1,
+		}
 	}
-	return s, unix.Bind(s.fd, &unix.SockaddrLinklayer{Protocol: networkOrder(unix.ETH_P_ALL)})
-}
-
-func (s *socket) setFilter(filter []bpf.RawInstruction) error {
-	program := unix.SockFprog{Len: uint16(len(filter)), Filter: (*unix.SockFilter)(unsafe.Pointer(&filter[0]))}
-	return unix.SetsockoptSockFprog(s.fd, unix.SOL_SOCKET, unix.SO_ATTACH_FILTER, &program)
-}
-
-func networkOrder(v uint16) uint16 {
-	if probe := uint16(1); *(*byte)(unsafe.Pointer(&probe)) == 1 {
-		return bits.ReverseBytes16(v)
-	}
-	return v
+	return s, packetsock.Bind(s.fd, unix.ETH_P_ALL, 0)
 }
 
 // An arrival is a frame in the ring, valid until release.
 type arrival struct {
 	device int
-	stamp  time.Duration // by the kernel, since 1970
+	stamp  time.Time // by the kernel
 	frame  []byte
 	whole  bool
 }
@@ -111,11 +103,11 @@ func (s *socket) peek() (arrival, bool) {
 		const addresses = 12
 		start -= vlanTag
 		copy(s.ring[start:start+addresses], s.ring[start+vlanTag:])
-		copy(s.ring[start+addresses:], []byte{byte(h.Vlan_tpid >> 8), byte(h.Vlan_tpid), byte(h.Vlan_tci >> 8), byte(h.Vlan_tci)})
+		binary.BigEndian.PutUint32(s.ring[start+addresses:], uint32(h.Vlan_tpid)<<16|uint32(h.Vlan_tci))
 	}
 	return arrival{
 		device: int(from.Ifindex),
-		stamp:  time.Duration(h.Sec)*time.Second + time.Duration(h.Nsec),
+		stamp:  time.Unix(int64(h.Sec), int64(h.Nsec)),
 		frame:  s.ring[start:end],
 		whole:  h.Snaplen == h.Len,
 	}, true
@@ -139,13 +131,14 @@ func (s *socket) overruns() (uint64, error) {
 func (s *socket) send(frames []flight) {
 	for i, f := range frames {
 		s.addresses[i].Ifindex = int32(f.to)
-		s.addresses[i].Protocol = networkOrder(uint16(f.frame[12])<<8 | uint16(f.frame[13]))
+		s.addresses[i].Protocol = packetsock.NetworkOrder(binary.BigEndian.Uint16(f.frame[12:]))
 		s.vectors[i].Base = &f.frame[0]
 		s.vectors[i].SetLen(len(f.frame))
 	}
 	for done := 0; done < len(frames); {
 		// The call never sleeps. Made raw, it keeps the Go scheduler from giving our processor away.
-		n, _, errno := unix.RawSyscall6(unix.SYS_SENDMMSG, uintptr(s.fd), uintptr(unsafe.Pointer(&s.messages[done])), uintptr(len(frames)-done), unix.MSG_DONTWAIT, 0, 0)
+		n, _, errno := unix.RawSyscall6(unix.SYS_SENDMMSG, uintptr(s.fd),
+			uintptr(unsafe.Pointer(&s.messages[done])), uintptr(len(frames)-done), unix.MSG_DONTWAIT, 0, 0)
 		if errno == 0 {
 			done += int(n)
 		}
