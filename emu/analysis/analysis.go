@@ -5,6 +5,8 @@
 // hop by the header fields that no router changes. It is forgotten when it
 // arrives, and judged if it has not been seen for a minute, so memory does not
 // grow with the length of a capture.
+//
+// This package is for users: it is what 'airbed analyze' runs.
 package analysis
 
 import (

@@ -1,14 +1,12 @@
 package analysis
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"slices"
 	"sort"
-	"strings"
 
 	"github.com/airbed-net/airbed/emu/analysis/internal/capfile"
 )
@@ -159,7 +157,7 @@ func (m *merger) endCaptures(t int64) {
 	}
 	m.looked = t
 	for _, tap := range m.taps {
-		if n := tap.node; !n.closed && n.last < t && !slices.ContainsFunc(n.files, func(f *capfile.File) bool { return !f.Done }) {
+		if n := tap.node; !n.closed && n.last < t && !n.hasMoreFrames() {
 			n.closed = true
 			m.out.Statistics(capfile.Statistics{Interface: tap.Interface, Time: n.last, Missed: tap.missed, Ended: true, Stopped: n.endedEarly()})
 		}
@@ -172,34 +170,4 @@ func (m *merger) end() error {
 	}
 	m.release(forever)
 	return m.out.Flush()
-}
-
-func (e event) String() string {
-	subject := cmp.Or(e.Node, e.Flow)
-	if e.A != "" {
-		subject = e.A + "-" + e.B
-	}
-	words := []string{"clock", e.Kind}
-	if noun, verb, ok := strings.Cut(e.Kind, "_"); ok {
-		words = []string{noun, subject, verb}
-	} else if e.Kind == "ready" {
-		words[0] = "testbed"
-	}
-	text := fmt.Sprintf("%s at %g s", strings.Join(words, " "), e.T)
-	if e.Kind == "link_down" {
-		return text
-	}
-	if e.Rate != nil {
-		text += fmt.Sprintf(", rate %g Mbit/s", *e.Rate/1e6)
-	}
-	if e.Delay != nil {
-		text += fmt.Sprintf(", delay %.4g ms", *e.Delay/1e3)
-	}
-	if e.Loss != nil {
-		text += fmt.Sprintf(", loss %.3g%%", *e.Loss*100)
-	}
-	if e.Down != nil {
-		text += fmt.Sprint(", down ", *e.Down)
-	}
-	return text
 }

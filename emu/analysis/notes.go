@@ -117,7 +117,7 @@ func (r *Result) legend() map[string]string {
 
 // noteCaptures finds what is amiss with each node's capture, and with the captures as a whole.
 func (a *analyzer) noteCaptures() {
-	stopped := a.summary != nil && a.summary.Capture.Stopped != ""
+	stopped := a.captureStopped()
 	for _, t := range a.taps {
 		u, foreign := t.unread, t.node.aircraft < 0
 		t.node.notes |= noteMissed.when(foreign && t.missed > 0) | noteForeign.when(foreign) |
@@ -154,7 +154,7 @@ func (a *analyzer) flowNotes(f *flow) Notes {
 	}
 	a.notePause(f, a.now)
 	r, timed := &f.totals, f.delays.Count()
-	missed := slices.ContainsFunc(a.misses, func(s span) bool { return s.from <= f.end+second && s.to >= f.start-second })
+	missed := a.missedBetween(f.start-second, f.end+second)
 	// Without its modems' messages, the cause of a loss is a guess.
 	causeUnsure := slices.ContainsFunc(f.losses, func(l lossCount) bool { return l.at.modemCut })
 	return notes | noteMissed.when(missed) | noteSnapLength.when(f.numbersCut || causeUnsure) |
@@ -181,7 +181,7 @@ func (a *analyzer) controlNotes(key protocolKey, count *protocolCount) Notes {
 }
 
 func (a *analyzer) changeNotes(c *change) Notes {
-	missed := slices.ContainsFunc(a.misses, func(s span) bool { return s.from <= max(c.at, c.heard)+floodPause && s.to >= c.at })
+	missed := a.missedBetween(c.at, max(c.at, c.heard)+floodPause)
 	return a.notes&^noteMissed | noteMissed.when(missed) |
 		noteSnapLength.when(a.routingCut || c.ends[0].modemCut || c.ends[1].modemCut)
 }

@@ -12,7 +12,7 @@ func (a *analyzer) fileWarnings() []string {
 			a.warn("%v", file.Problem)
 		}
 	}
-	if a.summary != nil && a.summary.Capture.Stopped != "" || slices.ContainsFunc(a.nodes, func(n *node) bool { return n.stopped }) {
+	if a.captureStopped() || slices.ContainsFunc(a.nodes, func(n *node) bool { return n.stopped }) {
 		a.warn("the capture ended before the run did; nothing after %.3f s is counted", a.seconds(a.now))
 	}
 	if missed := a.missed(); missed > 0 {

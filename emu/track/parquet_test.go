@@ -77,7 +77,7 @@ func TestParquetColumnsAndUnits(t *testing.T) {
 	expect(t, read(t, options, file), "f: 1.5 47 8 3048")
 
 	_, err := parse(t, Options{}, file)
-	expectError(t, err, `no column for time among "Clock, lat, lon, Level"; name it with --column time=HEADER`)
+	expectError(t, err, `no column for time in the header "Clock, lat, lon, Level"; name it with --column time=HEADER`)
 	_, err = parse(t, Options{Columns: map[string]string{"time": "When"}}, file)
 	expectError(t, err, `no column is called "When"`)
 }

@@ -3,11 +3,12 @@
 //
 // Read recognises each file by its content, passes its fixes through one
 // cleaner, and accounts for everything that it leaves out.
+//
+// This package is for users.
 package track
 
 import (
 	"bytes"
-	"cmp"
 	"encoding/gob"
 	"math"
 	"slices"
@@ -50,7 +51,7 @@ func FromFixes(name string, fixes []Fix) *Track {
 	for _, fix := range fixes {
 		t.path.Fixes = append(t.path.Fixes, record.NewFix(fix.T, fix.Lat, fix.Lon, fix.Alt))
 	}
-	slices.SortStableFunc(t.path.Fixes, func(a, b record.Fix) int { return cmp.Compare(a.T, b.T) })
+	slices.SortStableFunc(t.path.Fixes, record.ByTime)
 	if n := len(fixes); n > 0 {
 		t.path.Start, t.path.End = t.path.Fixes[0].T, t.path.Fixes[n-1].T
 		t.path.Before, t.path.After = n == 1, n == 1

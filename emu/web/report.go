@@ -1,5 +1,7 @@
 // Package web draws a run or a plan: as one HTML file that works offline, or as KML.
 // Package live serves the same page for a testbed that is running.
+//
+// This package is for users.
 package web
 
 import (

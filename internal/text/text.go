@@ -32,7 +32,7 @@ func NewReader(r io.Reader, codePage string) (*Reader, error) {
 	head, err := in.Peek(256)
 	var source io.Reader = in
 	if err != nil { // Peek has consumed the error, which belongs after these bytes
-		source = io.MultiReader(bytes.NewReader(head), failing{err})
+		source = io.MultiReader(bytes.NewReader(head), Failing{err})
 	}
 	out := &Reader{}
 	if out.tidy.page = findCodePage(codePage); out.tidy.page == nil {
@@ -68,9 +68,10 @@ func CheckCodePage(name string) error {
 	return fmt.Errorf("unknown code page %q; use a name such as windows-1251 or iso-8859-2, or save the file as UTF-8", name)
 }
 
-type failing struct{ err error }
+// Failing is a reader that gives only its error. It puts back an error that was met while looking ahead.
+type Failing struct{ Err error }
 
-func (f failing) Read([]byte) (int, error) { return 0, f.err }
+func (f Failing) Read([]byte) (int, error) { return 0, f.Err }
 
 func wideEncoding(head []byte) encoding.Encoding {
 	switch s := string(head); {

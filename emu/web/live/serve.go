@@ -1,4 +1,6 @@
 // Package live serves the page of a report for a testbed that is running, with controls for its clock and links.
+//
+// This package is for users: it is what 'airbed ui' runs.
 package live
 
 import (

@@ -2,7 +2,6 @@
 package clean
 
 import (
-	"cmp"
 	"math"
 	"slices"
 
@@ -10,15 +9,13 @@ import (
 	"github.com/airbed-net/airbed/linkshaper/geo"
 )
 
-func byTime(a, b record.Fix) int { return cmp.Compare(a.T, b.T) }
-
 // Sort puts fixes in order of time.
 func Sort(fixes []record.Fix) {
-	if !slices.IsSortedFunc(fixes, byTime) {
+	if !slices.IsSortedFunc(fixes, record.ByTime) {
 		if fixes[0].T > fixes[len(fixes)-1].T {
 			slices.Reverse(fixes) // newest first sorts quickest once turned round
 		}
-		slices.SortStableFunc(fixes, byTime)
+		slices.SortStableFunc(fixes, record.ByTime)
 	}
 }
 

@@ -14,7 +14,7 @@ func Reachable(a, b record.Fix) bool {
 
 // Overlaps reports whether next begins with one of the fixes of before, and goes on after them.
 func Overlaps(before, next []record.Fix) bool {
-	i, found := slices.BinarySearchFunc(before, next[0], byTime)
+	i, found := slices.BinarySearchFunc(before, next[0], record.ByTime)
 	return found && i > 0 && before[i].Lat == next[0].Lat && before[i].Lon == next[0].Lon &&
 		next[len(next)-1].T > before[len(before)-1].T
 }

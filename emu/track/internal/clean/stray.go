@@ -78,7 +78,7 @@ func Silence(aircraft [][]record.Fix, least float64) (from, to float64) {
 	for _, fixes := range aircraft {
 		runs = append(runs, split(fixes, func(a, b record.Fix) bool { return b.T-a.T <= least })...)
 	}
-	slices.SortFunc(runs, func(a, b []record.Fix) int { return byTime(a[0], b[0]) })
+	slices.SortFunc(runs, func(a, b []record.Fix) int { return record.ByTime(a[0], b[0]) })
 	var latest float64
 	for i, run := range runs {
 		if i > 0 && run[0].T-latest > max(least, to-from) {

@@ -214,8 +214,8 @@ func (r *acmi) finish() error {
 		}
 		a.Until += r.start
 	}
-	r.Each(func(fix *record.Fix) { fix.T += r.start })
-	if r.Kept == 0 && len(r.Dropped) == 0 {
+	r.Shift(r.start)
+	if r.NoRows() {
 		return r.Empty("no usable track: no object with a position has Air in its Type")
 	}
 	return nil

@@ -220,7 +220,7 @@ func (b *boot) merge() (merged []record.Fix) {
 			}
 		}
 		if len(merged) > len(better) {
-			slices.SortStableFunc(merged, func(a, b record.Fix) int { return cmp.Compare(a.T, b.T) })
+			slices.SortStableFunc(merged, record.ByTime)
 		}
 	}
 	b.sources = nil

@@ -11,6 +11,7 @@ import (
 
 	"github.com/airbed-net/airbed/emu/track/internal/record"
 	"github.com/airbed-net/airbed/emu/track/internal/source"
+	"github.com/airbed-net/airbed/internal/text"
 )
 
 // A binaryReader takes a file's bytes as they are, with no decoding of text.
@@ -39,14 +40,10 @@ func newRawFile(r io.Reader) rawFile {
 	origin, _ := r.(source.File)
 	var head bytes.Buffer
 	if _, err := io.CopyN(&head, r, headSize); err != nil {
-		r = failing{err} // for whichever reader is chosen to report
+		r = text.Failing{Err: err} // for whichever reader is chosen to report
 	}
 	return rawFile{io.MultiReader(bytes.NewReader(head.Bytes()), r), head.Bytes(), origin}
 }
-
-type failing struct{ err error }
-
-func (f failing) Read([]byte) (int, error) { return 0, f.err }
 
 // reader finds the binary format that is named or, if name is empty, recognised.
 func (raw rawFile) reader(name string) (binaryReader, bool) {
@@ -67,7 +64,7 @@ func (raw rawFile) read(r binaryReader, f *record.File) error {
 		return f.Errorf("%w", in.err)
 	}
 	switch cut := f.Cut || in.cut; {
-	case cut && f.Kept == 0 && len(f.Dropped) == 0:
+	case cut && f.NoRows():
 		return f.Empty("no usable track: this %s file is cut short before any position", f.Format)
 	case cut:
 		f.Warn("the file is cut short; what came before the cut was read")
@@ -153,4 +150,9 @@ func (s scalar) in(message []byte) float64 {
 		x = math.Float64frombits(bits)
 	}
 	return x / cmp.Or(s.per, 1)
+}
+
+func cString(b []byte) string {
+	b, _, _ = bytes.Cut(b, []byte{0})
+	return string(b)
 }

@@ -42,11 +42,7 @@ func readBonnMotion(in *bufio.Reader, f *record.File, width int) error {
 		}
 		var numbers []float64
 		for field := range strings.FieldsSeq(line) {
-			x, ok := value.Plain(field)
-			if !ok {
-				x = math.NaN()
-			}
-			numbers = append(numbers, x)
+			numbers = append(numbers, orNaN(value.Plain(field)))
 		}
 		if total += len(numbers); total/4 > f.Room || len(nodes) == record.MaxAircraft {
 			return f.Errorf("%w", record.Limit("more than %d nodes or %d waypoints, the limits", record.MaxAircraft, record.MaxFixes))

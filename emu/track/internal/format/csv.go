@@ -4,7 +4,6 @@ import (
 	"bufio"
 	"slices"
 	"strings"
-	"unicode/utf8"
 
 	"github.com/airbed-net/airbed/emu/track/internal/record"
 	"github.com/airbed-net/airbed/emu/track/internal/value"
@@ -191,112 +190,16 @@ func (t *table) findHeader(rows *lines) (headers []string, delimiter byte, err e
 		return nil, 0, t.Empty("not in a known track format, nor a table with time, lat and lon columns; airbed tracks --help lists the formats")
 	}
 	t.Line = nearestLine
-	shown := strings.Join(headers, ", ")
-	if nearest.absent != "" {
-		return nil, 0, t.Errorf("no column is called %q; the header has %.200q", nearest.absent, shown)
-	}
-	t.Name = t.Place()
-	if _, numeric := value.Plain(headers[1]); numeric && nearestScore == 0 {
+	if _, numeric := value.Plain(headers[1]); numeric && nearestScore == 0 && nearest.absent == "" {
+		t.Name = t.Place()
 		return nil, 0, t.Empty("this looks like a table without a header; " +
 			"add a first line that names its columns, such as: time,lat,lon,alt")
 	}
-	lacks := nearest.lacks()
-	var flags []string
-	for _, name := range lacks {
-		flags = append(flags, "--column "+name+"=HEADER")
-	}
-	remedy := strings.Join(flags, " ")
-	if !nearest.has(roleLat) && !nearest.has(roleLon) && !nearest.placed() {
-		remedy += " (--column position=HEADER if one cell has both)"
-	}
-	return nil, 0, t.Empty("no column for %s in the header %.200q; name it with %s, or columns: in a scenario",
-		strings.Join(lacks, " or "), shown, remedy)
+	return nil, 0, nearest.checkColumns(t.File, headers)
 }
 
 // isProse reports whether a line's words only look like a header, as in "Start Latitude	End Latitude".
 func isProse(line string, l *layout) bool {
 	lats := l.columns[roleLat]
 	return strings.ContainsAny(line, ",;:|") || len(lats) > 1 && lats[0].header == lats[1].header
-}
-
-// joinQuoted reads on to the end of a quoted cell. If that gives no whole row
-// the quote was a stray one, and it must not swallow the rows after it.
-func joinQuoted(rows *lines, delimiter byte, want int, alone []string) []string {
-	text := rows.text
-	var taken []string
-	for len(taken) < maxQuotedLines && len(text) < headSize && rows.next() {
-		taken = append(taken, rows.text)
-		text += "\n" + rows.text
-		if !strings.Contains(rows.text, `"`) {
-			continue
-		}
-		if cells, open := split(text, delimiter, nil); !open {
-			if own, _ := split(rows.text, delimiter, nil); len(cells) == want && (len(own) < want || len(alone) < want && len(taken) == 1) {
-				return cells
-			}
-			break
-		}
-	}
-	rows.unread(taken)
-	return alone
-}
-
-// split appends a line's cells, trimmed and unquoted, up to one more than the
-// limit. Open means that the last cell's quote was not closed. Unlike
-// encoding/csv it never reads past the line, so one bad row costs one row.
-func split(line string, delimiter byte, cells []string) (_ []string, open bool) {
-	if delimiter == ' ' {
-		line = strings.TrimSpace(strings.ReplaceAll(line, "\t", " "))
-	}
-	for len(cells) <= record.MaxColumns {
-		for line != "" && line[0] == ' ' {
-			line = line[1:]
-		}
-		if strings.HasPrefix(line, `="`) { // how spreadsheets are made to keep 001234 as text
-			line = line[1:]
-		}
-		quoted := ""
-		if line != "" && line[0] == '"' {
-			end := closingQuote(line)
-			if end < 0 {
-				return append(cells, line[1:]), true
-			}
-			quoted, line = strings.ReplaceAll(line[1:end], `""`, `"`), line[end+1:]
-		}
-		end := strings.IndexByte(line, delimiter)
-		cell := line
-		if end >= 0 {
-			cell, line = line[:end], line[end+1:]
-		}
-		if quoted != "" {
-			cell = quoted + cell
-		}
-		if cells = append(cells, trim(cell)); end < 0 {
-			break
-		}
-	}
-	return cells, false
-}
-
-func trim(cell string) string {
-	if n := len(cell); n == 0 || cell[0] > ' ' && cell[0] < utf8.RuneSelf && cell[n-1] > ' ' && cell[n-1] < utf8.RuneSelf {
-		return cell
-	}
-	for cell != "" && cell[len(cell)-1] == 0 {
-		cell = cell[:len(cell)-1]
-	}
-	return strings.TrimSpace(cell)
-}
-
-func closingQuote(s string) int {
-	for i := 1; i < len(s); i++ {
-		if s[i] != '"' {
-			continue
-		}
-		if i+1 == len(s) || s[i+1] != '"' {
-			return i
-		}
-		i++
-	}
-	return -1
 }

@@ -131,7 +131,7 @@ func (d *document) czmlFix(t float64, form string, inertial bool, values []gjson
 	case "cartographicDegrees":
 		return record.NewFix(t, y, x, z)
 	case "cartographicRadians":
-		return record.NewFix(t, y/perDegree, x/perDegree, z)
+		return record.NewFix(t, y/degree, x/degree, z)
 	}
 	v := geo.Vector{X: x, Y: y, Z: z}
 	if inertial {
@@ -145,11 +145,11 @@ func (d *document) czmlFix(t float64, form string, inertial bool, values []gjson
 // earthFixed turns a vector from the axes of J2000 to the Earth's at Unix time t, by the IAU's precession of 1976
 // and mean sidereal time of 1982.
 func earthFixed(v geo.Vector, t float64) geo.Vector {
-	const j2000, arcsecond = 946728000, perDegree / 3600
+	const j2000, arcsecond = 946728000, degree / 3600
 	days := (t - j2000) / value.Day
 	c := days / 36525
 	zeta, theta, z := (2306.2181+0.30188*c)*c*arcsecond, (2004.3109-0.42665*c)*c*arcsecond, (2306.2181+1.09468*c)*c*arcsecond
-	sidereal := (280.46061837 + 360.98564736629*days + 0.000387933*c*c) * perDegree
+	sidereal := (280.46061837 + 360.98564736629*days + 0.000387933*c*c) * degree
 	turn := func(a, b, angle float64) (float64, float64) {
 		sin, cos := math.Sincos(angle)
 		return a*cos - b*sin, a*sin + b*cos
@@ -163,7 +163,7 @@ func earthFixed(v geo.Vector, t float64) geo.Vector {
 // finishCZML accounts for the objects that do not move.
 func (d *document) finishCZML() error {
 	switch {
-	case d.czml && d.Kept == 0 && len(d.Dropped) == 0:
+	case d.czml && d.NoRows():
 		return d.Empty("no usable track: no object in this CZML has a position with times")
 	case d.still > 0:
 		d.Warn("positions that have no times, or only refer to another, were skipped: %d", d.still)

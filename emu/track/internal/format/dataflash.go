@@ -82,11 +82,6 @@ func parseFMT(body []byte) (layout dataFlashLayout, sound bool) {
 	return layout, layout.length >= dataFlashHeader+offset
 }
 
-func cString(b []byte) string {
-	b, _, _ = bytes.Cut(b, []byte{0})
-	return string(b)
-}
-
 func readDataFlash(in *byteStream, f *record.File) error {
 	log := &dataFlash{autopilot: newAutopilot(f, new(int))}
 	if isDataFlashText(in.peek(headSize)) {
@@ -187,16 +182,6 @@ func (d *dataFlash) readText(in *byteStream) error {
 	return err
 }
 
-// firstNumber is the first of xs that is not NaN.
-func firstNumber(xs ...float64) float64 {
-	for _, x := range xs {
-		if !math.IsNaN(x) {
-			return x
-		}
-	}
-	return math.NaN()
-}
-
 // message takes one message, whose fields are NaN where it lacks them. Logs since 2015 have TimeUS throughout.
 // Older ones have TimeMS, which in GPS is the time of the week, with the time since boot in T; the oldest have neither.
 func (d *dataFlash) message(name string, field func(string) float64) {
@@ -217,7 +202,7 @@ func (d *dataFlash) message(name string, field func(string) float64) {
 		ofWeek := firstNumber(field("GMS"), field("TimeMS"), field("Time")) / 1e3
 		unix := math.NaN()
 		if week := firstNumber(field("GWk"), field("Week")); week > 0 { // 0 until the receiver has the date
-			unix = value.FromGPS(week*7*value.Day + ofWeek)
+			unix = value.FromGPS(week*value.Week + ofWeek)
 		}
 		d.latest = firstNumber(field("TimeUS")/1e6, field("T")/1e3, ofWeek)
 		d.addGPS(firstGPS+instance, field("Status"), record.NewFix(d.latest, field("Lat"), field("Lng"), field("Alt")), unix)

@@ -88,7 +88,7 @@ func readEEL(in *bufio.Reader, f *record.File) error {
 	if err := rows.done(); err != nil {
 		return err
 	}
-	if f.Kept == 0 && others > 0 && len(f.Dropped) == 0 {
+	if f.NoRows() && others > 0 {
 		return f.Empty("no usable track: none of its %d events is a location, and links here come from positions", others)
 	}
 	if others > 0 {

@@ -37,7 +37,6 @@ var foreignBinaries = []struct {
 	{0, "\x93NUMPY", "a NumPy array; " + exportTrack},
 	{0, "\x80\x04\x95", "a Python pickle; " + exportTrack},
 	{0, "\x80\x05\x95", "a Python pickle; " + exportTrack},
-	{0, "ARROW1\x00\x00", "an Arrow or Feather file; " + exportTrack},
 	{0, "Obj\x01", "an Avro file; " + exportTrack},
 	{0, "H Product:Blackbox", "a Betaflight or INAV Blackbox log; convert it with: blackbox_decode FILE, and give the GPX file"},
 	{16, "BUILD ", "a DJI .DAT log; export it as CSV with DatCon or Airdata"},

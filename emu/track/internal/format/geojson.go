@@ -248,19 +248,6 @@ func (d *document) readFeature(o *object, v gjson.Result) bool {
 	return true
 }
 
-// timedPoint is parsePoint for a time that may be a number in a unit.
-func (d *document) timedPoint(p point, unit string) (record.Fix, bool) {
-	if unit != "" {
-		if instant, err := d.Clock.Parse(p.when, unit, value.Notation{}); err == nil {
-			p.when = "0"
-			fix, ok := parsePoint(d.File, p)
-			fix.T, fix.MonthFirst = instant.Seconds, instant.MonthFirst
-			return fix, ok
-		}
-	}
-	return parsePoint(d.File, p)
-}
-
 // keepLine makes an aircraft of a line's fixes, named by its properties or else by the feature's id.
 func (d *document) keepLine(feature, properties *object, fixes []record.Fix) {
 	cell := func(r role) string {

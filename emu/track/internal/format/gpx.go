@@ -22,7 +22,7 @@ func readGPX(in *bufio.Reader, f *record.File) error {
 	if err := readXML(in, f, g); err != nil {
 		return err
 	}
-	if f.Kept == 0 && len(f.Dropped) == 0 && g.planned > 0 {
+	if f.NoRows() && g.planned > 0 {
 		return f.Empty("no usable track: the file has %d route points or waypoints but no <trk> with times; export the recorded track", g.planned)
 	}
 	return nil

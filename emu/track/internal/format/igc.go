@@ -85,7 +85,7 @@ func (g *igc) setDate(content string) {
 	case !ok || !real:
 		g.Warn("line %d: the date %s is not DDMMYY, and was ignored", g.Line, quote(content))
 	case !g.dated:
-		g.Each(func(fix *record.Fix) { fix.T += date })
+		g.Shift(date)
 		g.dated, g.date, g.previous = true, date, g.previous+date
 	case date == g.date: // a repeated header must not undo a midnight
 	case g.Kept == 0:

@@ -13,6 +13,7 @@ import (
 	"github.com/tidwall/gjson"
 
 	"github.com/airbed-net/airbed/emu/track/internal/record"
+	"github.com/airbed-net/airbed/emu/track/internal/value"
 )
 
 // fence surrounds text that was copied from Markdown.
@@ -72,7 +73,7 @@ func readJSON(in *bufio.Reader, f *record.File) error {
 	if err := cmp.Or(d.finishGeoJSON(), d.finishCZML()); err != nil {
 		return err
 	}
-	if f.Kept == 0 && len(f.Dropped) == 0 {
+	if f.NoRows() {
 		switch {
 		case d.null != "":
 			return f.Empty("no usable track: %q is null or empty, so the service had no data for that request", d.null)
@@ -321,3 +322,6 @@ func cellOf(v gjson.Result) string {
 	}
 	return v.Raw
 }
+
+// numberOf is v as a number, even if it was written in quotes, or NaN.
+func numberOf(v gjson.Result) float64 { return orNaN(value.Plain(cellOf(v))) }

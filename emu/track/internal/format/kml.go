@@ -48,7 +48,7 @@ func readKML(in *bufio.Reader, f *record.File) error {
 	if f.Kept == 0 {
 		k.joinPoints()
 	}
-	if f.Kept == 0 && len(f.Dropped) == 0 && k.untimed > 0 {
+	if f.NoRows() && k.untimed > 0 {
 		return f.Empty("no usable track: its %d points and lines have no times (no <when>), so they cannot be replayed; export the track with time stamps, or as GPX", k.untimed)
 	}
 	return nil

@@ -97,6 +97,24 @@ func (l *layout) lacks() (names []string) {
 	return names
 }
 
+// checkColumns refuses a table that lacks a time, a position, or a column that the user named.
+func (l *layout) checkColumns(f *record.File, headers []string) error {
+	shown, missing := strings.Join(headers, ", "), l.lacks()
+	if l.absent != "" {
+		return f.Errorf("no column is called %q; the header has %.200q", l.absent, shown)
+	}
+	if len(missing) == 0 {
+		return nil
+	}
+	remedy := "--column " + strings.Join(missing, "=HEADER --column ") + "=HEADER"
+	if !l.has(roleLat) && !l.has(roleLon) && !l.placed() {
+		remedy += " (--column position=HEADER if one cell has both)"
+	}
+	f.Name = f.Place() // Empty names no line by itself
+	return f.Empty("no column for %s in the header %.200q; name it with %s, or columns: in a scenario",
+		strings.Join(missing, " or "), shown, remedy)
+}
+
 // move gives to another role the columns of a role that match.
 func (l *layout) move(from, to role, matches func(column) bool) {
 	for _, c := range l.columns[from] {

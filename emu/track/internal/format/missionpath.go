@@ -11,9 +11,8 @@ import (
 )
 
 const (
-	perDegree = math.Pi / 180 // radians
 	// A circle is flown as chords of this angle, which are 0.1% shorter than their arcs.
-	circleStep = 10 * perDegree
+	circleStep = 10 * degree
 	// PX4's default, in metres.
 	defaultLoiterRadius = 80
 )
@@ -218,33 +217,6 @@ func (p *missionPath) arcTo(to geo.Position, angle float64) {
 		p.flyTo(withAlt(on, from.Alt+(to.Alt-from.Alt)*part))
 	}
 	p.flyTo(to)
-}
-
-func withAlt(p geo.Position, alt float64) geo.Position {
-	p.Alt = alt
-	return p
-}
-
-// groundDistance is metres along the great circle, at a's altitude if that is known.
-func groundDistance(a, b geo.Position) float64 {
-	if math.IsNaN(a.Alt) {
-		a.Alt = 0
-	}
-	diameter := 2 * (geo.EquatorRadius + a.Alt)
-	return diameter * math.Asin(min(1, geo.Distance(a, withAlt(b, a.Alt))/diameter))
-}
-
-// bearing is the direction from a to b, in radians clockwise from north.
-func bearing(a, b geo.Position) float64 {
-	east, north, _ := a.ENU()
-	way := withAlt(b, 0).ECEF().Sub(withAlt(a, 0).ECEF())
-	return math.Atan2(way.Dot(east), way.Dot(north))
-}
-
-// along is the position so many metres from a start, on a bearing.
-func along(start geo.Position, bearing, distance float64) geo.Position {
-	east, north := math.Sincos(bearing)
-	return geo.Offset(start, east*distance, north*distance)
 }
 
 func errImpossible(at geo.Position) error {

@@ -50,7 +50,7 @@ func (r *missionRun) do(item missionItem) {
 		r.Warn("the descent to place a payload was not flown")
 		r.flyTo(to)
 	case cmdArc:
-		r.arcTo(to, p[0]*perDegree)
+		r.arcTo(to, p[0]*degree)
 	case cmdLoiter:
 		r.Warn("the endless loiter was flown until the mission had lasted an hour")
 		r.approach(to, p[2])

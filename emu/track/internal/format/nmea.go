@@ -76,7 +76,7 @@ func readNMEA(in *bufio.Reader, f *record.File) error {
 		n.redate(n.loggerDate)
 	}
 	f.Clock.OfDay = !n.dated
-	if err := rows.done(); err != nil || f.Kept > 0 || len(f.Dropped) > 0 {
+	if err := rows.done(); err != nil || !f.NoRows() {
 		return err
 	}
 	return f.Empty("no usable track: the NMEA log has no GGA, RMC, GLL or GNS sentence, so no position with a time")
@@ -208,9 +208,7 @@ func nmeaAngle(s, hemisphere, positive, negative string) (float64, bool) {
 
 // altitude reads a height above mean sea level.
 func (n *nmea) altitude(s, unit string) {
-	if alt, ok := value.Plain(s); ok && strings.HasPrefix(unit, "F") {
-		n.epoch.alt = alt * value.Foot
-	} else if ok {
+	if alt := metres(s, strings.HasPrefix(unit, "F")); !math.IsNaN(alt) {
 		n.epoch.alt = alt
 	}
 }
@@ -275,7 +273,7 @@ func (n *nmea) flush() {
 
 // redate gives a date to the fixes that came before the first one.
 func (n *nmea) redate(shift float64) {
-	n.Each(func(fix *record.Fix) { fix.T += shift })
+	n.Shift(shift)
 	n.dated = true
 }
 

@@ -2,9 +2,7 @@ package format
 
 import (
 	"bytes"
-	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/airbed-net/airbed/emu/track/internal/parquet"
 	"github.com/airbed-net/airbed/emu/track/internal/record"
@@ -30,13 +28,8 @@ func readParquet(in *byteStream, f *record.File) error {
 		return f.Errorf("%w", err)
 	}
 	t := &table{File: f, layout: newLayout(file.Headers, f.Hints)}
-	shown := fmt.Sprintf("%.200q", strings.Join(file.Headers, ", "))
-	if t.absent != "" {
-		return f.Errorf("no column is called %q; the columns are %s", t.absent, shown)
-	}
-	if lacks := t.lacks(); len(lacks) > 0 {
-		return f.Empty("no column for %s among %s; name it with --column %s=HEADER, or columns: in a scenario",
-			strings.Join(lacks, " or "), shown, strings.Join(lacks, "=HEADER --column "))
+	if err := t.checkColumns(f, file.Headers); err != nil {
+		return err
 	}
 	// Rows are taken in batches, as a table looks ahead to learn what one row cannot show.
 	var batch []string

@@ -20,14 +20,6 @@ func isPlan(o *object) bool {
 		station == "QGroundControl" && slices.ContainsFunc(o.lists, func(l list) bool { return l.key == "items" })
 }
 
-// numberOf is v as a number, even if it was written in quotes, or NaN.
-func numberOf(v gjson.Result) float64 {
-	if x, ok := value.Plain(cellOf(v)); ok {
-		return x
-	}
-	return math.NaN()
-}
-
 // pointOf reads an array of latitude, longitude and altitude.
 func pointOf(v gjson.Result) geo.Position {
 	return geo.Position{Lat: numberOf(v.Get("0")), Lon: numberOf(v.Get("1")), Alt: numberOf(v.Get("2"))}
@@ -189,24 +181,4 @@ func (p *plan) addStructureScan(v gjson.Result, whole missionItem) error {
 		}
 	}
 	return cmp.Or(err, p.add(p.File, entrance))
-}
-
-// widen moves each side of a polygon outward by a distance. It gives nil for what is no polygon.
-func widen(corners []geo.Position, distance float64) (wider []geo.Position) {
-	n := len(corners)
-	turning := 0.0
-	turns, inward := make([]float64, n), make([]float64, n)
-	for i, corner := range corners {
-		inward[i] = bearing(corner, corners[(i+n-1)%n]) + math.Pi
-		turns[i] = math.Remainder(bearing(corner, corners[(i+1)%n])-inward[i], 2*math.Pi)
-		turning += turns[i]
-	}
-	if n < 3 || math.IsNaN(turning) {
-		return nil
-	}
-	outward := -math.Copysign(math.Pi/2, turning) // to the left of a clockwise polygon
-	for i, corner := range corners {
-		wider = append(wider, along(corner, inward[i]+turns[i]/2+outward, distance/math.Cos(turns[i]/2)))
-	}
-	return wider
 }

@@ -88,12 +88,14 @@ func (p *px4) finish() {
 	p.indoors.finish("")
 }
 
+// px4Radius is that of the sphere which PX4 takes the Earth for, in metres.
+const px4Radius = 6371e3
+
 // fromPX4Local undoes PX4's projection, which is azimuthal equidistant on a sphere.
 // Taking its metres for those of the ellipsoid would be wrong by up to 5 in 1,000.
 func fromPX4Local(refLat, refLon, north, east float64) (lat, lon float64) {
-	const radius, degree = 6371000, math.Pi / 180
 	sinRef, cosRef := math.Sincos(refLat * degree)
-	sinArc, cosArc := math.Sincos(math.Hypot(north, east) / radius)
+	sinArc, cosArc := math.Sincos(math.Hypot(north, east) / px4Radius)
 	sinBearing, cosBearing := math.Sincos(math.Atan2(east, north))
 	lat = math.Asin(sinRef*cosArc+cosRef*sinArc*cosBearing) / degree
 	lon = refLon + math.Atan2(sinArc*sinBearing, cosRef*cosArc-sinRef*sinArc*cosBearing)/degree

@@ -148,11 +148,7 @@ func (s *srt) altitude(text string) float64 {
 		m = srtHeight.FindStringSubmatch(text)
 	}
 	if m != nil {
-		if alt, ok := value.Plain(m[1]); ok && m[2] == "ft" {
-			return alt * value.Foot
-		} else if ok {
-			return alt
-		}
+		return metres(m[1], m[2] == "ft")
 	}
 	return math.NaN()
 }

@@ -96,10 +96,7 @@ func (t *table) surveyPlace(north, east string) {
 		isLetter(t.text(after(lat)), "NS") && isLetter(t.text(after(lon)), "EW") {
 		t.columns[roleNorthSouth], t.columns[roleEastWest] = []column{after(lat)}, []column{after(lon)}
 	}
-	wholeDigits := func(s string) int {
-		s = strings.TrimLeft(s, "NSEW-+ ")
-		return len(s) - len(strings.TrimLeft(s, "0123456789"))
-	}
+	wholeDigits := func(s string) int { return leadingDigits(strings.TrimLeft(s, "NSEW-+ ")) }
 	northDigits, eastDigits := wholeDigits(north), wholeDigits(east)
 	lettered := t.has(roleNorthSouth) || strings.ContainsAny(north, "NS")
 	unit := ""
@@ -240,8 +237,8 @@ func (t *table) placeXY(fix *record.Fix) bool {
 		t.Cartesian = false
 	}
 	if t.format == "px4" {
-		// PX4 maps a sphere of 6,371 km, so its metres are scaled to the ellipsoid's.
-		const perDegree, step = 6371e3 * math.Pi / 180, 1e-4
+		// PX4 maps a sphere, so its metres are scaled to the ellipsoid's.
+		const perDegree, step = px4Radius * degree, 1e-4
 		length := func(lat, lon float64) float64 {
 			return geo.Distance(ref, geo.Position{Lat: ref.Lat + lat, Lon: ref.Lon + lon}) / step
 		}

@@ -155,7 +155,7 @@ func (t *table) isHHMMSS(c column, times []float64, dated bool) bool {
 		}
 		previous = seconds
 	}
-	digits := len(t.text(c)) - len(strings.TrimLeft(t.text(c), "0123456789"))
+	digits := leadingDigits(t.text(c))
 	_, numericDate := value.Digits(t.cell(roleDate))
 	if dated && (digits == 6 || numericDate && times[0] >= 100) {
 		return true

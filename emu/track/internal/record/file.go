@@ -239,6 +239,12 @@ func (f *File) Each(visit func(*Fix)) {
 	}
 }
 
+// Shift adds seconds to the time of every fix so far.
+func (f *File) Shift(seconds float64) { f.Each(func(fix *Fix) { fix.T += seconds }) }
+
+// NoRows reports whether nothing has been kept or dropped.
+func (f *File) NoRows() bool { return f.Kept == 0 && len(f.Dropped) == 0 }
+
 // An EmptyError says why a file has no track at all.
 type EmptyError struct{ error }
 
@@ -268,7 +274,7 @@ func (f *File) Finish() error {
 	reasons := slices.SortedFunc(maps.Keys(f.Dropped), func(a, b string) int {
 		return cmp.Or(f.Dropped[b]-f.Dropped[a], cmp.Compare(a, b))
 	})
-	if f.Kept == 0 && len(reasons) == 0 {
+	if f.NoRows() {
 		return f.Empty("no usable track: this %s file has no positions", f.Format)
 	}
 	if f.Kept == 0 {

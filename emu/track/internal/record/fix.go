@@ -3,6 +3,7 @@
 package record
 
 import (
+	"cmp"
 	"math"
 
 	"github.com/airbed-net/airbed/linkshaper/geo"
@@ -36,3 +37,6 @@ func NewFix(t, lat, lon, alt float64) Fix {
 	unknown := float32(math.NaN())
 	return Fix{T: t, Position: geo.Position{Lat: lat, Lon: lon, Alt: alt}, Heading: unknown, Pitch: unknown, Bank: unknown}
 }
+
+// ByTime orders fixes for sorting.
+func ByTime(a, b Fix) int { return cmp.Compare(a.T, b.T) }

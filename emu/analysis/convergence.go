@@ -1,0 +1,120 @@
+package analysis
+
+import (
+	"slices"
+
+	"github.com/airbed-net/airbed/emu/analysis/internal/capfile"
+	"github.com/airbed-net/airbed/emu/analysis/internal/dissect"
+	"github.com/airbed-net/airbed/nodes/addr"
+)
+
+// A change is a link that came or went, and the news of it.
+type change struct {
+	at       int64
+	up       bool
+	ends     [2]*node // the first to be told, and the other
+	bothTold bool
+	// news is the first LSA of each end that shows the change.
+	news     [2]lsaNumber
+	heard    int64 // the last time that an aircraft first had such news
+	rerouted int64
+	closed   bool
+}
+
+// An lsaNumber orders the instances of an LSA, from 1.
+type lsaNumber uint32
+
+// A router is the spread of one aircraft's Router LSA.
+type router struct {
+	newest  lsaNumber
+	known   map[*node]lsaNumber
+	changes []*change // of its links, that news may still follow
+}
+
+func (a *analyzer) router(n *node) *router {
+	if a.routers[n] == nil {
+		a.routers[n] = &router{known: map[*node]lsaNumber{}}
+	}
+	return a.routers[n]
+}
+
+// floodPause is the longest that a flood stands still, waiting to send an LSA again.
+const floodPause = 5 * second
+
+func (a *analyzer) noteChange(l *link, t int64, up bool) {
+	r := a.router(l.from)
+	r.changes = slices.DeleteFunc(r.changes, func(c *change) bool { return t-c.at > horizon })
+	for _, c := range r.changes {
+		if c.ends == [2]*node{l.to, l.from} && c.up == up && !c.bothTold && t-c.at < floodPause {
+			c.bothTold = true
+			return
+		}
+	}
+	for _, c := range r.changes {
+		c.closed = c.closed || slices.Contains(c.ends[:], l.to)
+	}
+	// Aircraft that were cut off by a break hear of it when they rejoin, which is no part of converging.
+	if up && a.parted(l.from, l.to, t) {
+		for i := len(a.changes) - 1; i >= 0 && t-a.changes[i].at < horizon; i-- {
+			a.changes[i].closed = a.changes[i].closed || !a.changes[i].up && a.changes[i].heard != 0
+		}
+	}
+	c := &change{at: t, up: up, ends: [2]*node{l.from, l.to}}
+	a.changes = append(a.changes, c)
+	for _, end := range c.ends {
+		a.router(end).changes = append(a.router(end).changes, c)
+	}
+}
+
+func (a *analyzer) hearControl(protocol string, s *sighting) {
+	if len(s.Data) < s.Length && (protocol == "ospf" || protocol == "pcep") && s.tap.node.aircraft >= 0 {
+		a.routingCut = true
+	}
+	switch {
+	case protocol == "ospf" && s.way != capfile.Undirected && s.header.Offset == 0:
+		for lsa := range dissect.RouterLSAs(s.header.Payload) {
+			if origin := a.owner(lsa.Router); origin != nil {
+				a.hearLSA(origin, lsa, s)
+			}
+		}
+	case protocol == "pcep" && s.way == capfile.Inbound && a.owner(s.header.Dst) == s.tap.node && dissect.UpdatesPath(s.header.Payload):
+		// An update is put down to the latest change, and to those of the same moment.
+		const soon, together = 2 * second, 50 * millisecond
+		for i := len(a.changes) - 1; i >= 0; i-- {
+			c := a.changes[i]
+			if s.Time-c.at > soon || a.changes[len(a.changes)-1].at-c.at > together {
+				break
+			}
+			c.rerouted = s.Time
+		}
+	}
+}
+
+func (a *analyzer) hearLSA(origin *node, lsa dissect.RouterLSA, s *sighting) {
+	r, number := a.router(origin), lsaNumber(lsa.Seq)^1<<31
+	if number > r.newest {
+		r.newest = number
+		for _, subnet := range lsa.Subnets() {
+			if _, ours := addr.Owner(subnet.Addr()); !ours || !subnet.IsSingleIP() {
+				a.learnGateway(subnet, origin)
+			}
+		}
+		for _, c := range r.changes {
+			end := slices.Index(c.ends[:], origin)
+			if c.news[end] == 0 && !c.closed && s.Time-c.at < horizon && lsa.Lists(addr.Aircraft(c.ends[1-end].aircraft)) == c.up {
+				c.news[end] = number
+			}
+		}
+	}
+	here := s.tap.node
+	if s.way != capfile.Inbound || here == origin || number <= r.known[here] {
+		return
+	}
+	for _, c := range r.changes {
+		news := c.news[slices.Index(c.ends[:], origin)]
+		if !c.closed && r.known[here] < news && news <= number && (c.heard == 0 || s.Time-c.heard < floodPause) {
+			c.heard = s.Time
+		}
+	}
+	r.known[here] = number
+}
