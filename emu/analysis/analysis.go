@@ -3,7 +3,7 @@
 //
 // The files are read once, as one stream in time order. A packet is known at every
 // hop by the header fields that no router changes. It is forgotten when it
-// arrives, and judged if it has not been seen for a minute, so memory does not
+// arrives, and classified as lost or unobserved if it has not been seen for a minute, so memory does not
 // grow with the length of a capture.
 //
 // This package is for users: it is what 'airbed analyze' runs.
@@ -52,40 +52,40 @@ const (
 	second      = int64(time.Second)
 	forever     = 1<<62 + 1<<61
 
-	// horizon is how long a packet may go unseen before it is judged.
-	horizon = 60 * second
-	// memory is how long evidence is kept for that.
-	memory = 2 * horizon
+	// packetTimeout is how long a packet may go unseen before it is classified.
+	packetTimeout = 60 * second
+	// historySpan is how long evidence is kept for that.
+	historySpan = 2 * packetTimeout
 )
 
 // An analyzer holds all that is known so far. Each part has its own file.
 type analyzer struct {
-	options Options
-	parser  *dissect.Parser
-	quotes  *dissect.Parser // for the packets inside ICMP messages
-	axis    *series.Axis
-	origin  int64
-	now     int64
-	frames  uint64
-	notes   Notes   // of all the captures together
-	tracer  *tracer // nil unless one packet is sought
+	options    Options
+	parser     *dissect.Parser
+	icmpParser *dissect.Parser // for the packets inside ICMP messages
+	axis       *series.Axis
+	origin     int64
+	now        int64
+	frames     uint64
+	notes      Notes   // of all the captures together
+	tracer     *tracer // nil unless one packet is sought
 
 	input
-	fleet
+	captureSet
 	topology
 	controlPlane
 	flowTable
-	follower
+	packetTable
 }
 
 func newAnalyzer(options Options) *analyzer {
 	options.Bucket, options.MaxBuckets = cmp.Or(options.Bucket, 100*time.Millisecond), cmp.Or(options.MaxBuckets, 600)
-	a := &analyzer{options: options, parser: dissect.NewParser(), quotes: dissect.NewParser(), fleet: newFleet(), controlPlane: newControlPlane(), flowTable: newFlowTable(), follower: newFollower()}
-	a.stream = capfile.NewStream(&a.fleet)
+	a := &analyzer{options: options, parser: dissect.NewParser(), icmpParser: dissect.NewParser(), captureSet: newCaptureSet(), controlPlane: newControlPlane(), flowTable: newFlowTable(), packetTable: newPacketTable()}
+	a.stream = capfile.NewStream(&a.captureSet)
 	return a
 }
 
-// run reads every frame, and then judges the packets that are left. after may be nil.
+// run reads every frame, and then classifies the packets that are left. after may be nil.
 func (a *analyzer) run(ctx context.Context, after func(*capfile.Frame) error) error {
 	frame := a.stream.Next()
 	if frame != nil {
@@ -115,9 +115,9 @@ func (a *analyzer) run(ctx context.Context, after func(*capfile.Frame) error) er
 	for _, n := range a.nodes {
 		a.advance(n.last)
 	}
-	a.addUnaired()
+	a.addUnseenTail()
 	for a.oldest != nil {
-		a.judge(a.oldest)
+		a.classify(a.oldest)
 	}
 	return nil
 }
@@ -126,20 +126,20 @@ func (a *analyzer) advance(t int64) {
 	a.now = max(a.now, t)
 	a.axis.Reach(a.now)
 	a.replayLog()
-	for a.oldest != nil && a.now-a.oldest.seen > horizon {
-		a.judge(a.oldest)
+	for a.oldest != nil && a.now-a.oldest.seen > packetTimeout {
+		a.classify(a.oldest)
 	}
 }
 
-// A sighting is a frame with what its place and its addresses say.
-type sighting struct {
+// An observation is a captured frame, with its direction, peer and link.
+type observation struct {
 	*capfile.Frame
 	header *dissect.Packet
 	tap    *tap
-	way    capfile.Direction
+	dir    capfile.Direction
 	peer   *node // that sent it, or that it is sent to
 	link   *link // nil outside a testbed
-	queued bool  // it is no frame, but a packet that comes to its first queue
+	queued bool  // it records a packet entering its first queue, and is not a frame
 }
 
 func (a *analyzer) take(frame *capfile.Frame) error {
@@ -152,32 +152,32 @@ func (a *analyzer) take(frame *capfile.Frame) error {
 	case frame.Private == pcapng.BlockQueued:
 		a.takeQueued(t, frame)
 	case frame.Private == pcapng.BlockUncut:
-		// The frame that follows then passes for a repeat.
-		a.hearModem(&sighting{Frame: frame, header: a.parser.Parse(t.LinkType, frame.Data), tap: t})
+		// This is the whole of a DLEP frame. The truncated copy that follows is ignored as a retransmission.
+		a.readDLEP(&observation{Frame: frame, header: a.parser.Parse(t.LinkType, frame.Data), tap: t})
 	case dissect.IsWiFi(t.LinkType):
 		a.takeWiFi(t, frame)
 	case dissect.Knows(t.LinkType):
-		a.takePacket(&sighting{Frame: frame, header: a.parser.Parse(t.LinkType, frame.Data), tap: t})
+		a.takePacket(&observation{Frame: frame, header: a.parser.Parse(t.LinkType, frame.Data), tap: t})
 	default:
 		t.unread.linkType++
 	}
 	return nil
 }
 
-func (a *analyzer) takePacket(s *sighting) {
+func (a *analyzer) takePacket(s *observation) {
 	t, protocol := s.tap, controlProtocol(s.header)
 	// Each transmission counts once: at its sender, or else at its receiver.
 	counts := true
 	if t.node.aircraft >= 0 && s.header.SrcMAC != nil {
 		if toModem(s.header, protocol) {
 			a.countControl(cmp.Or(protocol, "other"), false, s)
-			a.hearModem(s)
+			a.readDLEP(s)
 			return
 		}
 		if !a.place(s) {
 			return
 		}
-		if counts = s.way == capfile.Outbound || !s.peer.captured && !t.omni; counts {
+		if counts = s.dir == capfile.Outbound || !s.peer.captured && !t.omni; counts {
 			s.link.carry(a.axis, s.Frame)
 		}
 	}
@@ -186,18 +186,18 @@ func (a *analyzer) takePacket(s *sighting) {
 		if counts {
 			a.countControl(protocol, protocol != "dlep", s)
 		}
-		a.hearControl(protocol, s)
+		a.readControl(protocol, s)
 	case s.header.Cut:
-		a.noteCut(t, s.Time)
+		a.noteTruncated(t, s.Time)
 	default:
 		t.wasRead = true
 		a.follow(s)
 	}
 }
 
-// noteCut takes a frame that ends before its packet can be told from others.
-func (a *analyzer) noteCut(t *tap, at int64) {
-	a.cutShort++
+// noteTruncated takes a frame that ends before its packet can be told from others.
+func (a *analyzer) noteTruncated(t *tap, at int64) {
+	a.truncated++
 	t.unread.cut++
 	a.unreadable.add(at, at, second)
 }

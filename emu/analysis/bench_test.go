@@ -22,7 +22,7 @@ import (
 
 // busyDiamond writes the captures of 10,000 packets of 200 bytes a second, of which one in a hundred is lost.
 func busyDiamond(t testing.TB, packets int) string {
-	s, folder := newSky(t), t.TempDir()
+	s, folder := newFakeRun(t), t.TempDir()
 	var writers [fleetSize]*capfile.Writer
 	var beams [fleetSize]capfile.Interface
 	for aircraft := range writers {

@@ -10,12 +10,12 @@ import (
 
 // controlPlane is the traffic that is not a flow's, and what it tells.
 type controlPlane struct {
-	protocols  map[protocolKey]*protocolCount
-	changes    []*change
-	routers    map[*node]*router
-	subnets    map[netip.Prefix][]*node // and their gateways
-	learned    int                      // counts changes to subnets
-	routingCut bool                     // a snap length has cut OSPF's or PCEP's messages
+	protocols        map[protocolKey]*protocolCount
+	changes          []*change
+	routers          map[*node]*router
+	subnets          map[netip.Prefix][]*node // and their gateways
+	learned          int                      // counts changes to subnets
+	routingTruncated bool                     // a snap length has cut OSPF's or PCEP's messages
 }
 
 func newControlPlane() controlPlane {
@@ -76,7 +76,7 @@ func controlProtocol(p *dissect.Packet) string {
 	return ""
 }
 
-func (a *analyzer) countControl(name string, onAir bool, s *sighting) {
+func (a *analyzer) countControl(name string, onAir bool, s *observation) {
 	key := protocolKey{name, onAir}
 	count := a.protocols[key]
 	if count == nil {

@@ -8,15 +8,15 @@ import (
 	"github.com/airbed-net/airbed/nodes/addr"
 )
 
-// A change is a link that came or went, and the news of it.
+// A change is a link that went up or down, and the flooding of its LSAs.
 type change struct {
-	at       int64
-	up       bool
-	ends     [2]*node // the first to be told, and the other
-	bothTold bool
-	// news is the first LSA of each end that shows the change.
-	news     [2]lsaNumber
-	heard    int64 // the last time that an aircraft first had such news
+	at           int64
+	up           bool
+	ends         [2]*node // the first whose modem reported it, and the other
+	bothReported bool
+	// firstLSA is the first LSA of each end that shows the change.
+	firstLSA [2]lsaNumber
+	heard    int64 // when the last aircraft received one of those LSAs
 	rerouted int64
 	closed   bool
 }
@@ -24,11 +24,11 @@ type change struct {
 // An lsaNumber orders the instances of an LSA, from 1.
 type lsaNumber uint32
 
-// A router is the spread of one aircraft's Router LSA.
+// A router tracks the flooding of one aircraft's Router LSA.
 type router struct {
 	newest  lsaNumber
 	known   map[*node]lsaNumber
-	changes []*change // of its links, that news may still follow
+	changes []*change // of its links, for which an LSA may still follow
 }
 
 func (a *analyzer) router(n *node) *router {
@@ -38,15 +38,15 @@ func (a *analyzer) router(n *node) *router {
 	return a.routers[n]
 }
 
-// floodPause is the longest that a flood stands still, waiting to send an LSA again.
-const floodPause = 5 * second
+// lsaRetransmit is the longest that flooding waits to retransmit an LSA.
+const lsaRetransmit = 5 * second
 
 func (a *analyzer) noteChange(l *link, t int64, up bool) {
 	r := a.router(l.from)
-	r.changes = slices.DeleteFunc(r.changes, func(c *change) bool { return t-c.at > horizon })
+	r.changes = slices.DeleteFunc(r.changes, func(c *change) bool { return t-c.at > packetTimeout })
 	for _, c := range r.changes {
-		if c.ends == [2]*node{l.to, l.from} && c.up == up && !c.bothTold && t-c.at < floodPause {
-			c.bothTold = true
+		if c.ends == [2]*node{l.to, l.from} && c.up == up && !c.bothReported && t-c.at < lsaRetransmit {
+			c.bothReported = true
 			return
 		}
 	}
@@ -54,8 +54,8 @@ func (a *analyzer) noteChange(l *link, t int64, up bool) {
 		c.closed = c.closed || slices.Contains(c.ends[:], l.to)
 	}
 	// Aircraft that were cut off by a break hear of it when they rejoin, which is no part of converging.
-	if up && a.parted(l.from, l.to, t) {
-		for i := len(a.changes) - 1; i >= 0 && t-a.changes[i].at < horizon; i-- {
+	if up && a.partitioned(l.from, l.to, t) {
+		for i := len(a.changes) - 1; i >= 0 && t-a.changes[i].at < packetTimeout; i-- {
 			a.changes[i].closed = a.changes[i].closed || !a.changes[i].up && a.changes[i].heard != 0
 		}
 	}
@@ -66,19 +66,19 @@ func (a *analyzer) noteChange(l *link, t int64, up bool) {
 	}
 }
 
-func (a *analyzer) hearControl(protocol string, s *sighting) {
+func (a *analyzer) readControl(protocol string, s *observation) {
 	if len(s.Data) < s.Length && (protocol == "ospf" || protocol == "pcep") && s.tap.node.aircraft >= 0 {
-		a.routingCut = true
+		a.routingTruncated = true
 	}
 	switch {
-	case protocol == "ospf" && s.way != capfile.Undirected && s.header.Offset == 0:
+	case protocol == "ospf" && s.dir != capfile.Undirected && s.header.Offset == 0:
 		for lsa := range dissect.RouterLSAs(s.header.Payload) {
 			if origin := a.owner(lsa.Router); origin != nil {
-				a.hearLSA(origin, lsa, s)
+				a.readLSA(origin, lsa, s)
 			}
 		}
-	case protocol == "pcep" && s.way == capfile.Inbound && a.owner(s.header.Dst) == s.tap.node && dissect.UpdatesPath(s.header.Payload):
-		// An update is put down to the latest change, and to those of the same moment.
+	case protocol == "pcep" && s.dir == capfile.Inbound && a.owner(s.header.Dst) == s.tap.node && dissect.UpdatesPath(s.header.Payload):
+		// An update is attributed to the latest change, and to those of the same moment.
 		const soon, together = 2 * second, 50 * millisecond
 		for i := len(a.changes) - 1; i >= 0; i-- {
 			c := a.changes[i]
@@ -90,7 +90,7 @@ func (a *analyzer) hearControl(protocol string, s *sighting) {
 	}
 }
 
-func (a *analyzer) hearLSA(origin *node, lsa dissect.RouterLSA, s *sighting) {
+func (a *analyzer) readLSA(origin *node, lsa dissect.RouterLSA, s *observation) {
 	r, number := a.router(origin), lsaNumber(lsa.Seq)^1<<31
 	if number > r.newest {
 		r.newest = number
@@ -101,18 +101,18 @@ func (a *analyzer) hearLSA(origin *node, lsa dissect.RouterLSA, s *sighting) {
 		}
 		for _, c := range r.changes {
 			end := slices.Index(c.ends[:], origin)
-			if c.news[end] == 0 && !c.closed && s.Time-c.at < horizon && lsa.Lists(addr.Aircraft(c.ends[1-end].aircraft)) == c.up {
-				c.news[end] = number
+			if c.firstLSA[end] == 0 && !c.closed && s.Time-c.at < packetTimeout && lsa.Lists(addr.Aircraft(c.ends[1-end].aircraft)) == c.up {
+				c.firstLSA[end] = number
 			}
 		}
 	}
 	here := s.tap.node
-	if s.way != capfile.Inbound || here == origin || number <= r.known[here] {
+	if s.dir != capfile.Inbound || here == origin || number <= r.known[here] {
 		return
 	}
 	for _, c := range r.changes {
-		news := c.news[slices.Index(c.ends[:], origin)]
-		if !c.closed && r.known[here] < news && news <= number && (c.heard == 0 || s.Time-c.heard < floodPause) {
+		firstLSA := c.firstLSA[slices.Index(c.ends[:], origin)]
+		if !c.closed && r.known[here] < firstLSA && firstLSA <= number && (c.heard == 0 || s.Time-c.heard < lsaRetransmit) {
 			c.heard = s.Time
 		}
 	}

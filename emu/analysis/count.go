@@ -22,8 +22,8 @@ func (a *analyzer) countReceived(p *packet) {
 	f.totals.Received, f.totals.Bytes, f.end = f.totals.Received+1, f.totals.Bytes+uint64(p.size), max(f.end, p.seen)
 	bucket.received++
 	bucket.usePath(a.countPath(p), 1)
-	if p.alike {
-		f.alike++
+	if p.ambiguous {
+		f.ambiguous++
 	} else if p.timed {
 		delay := p.seen - p.sent
 		if f.delays.Count() > 0 {
@@ -56,13 +56,13 @@ func (a *analyzer) countPath(p *packet) int {
 }
 
 // countLost takes the lost packets of a flow in the order of their sending.
-func (a *analyzer) countLost(p *packet, v verdict) {
+func (a *analyzer) countLost(p *packet, v lossReason) {
 	f := p.flow
 	a.countSent(p).lost += p.count
 	f.totals.Lost += p.count
-	at := slices.IndexFunc(f.losses, func(c lossCount) bool { return c.verdict == v })
+	at := slices.IndexFunc(f.losses, func(c lossCount) bool { return c.lossReason == v })
 	if at < 0 {
-		at, f.losses = len(f.losses), append(f.losses, lossCount{verdict: v, span: span{p.sent, p.sent}})
+		at, f.losses = len(f.losses), append(f.losses, lossCount{lossReason: v, span: span{p.sent, p.sent}})
 	}
 	f.losses[at].packets += p.count
 	f.losses[at].to = max(f.losses[at].to, p.sent)

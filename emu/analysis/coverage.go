@@ -7,7 +7,7 @@ import (
 )
 
 // Statistics notes how long a capture ran, and when it missed frames.
-func (f *fleet) Statistics(s capfile.Statistics) {
+func (f *captureSet) Statistics(s capfile.Statistics) {
 	if f.merger != nil {
 		f.merger.keep(s)
 	}
@@ -32,7 +32,7 @@ func (f *fleet) Statistics(s capfile.Statistics) {
 }
 
 // missed is how many frames the captures say they dropped. Each of a run's files has the count for all.
-func (f *fleet) missed() (total uint64) {
+func (f *captureSet) missed() (total uint64) {
 	var ours uint64
 	for _, t := range f.taps {
 		if t.node.aircraft >= 0 {
@@ -45,27 +45,27 @@ func (f *fleet) missed() (total uint64) {
 }
 
 // missedBetween tells whether the captures say that they dropped frames between two times.
-func (f *fleet) missedBetween(from, to int64) bool {
+func (f *captureSet) missedBetween(from, to int64) bool {
 	return slices.ContainsFunc(f.misses, func(s span) bool { return s.from <= to && s.to >= from })
 }
 
-// blind tells whether any frame between two times may be missing from the captures.
-func (a *analyzer) blind(from, to int64) bool {
+// mayHaveMissed tells whether any frame between two times may be missing from the captures.
+func (a *analyzer) mayHaveMissed(from, to int64) bool {
 	at, _ := slices.BinarySearchFunc(a.misses, from, spanEnding)
 	for _, miss := range a.misses[at:] {
 		// The start of one that is still to end is not yet known.
-		if miss.to > a.now || miss.to > to+horizon {
+		if miss.to > a.now || miss.to > to+packetTimeout {
 			break
 		}
 		if miss.from <= to {
 			return true
 		}
 	}
-	return a.unreadable.touch(from, to)
+	return a.unreadable.overlaps(from, to)
 }
 
-// watchedUntil is how long a node's capture ran on from a time, with all its frames. It is 0 if it did not.
-func (a *analyzer) watchedUntil(n *node, from int64) int64 {
+// capturedUntil is how long a node's capture ran on from a time, with all its frames. It is 0 if it did not.
+func (a *analyzer) capturedUntil(n *node, from int64) int64 {
 	if !n.captured || n.aircraft < 0 || n.header.Partial || n.header.Live && (n.first == 0 || from < n.first) {
 		return 0
 	}

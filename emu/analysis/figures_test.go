@@ -20,7 +20,7 @@ import (
 )
 
 func TestDelayJitterAndThroughput(t *testing.T) {
-	s := newSky(t, a, b)
+	s := newFakeRun(t, a, b)
 	// Packet n waits n × 50 µs at its source, and then flies 0.9 ms.
 	every(100, func(seq int, t time.Duration) { s.fly(t+time.Duration(seq)*ms/20, s.video(b, seq, t), a, b) })
 	r := analyze(t, s.save())
@@ -42,7 +42,7 @@ func TestDelayJitterAndThroughput(t *testing.T) {
 }
 
 func TestUtilisationFollowsTheRate(t *testing.T) {
-	s := newSky(t, a, b)
+	s := newFakeRun(t, a, b)
 	s.link(2*time.Second, a, b, linkUpdate, 1e6, 0)
 	s.link(3*time.Second, a, b, linkDown, 0, 0)
 	every(200, func(seq int, t time.Duration) { s.fly(t, s.video(b, seq, t), a, b) })
@@ -54,7 +54,7 @@ func TestUtilisationFollowsTheRate(t *testing.T) {
 }
 
 func TestPathsOverTime(t *testing.T) {
-	s := newSky(t, a, b, d, c, a)
+	s := newFakeRun(t, a, b, d, c, a)
 	every(300, func(seq int, t time.Duration) { s.fly(t, s.video(d, seq, t), a, []int{b, c, c}[seq/100], d) })
 	f := flowNamed(t, analyze(t, s.save()), "video")
 	expect(t, "paths", fmt.Sprint(f.Paths[0].First, f.Paths[0].Last, f.Paths[1].First, f.Paths[1].Last), "2 3.99 1 1.99")
@@ -62,7 +62,7 @@ func TestPathsOverTime(t *testing.T) {
 }
 
 func TestReorderingDuplicatesAndLoops(t *testing.T) {
-	s := newSky(t, a, b, d, c, a)
+	s := newFakeRun(t, a, b, d, c, a)
 	every(100, func(seq int, t time.Duration) {
 		switch ip := s.video(d, seq, t); seq {
 		case 10, 20: // held in another queue of the source
@@ -83,7 +83,7 @@ func TestReorderingDuplicatesAndLoops(t *testing.T) {
 }
 
 func TestPing(t *testing.T) {
-	s := newSky(t, a, b, c)
+	s := newFakeRun(t, a, b, c)
 	every(20, func(i int, t time.Duration) {
 		seq := 65530 + i // wraps
 		if i != 8 {      // which never leaves a
@@ -105,7 +105,7 @@ func TestPing(t *testing.T) {
 }
 
 func TestTCPRetransmissions(t *testing.T) {
-	s := newSky(t, a, b, c)
+	s := newFakeRun(t, a, b, c)
 	for i, segment := range []struct{ id, seq int }{{1, 0}, {2, 1}, {4, 3}, {3, 2}, {5, 1}, {6, 4}} {
 		ip := s.ip(addr.Aircraft(a), addr.Aircraft(c), segment.id, layers.IPProtocolTCP,
 			&layers.TCP{SrcPort: 40000, DstPort: 80, ACK: true, Seq: uint32(segment.seq*100 - 250)}, gopacket.Payload(make([]byte, 100)))
@@ -121,7 +121,7 @@ func TestTCPRetransmissions(t *testing.T) {
 }
 
 func TestFragmentsBelongToTheirDatagramsFlow(t *testing.T) {
-	s := newSky(t, a, b, c)
+	s := newFakeRun(t, a, b, c)
 	every(10, func(seq int, t time.Duration) {
 		first, second := s.udp(addr.Aircraft(a), addr.Aircraft(c), seq+1), s.video(c, seq, t)
 		first[6], second[7] = 0x20, 3
@@ -134,7 +134,7 @@ func TestFragmentsBelongToTheirDatagramsFlow(t *testing.T) {
 }
 
 func TestIdenticalPacketsAreCountedButNotTimed(t *testing.T) {
-	s := newSky(t, a, b, c)
+	s := newFakeRun(t, a, b, c)
 	for i := range 50 {
 		s.fly(time.Second+time.Duration(i)*ms/3, s.udp(addr.Aircraft(a), addr.Aircraft(c), 0), a, b, c)
 	}
@@ -145,7 +145,7 @@ func TestIdenticalPacketsAreCountedButNotTimed(t *testing.T) {
 }
 
 func TestAnIdentifierThatComesRoundIsANewPacket(t *testing.T) {
-	s := newSky(t, a, b, c)
+	s := newFakeRun(t, a, b, c)
 	ip := s.udp(addr.Aircraft(a), addr.Aircraft(c), 9)
 	s.stopAtB(time.Second, ip)
 	s.fly(3*time.Second, ip, a, b, c)
@@ -156,7 +156,7 @@ func TestAnIdentifierThatComesRoundIsANewPacket(t *testing.T) {
 }
 
 func TestAStampTellsApartPacketsWithTheSameHeaders(t *testing.T) {
-	s := newSky(t, a, b, c)
+	s := newFakeRun(t, a, b, c)
 	headers := s.video(c, 0, 0)[:28]
 	every(10, func(seq int, t time.Duration) { s.fly(t, slices.Concat(headers, s.video(c, seq, t)[28:]), a, b, c) })
 	for _, without := range [][]int{nil, {a}} {
@@ -166,7 +166,7 @@ func TestAStampTellsApartPacketsWithTheSameHeaders(t *testing.T) {
 }
 
 func TestConvergence(t *testing.T) {
-	s := newSky(t, a, b, c, d, a)
+	s := newFakeRun(t, a, b, c, d, a)
 	s.flood(500*ms, b, a, b, 1, []int{a, c})
 	s.link(2*time.Second, b, c, linkDown, 0, 0)
 	s.flood(2001*ms, b, a, b, 2, []int{a, c}) // is newer, but not news of this
@@ -190,8 +190,8 @@ func TestConvergence(t *testing.T) {
 	expect(t, "flows", len(r.Flows), 0)
 }
 
-// saveRun writes a run's folder. Each event's "time" is in seconds of the sky.
-func (s *sky) saveRun(summary string, events ...string) string {
+// saveRun writes a run's folder. Each event's "time" is in seconds of the fakeRun.
+func (s *fakeRun) saveRun(summary string, events ...string) string {
 	run, log := s.TempDir(), ""
 	for _, event := range events {
 		at, fields, _ := strings.Cut(event, " ")
@@ -210,7 +210,7 @@ func (s *sky) saveRun(summary string, events ...string) string {
 }
 
 func TestARunsFolderAddsTheClockLinksAndLastPackets(t *testing.T) {
-	s := newSky(t) // no modem speaks
+	s := newFakeRun(t) // no modem speaks
 	every(100, func(seq int, t time.Duration) { s.fly(t, s.video(b, seq, t), a, b) })
 	run := s.saveRun(`{"version": 1, "flows": [{"name": "video", "port": 61000, "sent": 200, "received": 100}]}`,
 		`0.1 "t":0,"kind":"link_up","a":"a","b":"b"`, `0.9 "t":0,"kind":"ready"`, `1.0 "t":0,"kind":"play","speed":2`,

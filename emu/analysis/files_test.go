@@ -146,7 +146,7 @@ func TestOthersCaptures(t *testing.T) {
 }
 
 func TestMerge(t *testing.T) {
-	s := newSky(t, a, b, c)
+	s := newFakeRun(t, a, b, c)
 	s.outage(b, c, 2050*ms, 2195*ms)
 	plant(s, s.fallAfterB)
 	s.misses = []time.Duration{3500 * ms}
@@ -174,7 +174,7 @@ func TestMerge(t *testing.T) {
 }
 
 func TestAMergedFileRemembersACut(t *testing.T) {
-	s := newSky(t, a, b)
+	s := newFakeRun(t, a, b)
 	for seq := range 3000 {
 		at := time.Duration(seq+1) * 50 * ms
 		s.fly(at, s.video(b, seq, at), a, b)
@@ -187,7 +187,7 @@ func TestAMergedFileRemembersACut(t *testing.T) {
 }
 
 func TestTrace(t *testing.T) {
-	s := newSky(t, a, b, c)
+	s := newFakeRun(t, a, b, c)
 	plant(s, s.stopAtB)
 	s.fly(5*time.Second, s.video(c, 305, 5*time.Second), a, b, c)
 	folder := s.save()
@@ -222,7 +222,7 @@ func TestTrace(t *testing.T) {
 }
 
 func FuzzAnalyze(f *testing.F) {
-	s := newSky(f, a, b, c)
+	s := newFakeRun(f, a, b, c)
 	s.snapLen = 150
 	s.fly(ms, s.video(c, 2, ms), a, b, c)
 	s.stopAtB(2*ms, s.video(c, 5, 2*ms))

@@ -27,11 +27,11 @@ type node struct {
 	first, last int64
 	ended       bool // its file says so
 	closed      bool // a merged file has been told so
-	// hearsModem says that its DLEP sessions were seen from their start, and so all its links.
-	hearsModem bool
-	modemCut   bool // a snap length has hidden some of what they said
-	stopped    bool // its file says that the testbed outlived the capture
-	notes      Notes
+	// hasDLEP says that its DLEP sessions were seen from their start, and so all its links.
+	hasDLEP       bool
+	dlepTruncated bool // a snap length has hidden some of what they said
+	stopped       bool // its file says that the testbed outlived the capture
+	notes         Notes
 }
 
 // endedEarly tells whether a node's capture stopped, or its file is cut off.
@@ -59,8 +59,8 @@ type tap struct {
 	wasRead bool // at least one frame
 }
 
-// fleet is who was captured, and when they were not.
-type fleet struct {
+// captureSet is the nodes and interfaces that were captured, and when frames were missed.
+type captureSet struct {
 	nodes     []*node
 	byIndex   [addr.MaxAircraft]*node
 	byName    map[string]*node
@@ -76,22 +76,22 @@ type fleet struct {
 
 	misses     []span // by their ends
 	unreadable spans
-	cutShort   uint64 // frames that end before the packet can be told from others
+	truncated  uint64 // frames that end before the packet can be told from others
 
-	merger *merger // hears of statistics too, if not nil
+	merger *merger // also gets the statistics, if not nil
 }
 
 const defaultBuffer = 256 << 10
 
-func newFleet() fleet {
-	return fleet{
+func newCaptureSet() captureSet {
+	return captureSet{
 		byName: map[string]*node{}, points: map[point]*node{}, holders: map[string]**capfile.File{}, named: map[uint16]namedFlow{},
 		tapsOf: map[*capfile.File][]*tap{}, gap: &node{name: Gap, aircraft: -1}, omni: &node{name: "omni", aircraft: -1},
 	}
 }
 
 // aircraftAt gives an aircraft, which goes by its address until its own capture names it.
-func (f *fleet) aircraftAt(index int) *node {
+func (f *captureSet) aircraftAt(index int) *node {
 	if f.byIndex[index] == nil {
 		f.byIndex[index] = &node{name: addr.Aircraft(index).String(), aircraft: index}
 		f.nodes = append(f.nodes, f.byIndex[index])
@@ -100,7 +100,7 @@ func (f *fleet) aircraftAt(index int) *node {
 }
 
 // owner gives the aircraft that has an address, or nil. Outside a testbed, addresses mean nothing.
-func (f *fleet) owner(a netip.Addr) *node {
+func (f *captureSet) owner(a netip.Addr) *node {
 	if index, ok := addr.Owner(a); ok && len(f.byName) > 0 {
 		return f.aircraftAt(index)
 	}
@@ -108,7 +108,7 @@ func (f *fleet) owner(a netip.Addr) *node {
 }
 
 // ownerOfMAC gives the aircraft that has a MAC address, or the gap.
-func (f *fleet) ownerOfMAC(mac []byte) *node {
+func (f *captureSet) ownerOfMAC(mac []byte) *node {
 	if index := int(mac[4])<<8 | int(mac[5]) - 1; mac[0] == 0x02 && mac[1] == 0xab && index >= 0 && index < addr.MaxAircraft {
 		return f.aircraftAt(index)
 	}
@@ -128,7 +128,7 @@ type namedFlow struct {
 	source, target *node
 }
 
-func (f *fleet) nameFlow(flow capture.FlowName, aircraft int) {
+func (f *captureSet) nameFlow(flow capture.FlowName, aircraft int) {
 	named := f.named[flow.Port]
 	if named.name = flow.Name; flow.Begins {
 		named.source = f.aircraftAt(aircraft)
@@ -139,7 +139,7 @@ func (f *fleet) nameFlow(flow capture.FlowName, aircraft int) {
 	f.named[flow.Port] = named
 }
 
-func (f *fleet) readHeaders(comments []string) {
+func (f *captureSet) readHeaders(comments []string) {
 	if len(comments) > 0 && f.section == &comments[0] {
 		return
 	}
@@ -162,8 +162,8 @@ func (f *fleet) readHeaders(comments []string) {
 	}
 }
 
-// Interface finds whose an interface is.
-func (f *fleet) Interface(i *capfile.Interface) {
+// Interface finds the node that an interface belongs to.
+func (f *captureSet) Interface(i *capfile.Interface) {
 	f.readHeaders(i.Comments)
 	t := &tap{Interface: i, name: i.Name, holder: new(*capfile.File)}
 	colon := strings.LastIndexByte(i.Description, ':')
@@ -196,7 +196,7 @@ type point struct {
 }
 
 // pointOf takes a file for one point, unless its interfaces still say which aircraft's they were.
-func (f *fleet) pointOf(i *capfile.Interface) *node {
+func (f *captureSet) pointOf(i *capfile.Interface) *node {
 	at := point{file: i.File}
 	at.name, _ = stem(i.File.Name)
 	if aircraft, port, _ := strings.Cut(i.Description, ":"); port == addr.OmniName || strings.HasPrefix(port, "beam") {
@@ -225,14 +225,14 @@ func (t *tap) claim(frame *capfile.Frame) error {
 }
 
 // place finds a frame's direction, peer and link. It is false for one that an aircraft only overheard.
-func (a *analyzer) place(s *sighting) bool {
+func (a *analyzer) place(s *observation) bool {
 	here, sender, receiver := s.tap.node, a.ownerOfMAC(s.header.SrcMAC), a.ownerOfMAC(s.header.DstMAC)
-	if s.way = s.Direction; s.way == capfile.Undirected {
-		if s.way = capfile.Inbound; sender == here {
-			s.way = capfile.Outbound
+	if s.dir = s.Direction; s.dir == capfile.Undirected {
+		if s.dir = capfile.Inbound; sender == here {
+			s.dir = capfile.Outbound
 		}
 	}
-	if s.way == capfile.Outbound {
+	if s.dir == capfile.Outbound {
 		if s.peer = receiver; s.tap.omni {
 			s.link = here.linkTo(a.omni)
 		} else if receiver != a.gap {

@@ -56,17 +56,17 @@ type flow struct {
 
 	source, target *node // the aircraft that are known from the start to have its ends, or nil
 	from, to       *node
-	exits          []*node // gateways to dst
-	exitsAt        int
+	egressNodes    []*node // gateways to dst
+	egressVersion  int
 	longest        *trail // of any packet, outside a testbed
 	uses           []use
 	unreachable    map[*node]*spans // when an aircraft said that it had no route
 	overOmni       bool
-	unrouted       int64  // when its latest packet that certainly had no route was lost
-	alike          uint64 // packets received, but not timed because they had twins
+	lastNoRoute    int64  // when its latest packet that certainly had no route was lost
+	ambiguous      uint64 // packets received, but not timed because others had the same key
 
-	large, fragments bool // it has such packets
-	disputed         bool // by its receiver's count
+	large, fragments  bool // it has such packets
+	receiverDisagrees bool // by its receiver's count
 
 	sourceQueue
 	numbering
@@ -106,14 +106,14 @@ type pathCount struct {
 	span
 }
 
-// A verdict is where and why a packet was lost.
-type verdict struct {
+// A lossReason is where and why a packet was lost.
+type lossReason struct {
 	at, next *node
 	cause    Cause
 }
 
 type lossCount struct {
-	verdict
+	lossReason
 	packets uint64
 	span
 }
@@ -122,8 +122,8 @@ type lossCount struct {
 type lossRun struct {
 	span
 	packets uint64
-	next    uint64 // the place in the order of sending that would prolong it
-	last    verdict
+	next    uint64 // the place in the order of sending that would extend it
+	last    lossReason
 }
 
 type flowBucket struct {
@@ -173,7 +173,7 @@ func newFlowTable() flowTable {
 }
 
 // flowOf gives a packet's flow, or nil if there are too many.
-func (a *analyzer) flowOf(s *sighting) *flow {
+func (a *analyzer) flowOf(s *observation) *flow {
 	p := s.header
 	if p.Offset != 0 {
 		if f := a.datagrams[datagram{p.Src, p.Dst, p.ID, p.Protocol}]; f != nil {
@@ -203,7 +203,7 @@ func (a *analyzer) flowOf(s *sighting) *flow {
 }
 
 func (a *analyzer) newFlow(key flowKey, src, dst netip.Addr) *flow {
-	f := &flow{key: key, salt: mix(uint64(len(a.flows)) + 1), src: src, dst: dst, source: a.owner(src), target: a.owner(dst), start: forever, exitsAt: -1}
+	f := &flow{key: key, salt: mix(uint64(len(a.flows)) + 1), src: src, dst: dst, source: a.owner(src), target: a.owner(dst), start: forever, egressVersion: -1}
 	a.flows, a.byKey[key] = append(a.flows, f), f
 	if named, ok := a.named[key.dstPort]; ok && key.protocol == dissect.UDP && key.srcPort == key.dstPort && a.byFlowName[named.name] == nil {
 		f.name, f.scenario, f.source, f.target = named.name, true, cmp.Or(f.source, named.source), cmp.Or(f.target, named.target)

@@ -11,7 +11,7 @@ import (
 )
 
 // follow takes a frame of a flow: it finds the packet, or begins it, and moves it on.
-func (a *analyzer) follow(s *sighting) {
+func (a *analyzer) follow(s *observation) {
 	h := s.header
 	f := a.flowOf(s)
 	if f == nil {
@@ -30,7 +30,7 @@ func (a *analyzer) follow(s *sighting) {
 	if a.tracer != nil {
 		a.noteHop(p, s)
 	}
-	switch s.way {
+	switch s.dir {
 	case capfile.Outbound:
 		a.leave(p, s)
 	case capfile.Inbound:
@@ -40,27 +40,27 @@ func (a *analyzer) follow(s *sighting) {
 	}
 }
 
-// look tells a packet's first frame from its later ones, which differ in TTL, sender or interface.
-func (s *sighting) look() uint32 {
-	look := uint64(s.tap.Index)<<40 | uint64(s.way)<<32 | uint64(s.header.TTL)<<24 | uint64(len(s.header.Labels))
+// signature tells a packet's first frame from its later ones, which differ in TTL, sender or interface.
+func (s *observation) signature() uint32 {
+	signature := uint64(s.tap.Index)<<40 | uint64(s.dir)<<32 | uint64(s.header.TTL)<<24 | uint64(len(s.header.Labels))
 	for _, b := range s.header.SrcMAC {
-		look = look*257 + uint64(b)
+		signature = signature*257 + uint64(b)
 	}
-	return uint32(mix(look))
+	return uint32(mix(signature))
 }
 
 // find gives the packet that a frame carries, or nil if it is a new one.
-func (a *analyzer) find(key uint64, s *sighting) *packet {
+func (a *analyzer) find(key uint64, s *observation) *packet {
 	first, here := a.byPacket[key], s.tap.node
-	for p := first; p != nil; p = p.twin {
-		if s.way == capfile.Inbound && p.state == flying && p.at == s.peer || s.way == capfile.Outbound && p.state == aboard && p.at == here {
+	for p := first; p != nil; p = p.sameKey {
+		if s.dir == capfile.Inbound && p.state == inFlight && p.at == s.peer || s.dir == capfile.Outbound && p.state == onBoard && p.at == here {
 			return p
 		}
 	}
-	if first == nil || first.look != s.look() {
+	if first == nil || first.signature != s.signature() {
 		return first
 	}
-	// The same bytes begin the same way again. Either the IP identifier has come round, and the
+	// The same bytes begin the same way again. Either the IP identifier has wrapped, and the
 	// first is long gone, or the sender uses none and repeats itself.
 	if s.Time-first.seen > second/4 && s.header.ID != 0 || first.state == tapped && a.captures == 1 {
 		a.unlist(first)
@@ -69,17 +69,17 @@ func (a *analyzer) find(key uint64, s *sighting) *packet {
 }
 
 // begin follows a packet from the first frame that shows it.
-func (a *analyzer) begin(f *flow, key uint64, s *sighting) *packet {
+func (a *analyzer) begin(f *flow, key uint64, s *observation) *packet {
 	h, here := s.header, s.tap.node
 	f.size, f.fragments = h.Length, f.fragments || h.More || h.Offset != 0
 	f.large = f.large || here.aircraft < 0 && h.Length > addr.IPMTU
-	atSource := (s.queued || s.way == capfile.Outbound) && cmp.Or(f.source, here) == here
+	atSource := (s.queued || s.dir == capfile.Outbound) && cmp.Or(f.source, here) == here
 	counted := *a.countedSlot(key)
 	again := counted|1 == key|1
 	var p *packet
-	// Keys repeat once the IP identifier has come round. A stamp's number does not, so it decides.
-	// A packet that leaves its source is no news if its coming to the queue was seen.
-	passing := s.way == capfile.Undirected && !s.queued
+	// Keys repeat once the IP identifier has wrapped. A stamp's number does not, so it decides.
+	// A packet that leaves its source is not new if it was seen entering the queue.
+	passing := s.dir == capfile.Undirected && !s.queued
 	if !again || passing || s.queued || atSource && f.queued == 0 || f.stamps {
 		p = a.numbered(f, s)
 	}
@@ -89,8 +89,8 @@ func (a *analyzer) begin(f *flow, key uint64, s *sighting) *packet {
 		p = a.newPacket(f, s.Time, true)
 		p.duplicate = again && counted&1 != 0
 	}
-	p.sent, p.seen, p.size, p.priority, p.look = s.Time, s.Time, h.Length, h.Priority, s.look()
-	p.timed, p.state, p.at, p.trail = atSource || passing, unaired, nil, nil
+	p.sent, p.seen, p.size, p.priority, p.signature = s.Time, s.Time, h.Length, h.Priority, s.signature()
+	p.timed, p.state, p.at, p.trail = atSource || passing, neverSeen, nil, nil
 	a.list(p, key)
 
 	if atSource && f.source == nil && f.from != here {
@@ -106,20 +106,20 @@ func (a *analyzer) begin(f *flow, key uint64, s *sighting) *packet {
 		p.trail = a.extend(nil, p.at)
 	}
 	switch {
-	case p.spare || h.Offset != 0:
+	case p.extraCopy || h.Offset != 0:
 	case h.Protocol == dissect.TCP:
 		f.noteSegment(h)
 	case f.key.echo != notEcho:
 		a.noteEcho(p, s)
 	case h.Protocol == dissect.ICMP:
-		a.noteComplaint(s)
+		a.noteUnreachable(s)
 	}
 	return p
 }
 
 // reach brings a packet's trail to an aircraft that is now known to have had it.
 func (a *analyzer) reach(p *packet, n *node) {
-	if p.state == flying && p.toward != a.gap && p.at != n {
+	if p.state == inFlight && p.toward != a.gap && p.at != n {
 		p.at, p.trail = p.toward, a.extend(p.trail, p.toward)
 	}
 	if p.at != n {
@@ -131,15 +131,15 @@ func (a *analyzer) reach(p *packet, n *node) {
 func (p *packet) joined(here *node) int64 {
 	switch {
 	case p.at != here:
-	case p.state == aboard:
+	case p.state == onBoard:
 		return p.seen
-	case p.state == unaired && p.stamped:
+	case p.state == neverSeen && p.stamped:
 		return p.sent
 	}
 	return 0
 }
 
-func (a *analyzer) leave(p *packet, s *sighting) {
+func (a *analyzer) leave(p *packet, s *observation) {
 	here, l, f := s.tap.node, s.link, p.flow
 	l.queues[p.priority].depart(departure{s.Time, int64(s.Length)}, p.joined(here), here.header.Buffer)
 	if s.tap.omni {
@@ -152,24 +152,24 @@ func (a *analyzer) leave(p *packet, s *sighting) {
 	f.overOmni = f.overOmni || s.tap.omni
 	a.reach(p, here)
 	l.sent++
-	if p.state, p.seen, p.toward, p.link, p.crossing = flying, s.Time, s.peer, l, l.sent; !s.tap.omni {
+	if p.state, p.seen, p.toward, p.link, p.crossing = inFlight, s.Time, s.peer, l, l.sent; !s.tap.omni {
 		p.toward = l.to
 	}
 	// With one capture nothing more can be seen of it, unless it is answered.
 	if a.captures == 1 && f.key.echo != echoRequest {
-		a.judge(p)
+		a.classify(p)
 	}
 }
 
-func (a *analyzer) arrive(p *packet, s *sighting) {
+func (a *analyzer) arrive(p *packet, s *observation) {
 	here, h, f := s.tap.node, s.header, p.flow
-	if p.state == flying && p.link == s.link {
+	if p.state == inFlight && p.link == s.link {
 		s.link.arrive(crossing{p.crossing, p.seen}, s.Time)
 	}
 	a.reach(p, s.peer)
 	wasLabelled := p.label != 0
 	p.waiting = false
-	p.state, p.seen, p.at, p.trail, p.ttl, p.label = aboard, s.Time, here, a.extend(p.trail, here), h.TTL, 0
+	p.state, p.seen, p.at, p.trail, p.ttl, p.label = onBoard, s.Time, here, a.extend(p.trail, here), h.TTL, 0
 	for _, label := range h.Labels {
 		// An aircraft pops its own label, and the reserved ones such as explicit null.
 		if label >= 16 && label != addr.NodeLabel(here.aircraft) {
@@ -177,17 +177,17 @@ func (a *analyzer) arrive(p *packet, s *sighting) {
 			return
 		}
 	}
-	if f.target == nil && f.exitsAt != a.learned {
-		f.exits, f.exitsAt = a.gateways(f.dst), a.learned
+	if f.target == nil && f.egressVersion != a.learned {
+		f.egressNodes, f.egressVersion = a.gateways(f.dst), a.learned
 	}
 	// Labels lead to the aircraft where a packet leaves the air.
-	if here == f.target || f.target == nil && (slices.Contains(f.exits, here) || f.exits == nil && wasLabelled) {
+	if here == f.target || f.target == nil && (slices.Contains(f.egressNodes, here) || f.egressNodes == nil && wasLabelled) {
 		a.deliver(p)
 	}
 }
 
 // pass takes a frame of somebody else's capture, which shows only that the packet came by.
-func (a *analyzer) pass(p *packet, s *sighting) {
+func (a *analyzer) pass(p *packet, s *observation) {
 	if f, here := p.flow, s.tap.node; p.at != here {
 		p.state, p.seen, p.at, p.trail = tapped, s.Time, here, a.extend(p.trail, here)
 		if f.longest == nil || p.trail.length > f.longest.length {
@@ -201,16 +201,16 @@ func (a *analyzer) deliver(p *packet) {
 	switch f := p.flow; {
 	case p.duplicate:
 		f.totals.Duplicates++
-	case p.spare:
+	case p.extraCopy:
 		a.late++
 	default:
-		if p.state == aboard {
+		if p.state == onBoard {
 			f.to = p.at
 			a.timeEcho(p)
 		}
 		a.countReceived(p)
 	}
-	a.forget(p, Received, verdict{})
+	a.forget(p, Received, lossReason{})
 }
 
 // noteSegment counts a retransmission. One that merely took another path has an earlier IP identifier.

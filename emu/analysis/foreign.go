@@ -21,20 +21,20 @@ func (a *analyzer) takeWiFi(t *tap, frame *capfile.Frame) {
 	kind := t.wifi.Read(t.LinkType, frame.Data, frame.Length, frame.Time, func(ethernet []byte, length int) {
 		inner := *frame
 		inner.Data, inner.Length = ethernet, length
-		a.takePacket(&sighting{Frame: &inner, header: a.parser.Parse(dissect.LinkEthernet, ethernet), tap: t})
+		a.takePacket(&observation{Frame: &inner, header: a.parser.Parse(dissect.LinkEthernet, ethernet), tap: t})
 	})
 	switch kind {
 	case dissect.WiFiNoData:
-		a.countControl("802.11", true, &sighting{Frame: frame, tap: t})
+		a.countControl("802.11", true, &observation{Frame: frame, tap: t})
 	case dissect.WiFiRetry:
-		a.countControl("802.11 retry", true, &sighting{Frame: frame, tap: t})
+		a.countControl("802.11 retry", true, &observation{Frame: frame, tap: t})
 	case dissect.WiFiEncrypted:
 		t.unread.encrypted++
 	case dissect.WiFiDamaged:
 		t.unread.damaged++
 	case dissect.WiFiCut:
 		if t.unread.cut == cutBefore {
-			a.noteCut(t, frame.Time)
+			a.noteTruncated(t, frame.Time)
 		}
 	}
 }

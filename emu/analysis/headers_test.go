@@ -15,7 +15,7 @@ import (
 
 // gopacket's own layers write the frames that ours read.
 func TestHeadersUnderEveryLinkType(t *testing.T) {
-	s, parser := newSky(t), dissect.NewParser()
+	s, parser := newFakeRun(t), dissect.NewParser()
 	four := s.udp(addr.Aircraft(a), addr.Aircraft(b), 77)
 	header := &layers.IPv6{Version: 6, TrafficClass: 3 << 5, HopLimit: 9, NextHeader: layers.IPProtocolTCP, SrcIP: net.ParseIP("2001:db8::1"), DstIP: net.ParseIP("2001:db8::2")}
 	segment := &layers.TCP{SrcPort: 1, DstPort: 2, Seq: 3, Options: []layers.TCPOption{{OptionType: layers.TCPOptionKindMSS, OptionData: []byte{5, 0}}}}

@@ -24,7 +24,7 @@ func (a *analyzer) requestsOf(replies *flow) *flow {
 	return a.byKey[key]
 }
 
-func (a *analyzer) noteEcho(p *packet, s *sighting) {
+func (a *analyzer) noteEcho(p *packet, s *observation) {
 	f, seq := p.flow, uint16(s.header.Seq)
 	if f.key.echo == echoRequest {
 		if f.echoes == nil {
@@ -43,7 +43,7 @@ func (a *analyzer) noteEcho(p *packet, s *sighting) {
 		if request := f.echoes[seq%maxEchoes].of(f); request != nil {
 			if request.state != tapped {
 				a.reach(request, cmp.Or(f.to, a.gap))
-				request.state = flying
+				request.state = inFlight
 			}
 			request.timed = request.timed && request.state == tapped && request.trail.length > 1
 			a.deliver(request)
@@ -64,20 +64,20 @@ func (a *analyzer) timeEcho(p *packet) {
 	}
 }
 
-// noteComplaint takes an ICMP message that says an aircraft had no route for a flow.
-func (a *analyzer) noteComplaint(s *sighting) {
+// noteUnreachable takes an ICMP message that says an aircraft had no route for a flow.
+func (a *analyzer) noteUnreachable(s *observation) {
 	const unreachable, network, host = 3, 0, 1
 	h, from := s.header, a.owner(s.header.Src)
 	if h.Type != unreachable || h.Code != network && h.Code != host || from == nil {
 		return
 	}
-	quoted := a.quotes.Parse(dissect.LinkRaw, h.Payload)
+	quoted := a.icmpParser.Parse(dissect.LinkRaw, h.Payload)
 	if f := a.byKey[keyOf(quoted)]; f != nil {
 		if f.unreachable == nil {
 			f.unreachable = map[*node]*spans{}
 		}
 		f.unreachable[from] = cmp.Or(f.unreachable[from], new(spans))
 		// Linux sends about one such message a second, and fewer as they go on.
-		f.unreachable[from].add(s.Time-second/10, s.Time+second, floodPause)
+		f.unreachable[from].add(s.Time-second/10, s.Time+second, lsaRetransmit)
 	}
 }

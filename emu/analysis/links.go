@@ -19,13 +19,13 @@ type link struct {
 	latency int64
 
 	// What its frames showed.
-	last    int64 // when the latest left
-	sent    uint64
-	crossed crossing // the latest packet that arrived
-	gaps    spans    // between two packets that arrived, when others between them did not
-	blips   spans    // those of the gaps that are too short to be breaks
-	flight  int64    // the longest
-	queues  [8]queue
+	last      int64 // when the latest left
+	sent      uint64
+	crossed   crossing // the latest packet that arrived
+	gaps      spans    // between two packets that arrived, when others between them did not
+	shortGaps spans    // those of the gaps that are too short to be breaks
+	flight    int64    // the longest
+	queues    [8]queue
 	// forwarder is AODV's queue for the omnidirectional channel, which holds a number of packets whatever their size.
 	forwarder queue
 
@@ -43,7 +43,7 @@ type crossing struct {
 type linkBreak struct {
 	at     int64
 	served [8]int64
-	queued [8]int64 // bytes of the packets that have been put down to it
+	queued [8]int64 // bytes of the packets that are attributed to it
 }
 
 type linkBucket struct {
@@ -84,8 +84,8 @@ func (n *node) linkOn(t *tap, otherwise *node) *link {
 	return n.linkTo(otherwise)
 }
 
-// told gives the direction of the link whose modem was heard, this one for choice.
-func (l *link) told() *link {
+// reported gives the direction of the link whose modem's DLEP was captured. It prefers this one.
+func (l *link) reported() *link {
 	if back := l.to.findLink(l.from); len(l.up) == 0 && back != nil {
 		return back
 	}
@@ -111,7 +111,7 @@ func (l *link) setRate(axis *series.Axis, t int64, rate uint64) {
 	l.rate, l.rated = rate, t
 }
 
-// arrive notes that a packet crossed. A link keeps order, so those sent before it that have not, never will.
+// arrive notes that a packet crossed. A link keeps order, so any sent before it that have not arrived are lost.
 func (l *link) arrive(c crossing, t int64) {
 	const fewFrames, brief = 3, 50 * millisecond
 	if c.number <= l.crossed.number {
@@ -120,7 +120,7 @@ func (l *link) arrive(c crossing, t int64) {
 	if missing := c.number - l.crossed.number - 1; missing > 0 {
 		l.gaps.add(l.crossed.at+1, c.at-1, 0)
 		if l.crossed.number > 0 && (missing <= fewFrames || c.at-l.crossed.at < brief) {
-			l.blips.add(l.crossed.at+1, c.at-1, 0)
+			l.shortGaps.add(l.crossed.at+1, c.at-1, 0)
 		}
 	}
 	l.crossed, l.flight = c, max(l.flight, t-c.at)
@@ -149,7 +149,7 @@ func (q *queue) depart(frame departure, joined, buffer int64) {
 	}
 	q.served = max(q.served, joined)
 	q.recent, q.bytes = append(q.recent, frame), q.bytes+frame.bytes
-	for q.bytes-q.recent[0].bytes >= nearlyFull || q.recent[0].at < frame.at-horizon {
+	for q.bytes-q.recent[0].bytes >= nearlyFull || q.recent[0].at < frame.at-packetTimeout {
 		q.bytes, q.recent = q.bytes-q.recent[0].bytes, q.recent[1:]
 	}
 }

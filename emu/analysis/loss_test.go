@@ -20,7 +20,7 @@ import (
 )
 
 // plant sends 300 packets along a, b, c. Those from 100 to 119, sent from 2 s on, meet another fate.
-func plant(s *sky, mishap func(t time.Duration, ip []byte)) {
+func plant(s *fakeRun, mishap func(t time.Duration, ip []byte)) {
 	every(300, func(seq int, t time.Duration) {
 		if ip := s.video(c, seq, t); seq < 100 || seq >= 120 {
 			s.fly(t, ip, a, b, c)
@@ -30,54 +30,54 @@ func plant(s *sky, mishap func(t time.Duration, ip []byte)) {
 	})
 }
 
-func (s *sky) stopAtB(t time.Duration, ip []byte) {
+func (s *fakeRun) stopAtB(t time.Duration, ip []byte) {
 	s.send(t, a, b, ip, addr.NodeLabel(c))
 	s.receive(t+ms/2, a, b, ip, addr.NodeLabel(c))
 }
 
-func (s *sky) fallAfterB(t time.Duration, ip []byte) {
+func (s *fakeRun) fallAfterB(t time.Duration, ip []byte) {
 	s.stopAtB(t, ip)
 	s.send(t+ms, b, c, ip)
 }
 
-func (s *sky) outage(one, other int, from, to time.Duration) {
+func (s *fakeRun) outage(one, other int, from, to time.Duration) {
 	s.link(from, one, other, linkDown, 0, 0)
 	s.link(to, one, other, linkUp, 10e6, 0)
 }
 
 func TestPlantedLossesAreNamed(t *testing.T) {
-	for want, build := range map[string]func(s *sky){
-		"20 at bc channel loss": func(s *sky) {
+	for want, build := range map[string]func(s *fakeRun){
+		"20 at bc channel loss": func(s *fakeRun) {
 			s.link(time.Second, b, c, linkUpdate, 10e6, 0.1)
 			plant(s, s.fallAfterB)
 		},
-		"20 at bc unknown": func(s *sky) { plant(s, s.fallAfterB) }, // the modem says that the link loses nothing
-		"20 at bc beam broke": func(s *sky) {
+		"20 at bc unknown": func(s *fakeRun) { plant(s, s.fallAfterB) }, // the modem says that the link loses nothing
+		"20 at bc beam broke": func(s *fakeRun) {
 			s.link(time.Second, b, c, linkUpdate, 10e6, 0.1)
 			s.outage(b, c, 2050*ms, 2195*ms)
 			plant(s, s.fallAfterB)
 		},
-		"15 at b no route, 5 at bc beam broke": func(s *sky) {
+		"15 at b no route, 5 at bc beam broke": func(s *fakeRun) {
 			s.outage(b, c, 2045*ms, 2150*ms)
 			plant(s, s.stopAtB)
 		},
-		"20 at a no route": func(s *sky) {
+		"20 at a no route": func(s *fakeRun) {
 			s.outage(b, c, 1995*ms, 2195*ms)
 			plant(s, func(time.Duration, []byte) {})
 		},
-		"20 at a unknown": func(s *sky) { plant(s, func(time.Duration, []byte) {}) },
-		"20 at b unknown": func(s *sky) { plant(s, s.stopAtB) },
-		"20 at b ttl expired": func(s *sky) {
+		"20 at a unknown": func(s *fakeRun) { plant(s, func(time.Duration, []byte) {}) },
+		"20 at b unknown": func(s *fakeRun) { plant(s, s.stopAtB) },
+		"20 at b ttl expired": func(s *fakeRun) {
 			plant(s, func(t time.Duration, ip []byte) { ip[8] = 1; s.stopAtB(t, ip) })
 		},
-		"20 at b no route": func(s *sky) {
+		"20 at b no route": func(s *fakeRun) {
 			plant(s, s.stopAtB)
 			s.fly(2001*ms, s.ip(addr.Aircraft(b), addr.Aircraft(a), 1, layers.IPProtocolICMPv4,
 				&layers.ICMPv4{TypeCode: layers.CreateICMPv4TypeCode(3, 0)}, gopacket.Payload(s.video(c, 100, 0)[:28])), b, a)
 		},
 	} {
 		t.Run(want, func(t *testing.T) {
-			s := newSky(t, a, b, c)
+			s := newFakeRun(t, a, b, c)
 			build(s)
 			f := flowNamed(t, analyze(t, s.save()), "video")
 			expect(t, "fate", fate(f), "280 by abc, "+want)
@@ -112,7 +112,7 @@ func (q *bottleneck) pass(t time.Duration) (time.Duration, bool) {
 func TestRandomLossesAreToldApart(t *testing.T) {
 	for seed := range uint64(8) {
 		random := rand.New(rand.NewPCG(seed, 1))
-		s, want := newSky(t, a, b, c, d), map[string]uint64{}
+		s, want := newFakeRun(t, a, b, c, d), map[string]uint64{}
 		narrow, lossy := random.IntN(2), random.IntN(3)
 		s.link(ms, lossy, lossy+1, linkUpdate, 10e6, 0.05)
 		queues := [3]bottleneck{{perFrame: ms}, {perFrame: ms}, {perFrame: ms}}
@@ -150,7 +150,7 @@ func TestRandomLossesAreToldApart(t *testing.T) {
 }
 
 func TestABreakFlushesNoMoreThanTheBuffer(t *testing.T) {
-	s, q, broke := newSky(t, a, b, c), bottleneck{perFrame: 40 * ms}, 4005*ms
+	s, q, broke := newFakeRun(t, a, b, c), bottleneck{perFrame: 40 * ms}, 4005*ms
 	s.link(broke, b, c, linkDown, 0, 0)
 	var flushed, dropped float64
 	every(300, func(seq int, t time.Duration) {
@@ -191,7 +191,7 @@ func TestAMissingCaptureIsNoLoss(t *testing.T) {
 }
 
 func TestALossInAMissingAircraftHasNoPlace(t *testing.T) {
-	s := newSky(t, a, b, c)
+	s := newFakeRun(t, a, b, c)
 	plant(s, s.stopAtB)
 	expect(t, "fate", fate(flowNamed(t, analyze(t, s.save(b)), "video")), "280 by a10.0.0.2c, 20 at ? unknown")
 }
@@ -238,7 +238,7 @@ func TestACutCaptureIsReadUpToTheCut(t *testing.T) {
 }
 
 func TestPacketsOnTheirWayAtTheEndAreNotLost(t *testing.T) {
-	s, q := newSky(t, a, b, c), bottleneck{perFrame: 11 * ms}
+	s, q := newFakeRun(t, a, b, c), bottleneck{perFrame: 11 * ms}
 	every(200, func(seq int, t time.Duration) {
 		ip := s.video(c, seq, t)
 		s.stopAtB(t, ip)
@@ -285,16 +285,16 @@ func TestASnapLengthIsNoLoss(t *testing.T) {
 
 func TestPacketsForHostsEndAtTheirGateway(t *testing.T) {
 	near, far := netip.MustParseAddr("192.168.1.2"), netip.MustParseAddr("192.168.2.2")
-	for want, build := range map[string]func(s *sky, t time.Duration, ip []byte){
-		"50 by abc":     func(s *sky, t time.Duration, ip []byte) { s.fly(t, ip, a, b, c) }, // its label ran out
-		"50 unobserved": func(s *sky, t time.Duration, ip []byte) { s.fly(t, ip, a, b) },
-		"50 by ab": func(s *sky, t time.Duration, ip []byte) {
+	for want, build := range map[string]func(s *fakeRun, t time.Duration, ip []byte){
+		"50 by abc":     func(s *fakeRun, t time.Duration, ip []byte) { s.fly(t, ip, a, b, c) }, // its label ran out
+		"50 unobserved": func(s *fakeRun, t time.Duration, ip []byte) { s.fly(t, ip, a, b) },
+		"50 by ab": func(s *fakeRun, t time.Duration, ip []byte) {
 			s.flood(ms, b, a, b, 1, []int{a, c}, netip.MustParsePrefix("192.168.2.0/24"))
 			s.fly(t, ip, a, b)
 		},
-		"50 at b unknown": func(s *sky, t time.Duration, ip []byte) { s.stopAtB(t, ip) },
+		"50 at b unknown": func(s *fakeRun, t time.Duration, ip []byte) { s.stopAtB(t, ip) },
 	} {
-		s := newSky(t, a, b, c)
+		s := newFakeRun(t, a, b, c)
 		every(50, func(seq int, t time.Duration) { build(s, t, s.udp(near, far, seq+1)) })
 		expect(t, "fate", fate(flowNamed(t, analyze(t, s.save()), "udp 192.168.1.2:4000 > 192.168.2.2:5000")), want)
 	}
@@ -302,7 +302,7 @@ func TestPacketsForHostsEndAtTheirGateway(t *testing.T) {
 
 func TestALongOutageKeepsItsCountAndTimes(t *testing.T) {
 	const gap = 3_000_000
-	s := newSky(t, a, b)
+	s := newFakeRun(t, a, b)
 	s.outage(a, b, time.Second+1, 301*time.Second-1)
 	s.fly(time.Second, s.video(b, 0, time.Second), a, b)
 	s.fly(301*time.Second, s.video(b, gap+1, 301*time.Second), a, b)

@@ -32,7 +32,7 @@ func Merge(ctx context.Context, paths []string, to io.Writer) (*Merged, error) {
 		return nil, err
 	}
 	m.begin(to)
-	a.onTold = m.told
+	a.onLinkChange = m.noteLinkChange
 	if err := a.run(ctx, m.add); err != nil {
 		return nil, err
 	}
@@ -44,10 +44,10 @@ func Merge(ctx context.Context, paths []string, to io.Writer) (*Merged, error) {
 
 type merger struct {
 	*analyzer
-	out        *capfile.Writer
-	described  int                  // taps
-	statistics []capfile.Statistics // that were read ahead of their place, in order
-	looked     int64                // when it last looked for captures that have ended
+	out         *capfile.Writer
+	described   int                  // taps
+	statistics  []capfile.Statistics // that were read ahead of their place, in order
+	lastChecked int64                // when it last looked for captures that have ended
 	// held is the latest frame, which takes the events that no frame follows.
 	held     capfile.Frame
 	private  []capfile.Frame // the blocks of our own that follow it
@@ -101,7 +101,7 @@ func (m *merger) release(t int64) {
 	m.endCaptures(t)
 }
 
-func (m *merger) told(l *link, up bool) {
+func (m *merger) noteLinkChange(l *link, up bool) {
 	if state := "down"; !m.fromLog {
 		if up {
 			state = "up"
@@ -152,10 +152,10 @@ func (m *merger) comment(t int64) {
 // endCaptures records the end of each aircraft's capture that has ended before a time,
 // so that its silence from then on is not taken for loss.
 func (m *merger) endCaptures(t int64) {
-	if t-m.looked < 100*millisecond {
+	if t-m.lastChecked < 100*millisecond {
 		return
 	}
-	m.looked = t
+	m.lastChecked = t
 	for _, tap := range m.taps {
 		if n := tap.node; !n.closed && n.last < t && !n.hasMoreFrames() {
 			n.closed = true

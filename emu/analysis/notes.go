@@ -115,7 +115,7 @@ func (r *Result) legend() map[string]string {
 	return legend
 }
 
-// noteCaptures finds what is amiss with each node's capture, and with the captures as a whole.
+// noteCaptures finds what is wrong with each node's capture, and with the captures as a whole.
 func (a *analyzer) noteCaptures() {
 	stopped := a.captureStopped()
 	for _, t := range a.taps {
@@ -156,23 +156,23 @@ func (a *analyzer) flowNotes(f *flow) Notes {
 	r, timed := &f.totals, f.delays.Count()
 	missed := a.missedBetween(f.start-second, f.end+second)
 	// Without its modems' messages, the cause of a loss is a guess.
-	causeUnsure := slices.ContainsFunc(f.losses, func(l lossCount) bool { return l.at.modemCut })
-	return notes | noteMissed.when(missed) | noteSnapLength.when(f.numbersCut || causeUnsure) |
+	causeUnsure := slices.ContainsFunc(f.losses, func(l lossCount) bool { return l.at.dlepTruncated })
+	return notes | noteMissed.when(missed) | noteSnapLength.when(f.numbersTruncated || causeUnsure) |
 		noteSourceQueue.when(f.unqueued > 0 && (!f.stamps || f.fromAir)) |
 		noteRefused.when(f.refused) | noteEndUnseen.when(a.endUnseen(f)) |
 		noteLargeSends.when(f.large) | noteFragments.when(f.fragments) |
 		noteUntimed.when(timed > 0 && 100*(r.Received-timed) > r.Received) |
-		noteReceiver.when(f.disputed) | noteListsCut.when(f.outagesDropped || len(f.paths) > maxPaths) |
+		noteReceiver.when(f.receiverDisagrees) | noteListsCut.when(f.outagesDropped || len(f.paths) > maxPaths) |
 		noteOtherFlows.when(a.unlisted > 0)
 }
 
 // endUnseen tells whether a scenario's flow may have sent packets after the last that the captures show.
 func (a *analyzer) endUnseen(f *flow) bool {
-	return f.stamps && a.summary == nil && (f.endsInLoss || f.target != nil && a.parted(f.source, f.target, f.lastSent+second/4))
+	return f.stamps && a.summary == nil && (f.endsInLoss || f.target != nil && a.partitioned(f.source, f.target, f.lastSent+second/4))
 }
 
 func (a *analyzer) linkNotes(l *link) Notes {
-	return l.from.notes | l.to.notes | a.notes&noteMissed | noteSnapLength.when(l.from.modemCut) | noteOmni.when(l.to == a.omni)
+	return l.from.notes | l.to.notes | a.notes&noteMissed | noteSnapLength.when(l.from.dlepTruncated) | noteOmni.when(l.to == a.omni)
 }
 
 func (a *analyzer) controlNotes(key protocolKey, count *protocolCount) Notes {
@@ -181,7 +181,7 @@ func (a *analyzer) controlNotes(key protocolKey, count *protocolCount) Notes {
 }
 
 func (a *analyzer) changeNotes(c *change) Notes {
-	missed := a.missedBetween(c.at, max(c.at, c.heard)+floodPause)
+	missed := a.missedBetween(c.at, max(c.at, c.heard)+lsaRetransmit)
 	return a.notes&^noteMissed | noteMissed.when(missed) |
-		noteSnapLength.when(a.routingCut || c.ends[0].modemCut || c.ends[1].modemCut)
+		noteSnapLength.when(a.routingTruncated || c.ends[0].dlepTruncated || c.ends[1].dlepTruncated)
 }

@@ -17,51 +17,51 @@ import (
 )
 
 func TestEachRowNamesWhatItLacks(t *testing.T) {
-	mine := func(s *sky, t time.Duration, change func(ip []byte)) {
+	mine := func(s *fakeRun, t time.Duration, change func(ip []byte)) {
 		ip := s.udp(addr.Aircraft(a), addr.Aircraft(b), int(t/ms))
 		change(ip)
 		s.queue(t, a, ip)
 		s.fly(t, ip, a, b)
 	}
 	// The notes are those of the last flow, the link from a to b, DLEP, and the first change.
-	for want, save := range map[string]func(s *sky) string{
-		"|||": func(s *sky) string { return s.save() },
-		"frames missed|frames missed|frames missed|frames missed": func(s *sky) string {
+	for want, save := range map[string]func(s *fakeRun) string{
+		"|||": func(s *fakeRun) string { return s.save() },
+		"frames missed|frames missed|frames missed|frames missed": func(s *fakeRun) string {
 			s.misses = []time.Duration{2 * time.Second}
 			return s.save()
 		},
-		"|frames missed|frames missed|": func(s *sky) string {
+		"|frames missed|frames missed|": func(s *fakeRun) string {
 			s.link(15*time.Second, a, b, linkUpdate, 10e6, 0)
 			s.misses, s.end = []time.Duration{20 * time.Second}, 21*time.Second
 			return s.save()
 		},
-		"aircraft not captured||aircraft not captured|aircraft not captured": func(s *sky) string { return s.save(c) },
-		"capture ended early||capture ended early|capture ended early": func(s *sky) string {
+		"aircraft not captured||aircraft not captured|aircraft not captured": func(s *fakeRun) string { return s.save(c) },
+		"capture ended early||capture ended early|capture ended early": func(s *fakeRun) string {
 			folder := s.save()
 			if err := os.Truncate(filepath.Join(folder, "c.pcapng"), 30_001); err != nil {
 				t.Fatal(err)
 			}
 			return folder
 		},
-		"capture ended early|capture ended early|capture ended early|capture ended early": func(s *sky) string {
+		"capture ended early|capture ended early|capture ended early|capture ended early": func(s *fakeRun) string {
 			return s.saveRun(`{"version": 1, "capture": {"stopped": "it reached its cap"}}`)
 		},
-		"live capture|live capture|live capture|live capture": func(s *sky) string {
+		"live capture|live capture|live capture|live capture": func(s *fakeRun) string {
 			s.headers = func(h *capture.Header) { h.Live = true }
 			return s.save()
 		},
-		"filtered capture|filtered capture|filtered capture|filtered capture": func(s *sky) string {
+		"filtered capture|filtered capture|filtered capture|filtered capture": func(s *fakeRun) string {
 			s.headers = func(h *capture.Header) { h.Partial = true }
 			return s.save()
 		},
-		"receiver disagrees|||": func(s *sky) string {
+		"receiver disagrees|||": func(s *fakeRun) string {
 			return s.saveRun(`{"version": 1, "flows": [{"name": "video", "port": 61000, "sent": 400, "received": 390}]}`)
 		},
-		"fragments|||": func(s *sky) string {
+		"fragments|||": func(s *fakeRun) string {
 			mine(s, time.Second, func(ip []byte) { ip[6] = 0x20 })
 			return s.save()
 		},
-		"sends refused|||": func(s *sky) string {
+		"sends refused|||": func(s *fakeRun) string {
 			mine(s, 6*time.Second, func([]byte) {})
 			s.outage(a, b, 6010*ms, 7*time.Second)
 			s.outage(a, c, 6010*ms, 7*time.Second)
@@ -118,7 +118,7 @@ links: [{between: [a, b], rate: 6Mbit}, {between: [b, c], rate: 6Mbit}]
 }
 
 func TestNotesOnForeignFlows(t *testing.T) {
-	s := newSky(t)
+	s := newFakeRun(t)
 	var many [][]byte
 	for port := range 20_001 {
 		many = append(many, s.udp(addr.Aircraft(a), addr.Aircraft(b), 1))

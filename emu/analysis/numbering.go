@@ -14,10 +14,10 @@ type numbering struct {
 	latest ref
 	stamps bool // its packets are a scenario's
 	// Numbers cannot be trusted to show gaps if a snap length has cut some off.
-	numbersCut bool
-	nextNumber int64
-	lastSent   int64
-	holes      map[int64]*packet
+	numbersTruncated bool
+	nextNumber       int64
+	lastSent         int64
+	holes            map[int64]*packet
 	// The head is the packets before the first that was seen. Their times are known only once a rate is.
 	headNumber, headSent int64
 	started              int64 // by events.jsonl, or 0
@@ -37,13 +37,13 @@ func stampedNumber(h *dissect.Packet) (int64, bool) {
 }
 
 // stampedTime reads a stamp's time, and refuses one that another clock must have made.
-func stampedTime(s *sighting) (int64, bool) {
+func stampedTime(s *observation) (int64, bool) {
 	_, sent, ok := traffic.Parse(s.header.Payload)
-	return sent, ok && s.header.Offset == 0 && sent <= s.Time && sent > s.Time-10*horizon
+	return sent, ok && s.header.Offset == 0 && sent <= s.Time && sent > s.Time-10*packetTimeout
 }
 
 // numbered gives the packet for a first frame, or nil if its number has been counted.
-func (a *analyzer) numbered(f *flow, s *sighting) *packet {
+func (a *analyzer) numbered(f *flow, s *observation) *packet {
 	const maxPingGap = 1000
 	h, sent := s.header, s.Time
 	number, stamped := stampedNumber(h)
@@ -55,7 +55,7 @@ func (a *analyzer) numbered(f *flow, s *sighting) *packet {
 			sent = at
 		}
 		if !f.stamps && f.latest.order > 0 {
-			f.numbersCut = true
+			f.numbersTruncated = true
 		}
 		f.stamps = true
 	case f.key.echo == echoRequest:
@@ -65,7 +65,7 @@ func (a *analyzer) numbered(f *flow, s *sighting) *packet {
 			f.nextNumber = number
 		}
 	default:
-		f.numbersCut = f.stamps
+		f.numbersTruncated = f.stamps
 		return a.newPacket(f, sent, false)
 	}
 	if p := f.holes[number]; p != nil {
@@ -75,7 +75,7 @@ func (a *analyzer) numbered(f *flow, s *sighting) *packet {
 	switch {
 	case number < f.nextNumber && sent <= f.lastSent:
 		return nil
-	case number < f.nextNumber, f.numbersCut:
+	case number < f.nextNumber, f.numbersTruncated:
 	case f.latest.order == 0:
 		if f.headNumber, f.headSent = number, sent; f.scenario {
 			f.started, _ = a.log.sending(f.name)
@@ -91,14 +91,14 @@ func (a *analyzer) numbered(f *flow, s *sighting) *packet {
 
 // addHoles follows the packets from a flow's next number up to another, taken to be sent evenly between two times.
 func (a *analyzer) addHoles(f *flow, end, after, before int64) {
-	// The latest may still turn up by another beam. The earlier ones of a long gap go in lots.
-	const single, lots = 2048, 2048
+	// The latest may still turn up by another beam. The earlier ones of a long gap go in batches.
+	const single, batches = 2048, 2048
 	missing := end - f.nextNumber
 	if missing > 0 && f.holes == nil {
 		f.holes = map[int64]*packet{}
 	}
 	for done := int64(0); done < missing; {
-		count := max(min((missing-single)/lots+1, missing-single-done), 1)
+		count := max(min((missing-single)/batches+1, missing-single-done), 1)
 		p := a.newPacket(f, after+int64(float64(max(before-after, 0))*float64(done+1)/float64(missing+1)), false)
 		p.number, p.count, p.at, p.trail = f.nextNumber+done, uint64(count), f.source, a.extend(nil, f.source)
 		if count == 1 {
@@ -108,8 +108,8 @@ func (a *analyzer) addHoles(f *flow, end, after, before int64) {
 	}
 }
 
-// dateHead gives a time to a packet of a flow's head. It is false if that is before the captures.
-func (a *analyzer) dateHead(p *packet) bool {
+// estimateSendTime gives a time to a packet of a flow's head. It is false if that is before the captures.
+func (a *analyzer) estimateSendTime(p *packet) bool {
 	f := p.flow
 	if p.number >= f.headNumber {
 		return true
@@ -127,9 +127,9 @@ func (a *analyzer) dateHead(p *packet) bool {
 	return p.sent >= a.axis.Start || a.log.played != 0 && p.sent >= a.log.played
 }
 
-// addUnaired follows the packets that a run's senders sent after the last that any capture shows.
+// addUnseenTail follows the packets that a run's senders sent after the last that any capture shows.
 // Only summary.json knows of those.
-func (a *analyzer) addUnaired() {
+func (a *analyzer) addUnseenTail() {
 	if a.summary == nil {
 		return
 	}
@@ -139,15 +139,15 @@ func (a *analyzer) addUnaired() {
 			named.source = f.source
 		}
 		start, stop := a.log.sending(sent.Name)
-		if named.source == nil || start == 0 || stop == 0 || a.watchedUntil(named.source, start) < stop || sent.Sent > 1<<40 {
+		if named.source == nil || start == 0 || stop == 0 || a.capturedUntil(named.source, start) < stop || sent.Sent > 1<<40 {
 			continue
 		}
 		// A flow that no frame shows may have gone in a form that we cannot read.
-		if f == nil && sent.Received == 0 && a.cutShort == 0 && !a.coded() && named.name == sent.Name {
+		if f == nil && sent.Received == 0 && a.truncated == 0 && !a.coded() && named.name == sent.Name {
 			f = a.newFlow(flowKey{protocol: dissect.UDP, srcPort: sent.Port, dstPort: sent.Port}, netip.Addr{}, netip.Addr{})
 			f.stamps, f.lastSent = true, start
 		}
-		if f != nil && f.stamps && !f.numbersCut {
+		if f != nil && f.stamps && !f.numbersTruncated {
 			a.addHoles(f, int64(sent.Sent), f.lastSent, stop)
 		}
 	}

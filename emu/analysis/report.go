@@ -18,12 +18,12 @@ func (a *analyzer) result() *Result {
 		Bucket: float64(a.axis.Width()) / 1e9, Clock: a.clock(), Frames: a.frames, Missed: a.missed(),
 		Aircraft: []string{}, Flows: []Flow{}, Links: []Link{}, Control: a.controlResults(), Changes: a.changeResults(),
 	}
-	slices.SortStableFunc(a.nodes, byPlace)
+	slices.SortStableFunc(a.nodes, byScenarioOrder)
 	for _, n := range a.nodes {
 		if n.captured {
 			r.Aircraft = append(r.Aircraft, n.name)
 		}
-		slices.SortStableFunc(n.links, func(l, m *link) int { return byPlace(l.to, m.to) })
+		slices.SortStableFunc(n.links, func(l, m *link) int { return byScenarioOrder(l.to, m.to) })
 		for _, l := range n.links {
 			if l.frames > 0 || l.rated != 0 {
 				r.Links = append(r.Links, a.linkResult(l))
@@ -43,8 +43,8 @@ func (a *analyzer) result() *Result {
 	return r
 }
 
-// byPlace puts aircraft in the scenario's order, and other nodes after them.
-func byPlace(m, n *node) int { return cmp.Compare(uint(m.aircraft), uint(n.aircraft)) }
+// byScenarioOrder puts aircraft in the scenario's order, and other nodes after them.
+func byScenarioOrder(m, n *node) int { return cmp.Compare(uint(m.aircraft), uint(n.aircraft)) }
 
 // rank puts a scenario's flows first and in its order.
 func (f *flow) rank() int {
@@ -152,7 +152,7 @@ func (a *analyzer) linkResult(l *link) Link {
 	}
 	var total linkBucket
 	for t, b := range l.series.All(a.axis) {
-		if l.from.modemCut { // when the link was up, and how fast, is not known
+		if l.from.dlepTruncated { // when the link was up, and how fast, is not known
 			b.rated, b.capacity = 0, 0
 		}
 		total = total.Plus(b)
@@ -197,7 +197,7 @@ func (a *analyzer) changeResults() []Change {
 	all := []Change{}
 	for _, c := range a.changes {
 		ends := c.ends
-		slices.SortFunc(ends[:], byPlace)
+		slices.SortFunc(ends[:], byScenarioOrder)
 		r := Change{T: a.seconds(c.at), Kind: "link_down", A: ends[0].name, B: ends[1].name, Notes: a.changeNotes(c)}
 		if c.up {
 			r.Kind = "link_up"

@@ -130,7 +130,7 @@ type Loss struct {
 	Last    float64 `json:"last_s"`
 }
 
-// An Outage is a spell in which every packet sent was lost: at least three, over at least 10 ms.
+// An Outage is a period in which every packet sent was lost: at least three, over at least 10 ms.
 type Outage struct {
 	Start   float64 `json:"start_s"`
 	End     float64 `json:"end_s"`
@@ -195,13 +195,13 @@ type ControlSample struct {
 	Throughput float64 `json:"throughput_bps"`
 }
 
-// A Change is a link that came or went, as its modems told it or, if no modem spoke, as events.jsonl does.
+// A Change is a link that came or went, as its modems reported it or, without DLEP, as events.jsonl does.
 type Change struct {
 	T    float64 `json:"t"`
 	Kind string  `json:"kind"` // link_up or link_down
 	A    string  `json:"a"`
 	B    string  `json:"b"`
-	// Converged is the time until the last aircraft heard the OSPF news of it, or nil if none was seen.
+	// Converged is the time until the last aircraft received the OSPF LSA for it, or nil if none was seen.
 	Converged *float64 `json:"converged_ms"`
 	// Rerouted is the time until the last PCEP path update that followed it arrived, or nil if there was none.
 	Rerouted *float64 `json:"rerouted_ms"`

@@ -13,19 +13,19 @@ type sourceQueue struct {
 	unqueued uint64 // packets that were first seen later
 	served   int64  // when the latest packet to leave it had come
 	// early has when the latest of the unqueued left their source, by key. Two processors can
-	// record a packet's coming and its leaving in the other order.
+	// record a packet's enqueue and its transmission in the other order.
 	early map[uint64]int64
 	// refused says that its source had no route while it sent nothing. Its kernel then refuses packets before any queue.
 	refused    bool
 	lastQueued int64
-	// idsVary says that its packets have different IP identifiers, so that two with the same are one until they come round.
+	// idsVary says that its packets have different IP identifiers, so that two with the same are one until they wrap.
 	idsVary bool
 	lastID  uint32
 }
 
-// takeQueued takes the record of a packet's coming to the first queue of an aircraft.
+// takeQueued takes the record of a packet entering the first queue of an aircraft.
 func (a *analyzer) takeQueued(t *tap, frame *capfile.Frame) {
-	s := &sighting{Frame: frame, header: a.parser.Parse(dissect.LinkRaw, frame.Data), tap: t, queued: true}
+	s := &observation{Frame: frame, header: a.parser.Parse(dissect.LinkRaw, frame.Data), tap: t, queued: true}
 	if s.header.Cut || controlProtocol(s.header) != "" {
 		return
 	}
@@ -40,15 +40,15 @@ func (a *analyzer) takeQueued(t *tap, frame *capfile.Frame) {
 		return
 	}
 	for p, next := a.byPacket[key], (*packet)(nil); p != nil; p = next {
-		switch next = p.twin; {
-		case p.state == aboard && p.at == here && !p.waiting && s.Time-p.seen < second/4:
+		switch next = p.sameKey; {
+		case p.state == onBoard && p.at == here && !p.waiting && s.Time-p.seen < second/4:
 			return // it is passing through
 		case p.waiting && f.idsVary && f.latest.order-p.order < math.MaxInt16:
 			return // it was taken off its beam, as an update's queued rule does, and is put back
 		case p.waiting && p.seen < f.served, !p.waiting && s.Time-p.seen > second/4 && s.header.ID != 0:
-			// The IP identifier has come round, and the packet that had it before is long gone.
+			// The IP identifier has wrapped, and the packet that had it before is long gone.
 			a.unlist(p)
-			p.alike = false
+			p.ambiguous = false
 		}
 	}
 	p := a.retriedPing(f, s)
@@ -60,7 +60,7 @@ func (a *analyzer) takeQueued(t *tap, frame *capfile.Frame) {
 	} else {
 		p = a.begin(f, key, s)
 	}
-	p.state, p.queued, p.waiting = aboard, true, true
+	p.state, p.queued, p.waiting = onBoard, true, true
 	a.notePause(f, s.Time)
 	f.idsVary, f.lastID = f.idsVary || f.lastQueued != 0 && f.lastID != s.header.ID, s.header.ID
 	f.lastQueued, f.overOmni = s.Time, f.overOmni || t.omni
@@ -71,7 +71,7 @@ func (a *analyzer) takeQueued(t *tap, frame *capfile.Frame) {
 
 // retriedPing gives the request that this one repeats, or nil. When ping hears that
 // the queue was full it sends the same request again, and counts the two as one.
-func (a *analyzer) retriedPing(f *flow, s *sighting) *packet {
+func (a *analyzer) retriedPing(f *flow, s *observation) *packet {
 	p := f.latest.of(f)
 	if f.key.echo != echoRequest || s.header.Offset != 0 || p == nil || !p.waiting || p.number < 0 {
 		return nil
@@ -83,13 +83,13 @@ func (a *analyzer) retriedPing(f *flow, s *sighting) *packet {
 }
 
 // noteFirstSeen counts a new packet by whether its first queue was seen.
-func (f *flow) noteFirstSeen(key uint64, s *sighting) {
+func (f *flow) noteFirstSeen(key uint64, s *observation) {
 	const mostEarly = 1 << 10
 	if s.queued {
 		f.queued++
 		return
 	}
-	if f.unqueued++; s.way == capfile.Outbound && !f.scenario {
+	if f.unqueued++; s.dir == capfile.Outbound && !f.scenario {
 		if f.early == nil || len(f.early) >= mostEarly {
 			f.early = map[uint64]int64{}
 		}
@@ -103,22 +103,22 @@ func (a *analyzer) notePause(f *flow, until int64) {
 		return
 	}
 	for _, after := range []int64{second / 20, second / 4, second * 11 / 10} {
-		if t := f.lastQueued + after; t < until && a.parted(f.from, f.to, t) {
+		if t := f.lastQueued + after; t < until && a.partitioned(f.from, f.to, t) {
 			f.refused = true
 		}
 	}
 }
 
-// mayGoOn tells whether it is too soon to judge a packet that was seen to come to its first queue.
+// mayBeUnderWay tells whether it is too soon to classify a packet that was seen to come to its first queue.
 // A flood fills the table with those that the queue dropped, and must not push out the few that it took.
-func (a *analyzer) mayGoOn(p *packet) bool {
+func (a *analyzer) mayBeUnderWay(p *packet) bool {
 	switch {
 	case !p.queued:
 		return false
 	case a.now-p.seen < second/4:
 		return true
-	case p.state == flying:
-		return !a.fellOutOfAir(p)
+	case p.state == inFlight:
+		return !a.lostInFlight(p)
 	}
-	return !a.stayedAboard(p)
+	return !a.droppedOnBoard(p)
 }

@@ -18,14 +18,14 @@ import (
 )
 
 // queue has a packet come to an aircraft's first queue.
-func (s *sky) queue(t time.Duration, aircraft int, ip []byte) {
+func (s *fakeRun) queue(t time.Duration, aircraft int, ip []byte) {
 	s.record(t, aircraft, 0, capfile.Outbound, ip)
 	s.frames[aircraft][len(s.frames[aircraft])-1].Private = pcapng.BlockQueued
 }
 
 // overflow offers datagrams, one each interval, to a's queue for b, which holds skyBuffer and sends one each service.
-func overflow(t testing.TB, count int, interval, service time.Duration) (s *sky, passed int) {
-	s = newSky(t, a, b)
+func overflow(t testing.TB, count int, interval, service time.Duration) (s *fakeRun, passed int) {
+	s = newFakeRun(t, a, b)
 	ip := s.udp(addr.Aircraft(a), addr.Aircraft(b), 0)
 	room, free := time.Duration(skyBuffer/(len(ip)+14))*service, time.Duration(0)
 	for i := range count {
@@ -90,9 +90,9 @@ func TestAFloodDoesNotPushOutThePacketsThatWait(t *testing.T) {
 
 func TestAPacketQueuesOnlyOnce(t *testing.T) {
 	far := addr.Aircraft(c).As4()
-	for name, build := range map[string]func(s *sky, t time.Duration, ip []byte){
+	for name, build := range map[string]func(s *fakeRun, t time.Duration, ip []byte){
 		// A relay copies what comes from a host, since it cannot tell whose that is.
-		"relayed": func(s *sky, t time.Duration, ip []byte) {
+		"relayed": func(s *fakeRun, t time.Duration, ip []byte) {
 			copy(ip[12:], []byte{192, 168, 1, 2})
 			copy(ip[16:], far[:])
 			s.queue(t-ms, a, ip)
@@ -100,18 +100,18 @@ func TestAPacketQueuesOnlyOnce(t *testing.T) {
 			s.fly(t, ip, a, b, c)
 		},
 		// The switch holds it for a while, and gives it to the beam again.
-		"held": func(s *sky, t time.Duration, ip []byte) {
+		"held": func(s *fakeRun, t time.Duration, ip []byte) {
 			s.queue(t, a, ip)
 			s.queue(t+time.Second, a, ip)
 			s.fly(t+time.Second, ip, a, b)
 		},
 		// Two processors have recorded its coming and its leaving in the other order.
-		"swapped": func(s *sky, t time.Duration, ip []byte) {
+		"swapped": func(s *fakeRun, t time.Duration, ip []byte) {
 			s.fly(t, ip, a, b)
 			s.queue(t+2*ms, a, ip)
 		},
 	} {
-		s := newSky(t, a, b, c)
+		s := newFakeRun(t, a, b, c)
 		every(50, func(seq int, t time.Duration) { build(s, t, s.udp(addr.Aircraft(a), addr.Aircraft(b), seq+1)) })
 		f := analyze(t, s.save()).Flows[0]
 		expect(t, name, fmt.Sprint(f.Sent, f.Received, len(f.Paths)), "50 50 1")
@@ -120,7 +120,7 @@ func TestAPacketQueuesOnlyOnce(t *testing.T) {
 }
 
 func TestAPingThatIsSentAgainCountsOnce(t *testing.T) {
-	s := newSky(t, a, b)
+	s := newFakeRun(t, a, b)
 	every(20, func(seq int, t time.Duration) {
 		ip := s.echo(a, b, 8, seq+1)
 		refused := slices.Clone(ip)

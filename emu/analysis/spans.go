@@ -10,7 +10,7 @@ type span struct{ from, to int64 }
 
 func spanEnding(s span, t int64) int { return cmp.Compare(s.to, t) }
 
-// spans are apart and in order, and reach back no further than evidence is needed.
+// spans are disjoint and in order, and reach back no further than evidence is needed.
 type spans []span
 
 // add takes a span that begins no earlier than the last, and joins the two if they are near.
@@ -19,7 +19,7 @@ func (s *spans) add(from, to, near int64) {
 		(*s)[last].to = max((*s)[last].to, to)
 		return
 	}
-	for len(*s) > 0 && ((*s)[0].to < from-memory || len(*s) > maxPending) {
+	for len(*s) > 0 && ((*s)[0].to < from-historySpan || len(*s) > maxPending) {
 		*s = (*s)[1:]
 	}
 	*s = append(*s, span{from, to})
@@ -45,7 +45,7 @@ func (s spans) find(from, to int64) (span, bool) {
 	return span{}, false
 }
 
-func (s spans) touch(from, to int64) bool {
+func (s spans) overlaps(from, to int64) bool {
 	_, ok := s.find(from, to)
 	return ok
 }

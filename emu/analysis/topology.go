@@ -9,30 +9,30 @@ import (
 
 // topology is which links were up when.
 type topology struct {
-	moments  []int64 // at which any link came or went
-	fromLog  bool    // no modem was heard, so events.jsonl tells of links
-	replayed int     // events
-	logGaps  bool    // some of its links are of aircraft that have no capture
+	changeTimes []int64 // at which any link came or went
+	fromLog     bool    // no DLEP was captured, so links come from events.jsonl
+	replayed    int     // events
+	logGaps     bool    // some of its links are of aircraft that have no capture
 
-	groupsAt int // one more than the count of moments for which groups hold
+	groupsAt int // one more than the count of changeTimes for which groups hold
 	groups   map[*node]*group
 
-	onTold func(l *link, up bool) // may be nil
+	onLinkChange func(l *link, up bool) // may be nil
 }
 
-// A group is aircraft that links join.
+// A group is a connected component.
 type group struct {
 	closed bool // the links of all its members are known
 }
 
-func (a *analyzer) hearModem(s *sighting) {
+func (a *analyzer) readDLEP(s *observation) {
 	p, here := s.header, s.tap.node
 	if p.Protocol != dissect.TCP || p.SrcPort != dissect.PortDLEP || p.Cut {
-		here.modemCut = here.modemCut || p.Cut && s.Length > len(s.Data) && !s.tap.uncut
+		here.dlepTruncated = here.dlepTruncated || p.Cut && s.Length > len(s.Data) && !s.tap.uncut
 		return
 	}
 	s.tap.uncut = s.tap.uncut || s.Private != 0
-	here.hearsModem = here.hearsModem || p.SYN && !here.header.Live
+	here.hasDLEP = here.hasDLEP || p.SYN && !here.header.Live
 	s.tap.modem.Read(p, func(d dissect.Destination) {
 		peer := a.ownerOfMAC(d.MAC)
 		if peer == a.gap {
@@ -54,26 +54,26 @@ func (a *analyzer) hearModem(s *sighting) {
 		l.setRate(a.axis, s.Time, cmp.Or(d.Rate, l.rate))
 		l.lossy.set(s.Time, d.Loss != 0)
 	})
-	here.modemCut = here.modemCut || s.tap.modem.Cut
+	here.dlepTruncated = here.dlepTruncated || s.tap.modem.Cut
 }
 
-// setLink takes word that a link is up or down. If that is not news, it may always have been so.
-func (a *analyzer) setLink(l *link, t int64, up, news bool) {
+// setLink records that a link is up or down. Unless it is a change, the link may always have been in that state.
+func (a *analyzer) setLink(l *link, t int64, up, changed bool) {
 	if l.up.open() == up && (up || len(l.up) > 0) {
 		return
 	}
 	if len(l.up) == 0 && !up {
 		l.up.set(a.axis.Start, true)
 	}
-	if news {
+	if changed {
 		a.noteChange(l, t, up)
-		if a.onTold != nil {
-			a.onTold(l, up)
+		if a.onLinkChange != nil {
+			a.onLinkChange(l, up)
 		}
 	}
 	l.up.set(t, up)
 	l.lossy.set(t, up && a.fromLog)
-	a.moments = append(a.moments, t)
+	a.changeTimes = append(a.changeTimes, t)
 	if !up {
 		l.tap = nil
 		l.setRate(a.axis, t, 0)
@@ -86,12 +86,12 @@ func (l *link) noteBreak(t int64) {
 	for priority := range l.queues {
 		b.served[priority] = l.queues[priority].served
 	}
-	l.breaks = append(slices.DeleteFunc(l.breaks, func(old linkBreak) bool { return old.at < t-memory }), b)
+	l.breaks = append(slices.DeleteFunc(l.breaks, func(old linkBreak) bool { return old.at < t-historySpan }), b)
 }
 
-// replayLog takes links from events.jsonl if no modem has spoken by the time that the testbed is ready.
+// replayLog takes links from events.jsonl if no DLEP was captured by the time that the testbed is ready.
 func (a *analyzer) replayLog() {
-	if !a.fromLog && (a.log.ready == 0 || a.now < a.log.ready || len(a.moments) > 0) {
+	if !a.fromLog && (a.log.ready == 0 || a.now < a.log.ready || len(a.changeTimes) > 0) {
 		return
 	}
 	a.fromLog = true
@@ -107,21 +107,21 @@ func (a *analyzer) replayLog() {
 		}
 		for _, l := range []*link{one.linkTo(other), other.linkTo(one)} {
 			a.setLink(l, e.at, e.Kind == "link_up", true)
-			if e.Delay != nil && *e.Delay < float64(horizon/1e3) {
+			if e.Delay != nil && *e.Delay < float64(packetTimeout/1e3) {
 				l.latency = int64(*e.Delay * 1e3)
 			}
 		}
 	}
 }
 
-// knowsLinks tells whether a link that a node was not seen to have did not exist.
+// knowsLinks tells whether all of a node's links at a time are known.
 func (a *analyzer) knowsLinks(n *node, t int64) bool {
-	return len(a.moments) > 0 && a.watchedUntil(n, t) >= t && (n.hearsModem && !n.modemCut || a.fromLog && !a.logGaps)
+	return len(a.changeTimes) > 0 && a.capturedUntil(n, t) >= t && (n.hasDLEP && !n.dlepTruncated || a.fromLog && !a.logGaps)
 }
 
-// parted tells whether it is certain that no chain of links joined two aircraft at a time.
-func (a *analyzer) parted(from, to *node, t int64) bool {
-	if before, _ := slices.BinarySearch(a.moments, t+1); a.groupsAt != before+1 {
+// partitioned tells whether it is certain that no chain of links joined two aircraft at a time.
+func (a *analyzer) partitioned(from, to *node, t int64) bool {
+	if before, _ := slices.BinarySearch(a.changeTimes, t+1); a.groupsAt != before+1 {
 		a.groupsAt, a.groups = before+1, map[*node]*group{}
 	}
 	g := a.groups[from]
@@ -131,7 +131,7 @@ func (a *analyzer) parted(from, to *node, t int64) bool {
 		for open := []*node{from}; len(open) > 0; open = open[1:] {
 			g.closed = g.closed && a.knowsLinks(open[0], t)
 			for _, l := range open[0].links {
-				if a.groups[l.to] != g && l.told().up.touch(t, t) {
+				if a.groups[l.to] != g && l.reported().up.overlaps(t, t) {
 					a.groups[l.to], open = g, append(open, l.to)
 				}
 			}

@@ -32,7 +32,7 @@ const (
 	Unobserved Fate = "unobserved"
 )
 
-// A Journey is one packet's way.
+// A Journey is one packet's hops and its fate.
 type Journey struct {
 	Flow     string   `json:"flow"`
 	Seq      uint64   `json:"seq"`
@@ -56,7 +56,7 @@ type Hop struct {
 	Labels    []uint32 `json:"labels"` // top first
 	TTL       int      `json:"ttl"`
 	Queue     *int     `json:"queue"` // the priority of the beam's queue that it leaves
-	// Took is the time aboard before it leaves, or in the air before it arrives, if that is known.
+	// Took is the time on board before it leaves, or in the air before it arrives, if that is known.
 	Took  *float64 `json:"took_ms"`
 	Frame uint64   `json:"frame"` // in its file; 0 where it queues
 }
@@ -82,8 +82,8 @@ func Trace(ctx context.Context, paths []string, choice Choice) (*Journey, error)
 		return nil, fmt.Errorf("each of the %d files has a frame %d; name the aircraft too", len(a.stream.Files), choice.Frame)
 	}
 	err := a.run(ctx, func(*capfile.Frame) error {
-		// By then every packet that was sent earlier has been judged.
-		if a.tracer.found != nil && a.now-a.tracer.sent > memory {
+		// By then every packet that was sent earlier has been classified.
+		if a.tracer.found != nil && a.now-a.tracer.sent > historySpan {
 			return errFound
 		}
 		return nil
@@ -107,7 +107,7 @@ func (a *analyzer) noSuchPacket() error {
 	case len(names) == 0:
 		return errors.New("the captures hold no flow, only control traffic")
 	case t.Flow != "" && !slices.Contains(names, t.Flow):
-		return fmt.Errorf("there is no flow %q; there are %s", t.Flow, some(names))
+		return fmt.Errorf("there is no flow %q; there are %s", t.Flow, firstFew(names))
 	case t.Aircraft != "" && !slices.ContainsFunc(a.nodes, func(n *node) bool { return n.captured && n.name == t.Aircraft }):
 		return fmt.Errorf("there is no capture of %q", t.Aircraft)
 	case t.Frame != 0:
@@ -116,7 +116,7 @@ func (a *analyzer) noSuchPacket() error {
 	return errors.New("no packet fits; 'airbed analyze' shows each flow's packets, times and losses")
 }
 
-func (a *analyzer) noteHop(p *packet, s *sighting) {
+func (a *analyzer) noteHop(p *packet, s *observation) {
 	if t := a.tracer; t.Flow != "" && t.Flow != p.flow.name {
 		return
 	}
@@ -127,15 +127,15 @@ func (a *analyzer) noteHop(p *packet, s *sighting) {
 	switch {
 	case s.queued:
 		hop.Event, hop.Interface = "queues", ""
-	case s.way == capfile.Outbound:
+	case s.dir == capfile.Outbound:
 		if hop.Event = "leaves"; !s.tap.omni {
 			hop.Queue = new(int(s.header.Priority))
 		}
 		if joined := p.joined(s.tap.node); joined != 0 {
 			hop.Took = new(milliseconds(s.Time - joined))
 		}
-	case s.way == capfile.Inbound:
-		if hop.Event = "arrives"; p.state == flying && p.at == s.peer {
+	case s.dir == capfile.Inbound:
+		if hop.Event = "arrives"; p.state == inFlight && p.at == s.peer {
 			hop.Took = new(milliseconds(s.Time - p.seen))
 		}
 	}
@@ -143,7 +143,7 @@ func (a *analyzer) noteHop(p *packet, s *sighting) {
 }
 
 // consider keeps a packet whose fate is known if it is the best fit so far.
-func (a *analyzer) consider(p *packet, fate Fate, v verdict) {
+func (a *analyzer) consider(p *packet, fate Fate, v lossReason) {
 	t, seq := a.tracer, p.order-1
 	if p.number >= 0 {
 		seq = uint64(p.number)
@@ -163,7 +163,7 @@ func (a *analyzer) consider(p *packet, fate Fate, v verdict) {
 	j := &Journey{Flow: p.flow.name, Seq: seq, Size: p.size, Sent: a.seconds(p.sent), Hops: append([]Hop{}, p.hops...), Path: p.trail.names(), Fate: fate}
 	if fate == Lost {
 		j.Loss = &Loss{v.at.name, nameOf(v.next), v.cause, 1, j.Sent, j.Sent}
-	} else if fate == Received && p.timed && !p.alike {
+	} else if fate == Received && p.timed && !p.ambiguous {
 		j.Delay = new(milliseconds(p.seen - p.sent))
 	}
 	t.found, t.sent = j, p.sent

@@ -30,7 +30,7 @@ func (a *analyzer) allWarnings() []string {
 		}
 	}
 	if len(absent) > 0 {
-		a.warn("there is no capture of %s; what happened there is not known", some(absent))
+		a.warn("there is no capture of %s; what happened there is not known", firstFew(absent))
 	}
 	if len(a.points) > 0 {
 		a.warn("captures that are not as airbed wrote them show packets passing but prove no loss; a delay between two is as good as their clocks")
@@ -41,10 +41,10 @@ func (a *analyzer) allWarnings() []string {
 			a.warn("%s: %s", file.Name, reason)
 		}
 	}
-	if slices.ContainsFunc(a.nodes, func(n *node) bool { return n.modemCut }) {
+	if slices.ContainsFunc(a.nodes, func(n *node) bool { return n.dlepTruncated }) {
 		a.warn("the snap length (capture.snaplen) cut the modems' DLEP messages, so which links were up, and their rates, are not known")
 	}
-	if a.routingCut {
+	if a.routingTruncated {
 		a.warn("the snap length (capture.snaplen) cut OSPF or PCEP messages, so times of convergence may be missing or short")
 	}
 	if slices.ContainsFunc(a.flows, func(f *flow) bool { return f.from != nil && f.unqueued > 0 && !f.stamps }) {
@@ -53,8 +53,8 @@ func (a *analyzer) allWarnings() []string {
 	if a.coded() {
 		a.warn("CAOR codes packets together, so its flows are not followed, and the bytes of caor include their data")
 	}
-	if a.cutShort > 0 {
-		a.warn("%d frames end inside their headers and were not followed; a snap length of 160 keeps enough", a.cutShort)
+	if a.truncated > 0 {
+		a.warn("%d frames end inside their headers and were not followed; a snap length of 160 keeps enough", a.truncated)
 	}
 	if a.unlisted > 0 {
 		a.warn("only the first %d flows are listed; %d frames of others are left out", maxFlows, a.unlisted)
@@ -63,8 +63,8 @@ func (a *analyzer) allWarnings() []string {
 		a.warn("%d packets arrived after they had been given up, and do not count as received", a.late)
 	}
 	for _, f := range a.flows {
-		if f.alike > f.totals.Received/4 {
-			a.warn("flow %s: %d packets cannot be told from others, and are left out of its delay", f.name, f.alike)
+		if f.ambiguous > f.totals.Received/4 {
+			a.warn("flow %s: %d packets cannot be told from others, and are left out of its delay", f.name, f.ambiguous)
 		}
 		if a.endUnseen(f) {
 			a.warn("flow %s ends in an outage; only its run's folder shows how many more packets %s failed to send", f.name, f.source.name)
@@ -87,14 +87,14 @@ func (a *analyzer) compareWithReceivers() {
 			continue
 		}
 		if ours := &f.totals; theirs.Received < ours.Received || ours.Sent == theirs.Sent && theirs.Received > ours.Received+ours.Unobserved {
-			f.disputed = true
+			f.receiverDisagrees = true
 			a.warn("flow %s: the captures show %d packets arriving, but its receiver counted %d", theirs.Name, ours.Received, theirs.Received)
 		}
 	}
 }
 
-// some lists the first few of many names.
-func some(names []string) string {
+// firstFew lists the first few of many names.
+func firstFew(names []string) string {
 	const most = 8
 	if len(names) > most {
 		return strings.Join(names[:most], ", ") + " and others"

@@ -42,7 +42,7 @@ func wlan(kind, flags byte, from, seq int, rest ...[]byte) []byte {
 
 // wifiFrames hold nine datagrams in every form, one of them relayed, and frames that hold none.
 func wifiFrames(t testing.TB) [][]byte {
-	s := newSky(t)
+	s := newFakeRun(t)
 	msdu := func(id int) []byte {
 		return append([]byte{0xaa, 0xaa, 3, 0, 0, 0, 8, 0}, s.udp(addr.Aircraft(a), addr.Aircraft(b), id)...)
 	}

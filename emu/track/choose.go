@@ -96,12 +96,12 @@ func (r *reading) keepWindow(p *path, from, to float64) bool {
 	if p.Fixes = append(kept, edge(to)...); len(p.Fixes) == 0 {
 		return false
 	}
-	p.Start, p.End = p.Fixes[0].T, max(p.Fixes[len(p.Fixes)-1].T, p.lingers(to))
+	p.Start, p.End = p.Fixes[0].T, max(p.Fixes[len(p.Fixes)-1].T, p.endBy(to))
 	return true
 }
 
-// lingers is End if the aircraft is present until then and that is not after t.
-func (p *path) lingers(t float64) float64 {
+// endBy is End if the aircraft is present until then and that is not after t.
+func (p *path) endBy(t float64) float64 {
 	if p.End <= t {
 		return p.End
 	}

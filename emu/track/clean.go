@@ -9,15 +9,15 @@ import (
 	"github.com/airbed-net/airbed/emu/track/internal/record"
 )
 
-// A cohort is aircraft that were recorded alike: by one file, or by one service over many.
-type cohort struct {
+// A recording is aircraft that were recorded alike: by one file, or by one service over many.
+type recording struct {
 	flights          []*flight
 	dropped          map[string]int
 	kept             int
 	between, assumed int // altitudes filled in
 }
 
-func (c *cohort) fixes() (all [][]record.Fix) {
+func (c *recording) fixes() (all [][]record.Fix) {
 	for _, f := range c.flights {
 		all = append(all, f.path.Fixes)
 	}
@@ -27,8 +27,8 @@ func (c *cohort) fixes() (all [][]record.Fix) {
 // clean makes a path of each aircraft's fixes.
 func (r *reading) clean(b *batch) error {
 	r.joinPieces(b)
-	var cohorts []*cohort
-	byKey := map[any]*cohort{}
+	var recordings []*recording
+	byKey := map[any]*recording{}
 	for _, f := range b.flights {
 		var key any = f.file
 		if f.read.Scope == record.Worldwide && !b.Align {
@@ -36,26 +36,26 @@ func (r *reading) clean(b *batch) error {
 		}
 		c := byKey[key]
 		if c == nil {
-			c = &cohort{dropped: map[string]int{}}
-			byKey[key], cohorts = c, append(cohorts, c)
+			c = &recording{dropped: map[string]int{}}
+			byKey[key], recordings = c, append(recordings, c)
 		}
 		f.path.Fixes, f.read.Fixes = clean.Order(f.read.Fixes, f.file.Traits, c.dropped), nil
 		c.flights = append(c.flights, f)
 	}
 	start := math.Inf(1)
-	for _, c := range cohorts {
+	for _, c := range recordings {
 		r.dropStrays(c, b.settings)
 		c.flights = slices.DeleteFunc(c.flights, func(f *flight) bool { return len(f.path.Fixes) == 0 })
 		for _, f := range c.flights {
 			c.clean(f, b.settings)
 			start = min(start, f.path.Fixes[0].T)
 		}
-		if err := r.settle(c, b.settings); err != nil {
+		if err := r.finishRecording(c, b.settings); err != nil {
 			return err
 		}
 	}
-	for _, c := range cohorts {
-		if len(c.flights) > 0 && !c.flights[0].file.Simulated && b.From+b.To == "" && (!b.Align || len(cohorts) == 1) {
+	for _, c := range recordings {
+		if len(c.flights) > 0 && !c.flights[0].file.Simulated && b.From+b.To == "" && (!b.Align || len(recordings) == 1) {
 			r.warnIfIdle(c.flights[0].file, c.fixes(), start)
 		}
 	}
@@ -67,7 +67,7 @@ func (r *reading) clean(b *batch) error {
 	return nil
 }
 
-func (c *cohort) clean(f *flight, s *settings) {
+func (c *recording) clean(f *flight, s *settings) {
 	fixes := f.path.Fixes
 	if !f.file.Simulated || s.maxSpeed > 0 && !f.file.Scripted {
 		fixes = clean.Spikes(clean.Jumps(fixes, s.maxSpeed, c.dropped), c.dropped)
@@ -78,8 +78,8 @@ func (c *cohort) clean(f *flight, s *settings) {
 	f.Recorded.Callsign = f.read.Callsign
 }
 
-// settle accounts for a cohort's cleaning, and decides when its aircraft are present.
-func (r *reading) settle(c *cohort, s *settings) error {
+// finishRecording accounts for a recording's cleaning, and decides when its aircraft are present.
+func (r *reading) finishRecording(c *recording, s *settings) error {
 	for reason, n := range c.dropped {
 		r.Dropped[reason] += n
 	}
@@ -87,9 +87,9 @@ func (r *reading) settle(c *cohort, s *settings) error {
 		return nil
 	}
 	file := c.flights[0].file
-	if wild := c.dropped[record.Jump] + c.dropped[record.Conflict]; wild >= c.kept && wild > 1 {
+	if jumps := c.dropped[record.Jump] + c.dropped[record.Conflict]; jumps >= c.kept && jumps > 1 {
 		return fmt.Errorf("%s: %d of %d fixes are impossible jumps; %sif the aircraft is that fast, raise --max-speed",
-			file.Name, wild, wild+c.kept, file.IfTable("if the file has several aircraft, name the column that tells them apart "+
+			file.Name, jumps, jumps+c.kept, file.IfTable("if the file has several aircraft, name the column that tells them apart "+
 				"with --column id=HEADER; if the times are not seconds, say --unit time=UNIT; "))
 	}
 	if c.between > 0 {

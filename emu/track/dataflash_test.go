@@ -95,7 +95,7 @@ func TestDataFlashDamage(t *testing.T) {
 	set := read(t, Options{}, flashHeader+flashGPS(0, 0, 3, 9)+flashPOS(0, 8)+flashPOS(0.5, 8.0005)[:15]+flashPOS(1, 8.001)+"\xff\xff\xff"+
 		flashPOS(2, 8.002)+flashPOS(3, 8.003)[:20])
 	expect(t, set, mavFlight)
-	expectWarning(t, set, "18 bytes are not part of a sound message")
+	expectWarning(t, set, "18 bytes are not part of a valid message")
 	expectWarning(t, set, "cut short")
 
 	set = read(t, Options{}, flashText+"GPS, 103000000, 3, 4712")

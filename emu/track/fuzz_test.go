@@ -12,8 +12,8 @@ import (
 
 var safeName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9-]{0,31}$`)
 
-// refusedOrSound holds whatever a parser accepts to what the planner relies on.
-func refusedOrSound(t *testing.T, path, format, content string) {
+// checkRefusedOrValid holds whatever a parser accepts to what the planner relies on.
+func checkRefusedOrValid(t *testing.T, path, format, content string) {
 	check(t, os.WriteFile(path, []byte(content), 0o644))
 	set, err := Read([]string{path}, Options{Format: format})
 	if err != nil {
@@ -49,7 +49,7 @@ func fuzz(f *testing.F, format string, seeds ...string) {
 		f.Add(seed)
 	}
 	path := save(f, f.TempDir(), "f", "")
-	f.Fuzz(func(t *testing.T, content string) { refusedOrSound(t, path, format, content) })
+	f.Fuzz(func(t *testing.T, content string) { checkRefusedOrValid(t, path, format, content) })
 }
 
 // TestMangledFixtures is a little fuzzing for every run, with whole words and awkward numbers.
@@ -75,7 +75,7 @@ func TestMangledFixtures(t *testing.T) {
 			}
 			content = strings.Join(mangled, "") + strings.Join(tokens[random.IntN(len(tokens)):], "")
 			content = content[:len(content)-random.IntN(len(content)/2+1)]
-			refusedOrSound(t, path, "", content)
+			checkRefusedOrValid(t, path, "", content)
 		}
 	}
 }

@@ -28,7 +28,7 @@ func (r *reading) gather(b *batch, file *record.File) {
 		if earlier := b.byID[key]; earlier != nil && !b.Align && a.Scope == record.Worldwide &&
 			value.Dated(earlier.read.Fixes[0].T) == value.Dated(a.Fixes[0].T) {
 			earlier.read.Fixes, a.Fixes = append(earlier.read.Fixes, a.Fixes...), nil
-			earlier.read.Call(a.Callsign)
+			earlier.read.SetCallsign(a.Callsign)
 			continue
 		}
 		if a.Scope == record.Worldwide {

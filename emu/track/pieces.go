@@ -90,7 +90,7 @@ func (r *reading) chain(pieces []*piece) {
 			r.warn("%s starts when and where %s ends, so they were read as one aircraft", p.file.Name, c.latest.file.Name)
 		}
 		c.read.Fixes, p.read.Fixes = append(c.read.Fixes, p.read.Fixes...), nil
-		c.read.Call(p.read.Callsign)
+		c.read.SetCallsign(p.read.Callsign)
 		c.fixes, c.latest = p.fixes, p.flight
 	}
 }

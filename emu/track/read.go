@@ -74,7 +74,7 @@ func ReadAll(ctx context.Context, sources []Source) (*Set, error) {
 	return &r.Set, nil
 }
 
-// A reading is a Set in the making.
+// A reading is a Set that is being read.
 type reading struct {
 	Set
 	room int // for more fixes

@@ -12,7 +12,7 @@ import (
 )
 
 // dropStrays drops and names the few fixes whose times would stretch the run far beyond that of all the others.
-func (r *reading) dropStrays(c *cohort, s *settings) {
+func (r *reading) dropStrays(c *recording, s *settings) {
 	const named = 5
 	file := c.flights[0].file
 	if file.Simulated {

@@ -226,7 +226,7 @@ func TestMixedForms(t *testing.T) {
 		for range 1 + random.IntN(3) {
 			mixed[random.IntN(len(mixed))] = other[random.IntN(len(other))]
 		}
-		refusedOrSound(t, path, "csv", strings.Join(mixed, "")+strings.Join(cells(), ""))
+		checkRefusedOrValid(t, path, "csv", strings.Join(mixed, "")+strings.Join(cells(), ""))
 	}
 }
 

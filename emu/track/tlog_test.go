@@ -106,7 +106,7 @@ func TestTlogDamageCostsOnlyItself(t *testing.T) {
 	set := read(t, Options{}, "Init ArduCopter\n"+v.position(0, 100, 8)+string(broken)+v.position(1, 101, 8.001)[:20]+
 		v.position(1, 101, 8.001)+v.gps(1, 3, 9)+v.position(2, 102, 8.002)+v.position(3, 103, 8.003)[:30])
 	expect(t, set, mavFlight)
-	expectWarning(t, set, "71 bytes are not part of a sound message, and were skipped; the first is at byte 0")
+	expectWarning(t, set, "71 bytes are not part of a valid message, and were skipped; the first is at byte 0")
 	expectWarning(t, set, "cut short")
 }
 

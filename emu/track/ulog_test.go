@@ -107,7 +107,7 @@ func TestULogDamage(t *testing.T) {
 	set := read(t, Options{}, ulogStart(0, 0)+ulogTopics+ulogDate+ulogGlobal(0, 8)+ulogMessage("O", uint16(30))+ulogGlobal(0.5, 9)[:20]+
 		ulogGlobal(1, 8.001)+ulogMessage("O", uint16(12))+ulogGlobal(2, 8.002)+ulogGlobal(3, 8.003)[:30])
 	expect(t, set, mavFlight)
-	expectWarning(t, set, "20 bytes are not part of a sound message")
+	expectWarning(t, set, "20 bytes are not part of a valid message")
 	expectWarning(t, set, "lost 42 ms of data (dropouts: 2)")
 	expectWarning(t, set, "cut short")
 }
@@ -145,7 +145,7 @@ func TestMangledBinaryFiles(t *testing.T) {
 					mangled[at] = []byte{0, 1, 0x7f, 0xff, byte(random.Uint32())}[random.IntN(5)]
 				}
 			}
-			refusedOrSound(t, path, "", string(mangled))
+			checkRefusedOrValid(t, path, "", string(mangled))
 		}
 	}
 }

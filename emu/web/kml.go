@@ -62,33 +62,33 @@ func (k kmlWriter) date(t float64) string {
 
 func (k kmlWriter) name(aircraft int) string { return html.EscapeString(k.log.Aircraft[aircraft].Name) }
 
-// track has a part for each spell in the air.
+// track has a part for each period in the air.
 func (k kmlWriter) track(aircraft int) {
 	k.printf("<Placemark><name>%s</name><styleUrl>#aircraft</styleUrl><gx:MultiTrack>\n", k.name(aircraft))
-	var spell []maplog.Frame
-	land := func() {
-		if len(spell) == 0 {
+	var segment []maplog.Frame
+	flush := func() {
+		if len(segment) == 0 {
 			return
 		}
 		k.printf("<gx:Track><altitudeMode>absolute</altitudeMode>\n")
-		for _, frame := range spell {
+		for _, frame := range segment {
 			k.printf("<when>%s</when>\n", k.date(frame.T))
 		}
-		for _, frame := range spell {
+		for _, frame := range segment {
 			at := frame.At[aircraft]
 			k.printf("<gx:coord>%.6f %.6f %.0f</gx:coord>\n", at[1], at[0], at[2])
 		}
 		k.printf("</gx:Track>\n")
-		spell = nil
+		segment = nil
 	}
 	for _, frame := range k.log.Frames {
 		if frame.At != nil && frame.At[aircraft] != nil {
-			spell = append(spell, frame)
+			segment = append(segment, frame)
 		} else if frame.At != nil {
-			land()
+			flush()
 		}
 	}
-	land()
+	flush()
 	k.printf("</gx:MultiTrack></Placemark>\n")
 }
 

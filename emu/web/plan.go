@@ -17,10 +17,10 @@ type Plan struct {
 	log   maplog.Log
 }
 
-// NewPlan steps through a world. It needs no root. Progress, which may be nil, hears of slow work.
+// NewPlan steps through a world. It needs no root. Progress, which may be nil, is told of slow work.
 func NewPlan(ctx context.Context, world *scenario.World, progress func(line string)) (*Plan, error) {
 	p := &Plan{world, maplog.Log{Aircraft: maplog.Fleet(world)}}
-	s, timeline, told := world.Scenario, world.Timeline(), time.Now()
+	s, timeline, reported := world.Scenario, world.Timeline(), time.Now()
 	var sampler maplog.Sampler
 	var rows []maplog.Link
 	for t, events := time.Duration(0), s.Events; ctx.Err() == nil; {
@@ -32,16 +32,16 @@ func NewPlan(ctx context.Context, world *scenario.World, progress func(line stri
 		for _, link := range snapshot.Links {
 			rows = append(rows, maplog.Row(link, maplog.Up))
 		}
-		if frame, news := sampler.Sample(t, speed, snapshot.Aircraft, rows); news {
+		if frame, changed := sampler.Sample(t, speed, snapshot.Aircraft, rows); changed {
 			frame.Time = frame.T
 			p.log.Frames = append(p.log.Frames, frame)
 		}
 		if t == s.Duration {
 			return p, nil
 		}
-		if progress != nil && time.Since(told) > 5*time.Second {
+		if progress != nil && time.Since(reported) > 5*time.Second {
 			progress(fmt.Sprintf("planned %v of %v", t, s.Duration))
-			told = time.Now()
+			reported = time.Now()
 		}
 		for len(events) > 0 && events[0].At <= t {
 			events = events[1:]

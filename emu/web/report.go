@@ -35,7 +35,7 @@ const (
 
 // WriteReport writes report.html in a run's folder, from that folder alone.
 // What is missing or damaged there, as after a crash, is left out, and the page says so.
-// Progress, which may be nil, hears of slow work. If ctx ends while the captures are
+// Progress, which may be nil, is told of slow work. If ctx ends while the captures are
 // read, the report is left without their figures.
 func WriteReport(ctx context.Context, dir string, progress func(line string)) error {
 	data, err := readFolder(dir)

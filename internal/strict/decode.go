@@ -103,7 +103,7 @@ func (d *decoder) place(n *yaml.Node) Place {
 }
 
 func (d *decoder) errorf(n *yaml.Node, path, format string, args ...any) error {
-	return blame(d.place(n), path, fmt.Errorf(format, args...))
+	return errorAt(d.place(n), path, fmt.Errorf(format, args...))
 }
 
 // visit follows an alias, and counts what it leads to against the limits.
@@ -128,7 +128,7 @@ func (d *decoder) decode(n *yaml.Node, v reflect.Value, path string) error {
 		return nil
 	}
 	d.places[path] = d.place(n)
-	v = through(v)
+	v = deref(v)
 	if short, ok := reflect.TypeAssert[Shorthand](v.Addr()); ok {
 		n = short.LongForm(n)
 	}
@@ -153,8 +153,8 @@ func (d *decoder) decode(n *yaml.Node, v reflect.Value, path string) error {
 	return d.errorf(n, path, "takes keys with values, each written as `key: value`")
 }
 
-// through gives what a pointer points to, which it makes if need be. Other values it gives back.
-func through(v reflect.Value) reflect.Value {
+// deref gives what a pointer points to, which it makes if need be. Other values it gives back.
+func deref(v reflect.Value) reflect.Value {
 	if v.Kind() != reflect.Pointer {
 		return v
 	}

@@ -30,7 +30,7 @@ func document(source string, data []byte) (*yaml.Node, error) {
 	// Text copied from a web page has no-break spaces, which YAML takes for letters.
 	root, err := parse(source, bytes.ReplaceAll(data, []byte("\u00a0"), []byte(" ")))
 	if err == nil && (root == nil || root.Kind != yaml.MappingNode) {
-		err = blame(Place{Source: source}, "", ErrNotMapping)
+		err = errorAt(Place{Source: source}, "", ErrNotMapping)
 	}
 	return root, err
 }

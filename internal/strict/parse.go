@@ -25,7 +25,7 @@ func parse(source string, data []byte) (*yaml.Node, error) {
 			return nil, syntaxError(source, data, err)
 		case isNull(document.Content[0]):
 		case root != nil:
-			return nil, blame(Place{source, document.Line, document.Column}, "", errors.New("a second document begins here; keep one to a file"))
+			return nil, errorAt(Place{source, document.Line, document.Column}, "", errors.New("a second document begins here; keep one to a file"))
 		default:
 			root = document.Content[0]
 		}
@@ -50,7 +50,7 @@ func syntaxError(source string, data []byte, err error) error {
 	if strings.Contains(cause, "tab") || strings.Contains(cause, "cannot start any token") {
 		for i := place.Line - 1; i < len(lines); i++ {
 			if rest := strings.TrimLeft(lines[i], " "); strings.HasPrefix(rest, "\t") {
-				return blame(Place{source, i + 1, len(lines[i]) - len(rest) + 1}, "", errors.New("YAML forbids tabs in indentation; use spaces"))
+				return errorAt(Place{source, i + 1, len(lines[i]) - len(rest) + 1}, "", errors.New("YAML forbids tabs in indentation; use spaces"))
 			}
 		}
 	}
@@ -60,5 +60,5 @@ func syntaxError(source string, data []byte, err error) error {
 	if strings.Contains(cause, "anchor") {
 		place, remedy = Place{Source: source}, "define it above with &, or quote text that begins with *"
 	}
-	return blame(place, "", fmt.Errorf("not valid YAML: %s; %s", cause, remedy))
+	return errorAt(place, "", fmt.Errorf("not valid YAML: %s; %s", cause, remedy))
 }

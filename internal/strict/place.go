@@ -37,16 +37,16 @@ func (p Places) Stated(path string) bool {
 	return stated
 }
 
-// Errorf blames the value at path. If that was not stated, the place is that of the nearest value around it.
+// Errorf is an error about the value at path. If that was not stated, the place is that of the nearest value around it.
 func (p Places) Errorf(path, format string, args ...any) error {
 	around := path
 	for around != "" && !p.Stated(around) {
 		around = around[:max(0, strings.LastIndexAny(around, ".["))]
 	}
-	return blame(p[around], path, fmt.Errorf(format, args...))
+	return errorAt(p[around], path, fmt.Errorf(format, args...))
 }
 
-func blame(place Place, path string, err error) error {
+func errorAt(place Place, path string, err error) error {
 	if path != "" {
 		err = fmt.Errorf("%s: %w", path, err)
 	}

@@ -21,7 +21,7 @@ func Set(target any, places Places, source, path, value string) error {
 	var field Field
 	for i, key := range keys {
 		var err error
-		switch v = through(v); {
+		switch v = deref(v); {
 		case IsScalar(v.Type()):
 			err = errors.New("takes one value and has no keys")
 		case v.Kind() == reflect.Map:
@@ -37,7 +37,7 @@ func Set(target any, places Places, source, path, value string) error {
 			}
 		}
 		if err != nil {
-			return blame(Place{Source: source}, walked, err)
+			return errorAt(Place{Source: source}, walked, err)
 		}
 	}
 
@@ -45,7 +45,7 @@ func Set(target any, places Places, source, path, value string) error {
 	if v.Kind() != reflect.String { // text, such as a command, is taken as it is
 		var err error
 		if n, err = parse(source, []byte(value)); err != nil {
-			return blame(Place{Source: source}, walked, errors.New("the value is not valid YAML; check its brackets and quotes"))
+			return errorAt(Place{Source: source}, walked, errors.New("the value is not valid YAML; check its brackets and quotes"))
 		}
 	}
 	places.forget(walked)

@@ -21,7 +21,7 @@ const byteOrderMark = "\uFEFF"
 // A Reader gives UTF-8 without byte-order marks, in which every line ends in LF.
 type Reader struct {
 	io.Reader
-	tidy tidier
+	normalised normaliser
 }
 
 // NewReader decodes r. UTF-16 and UTF-32 are recognised with or without a mark.
@@ -35,21 +35,21 @@ func NewReader(r io.Reader, codePage string) (*Reader, error) {
 		source = io.MultiReader(bytes.NewReader(head), Failing{err})
 	}
 	out := &Reader{}
-	if out.tidy.page = findCodePage(codePage); out.tidy.page == nil {
+	if out.normalised.page = findCodePage(codePage); out.normalised.page == nil {
 		if err := CheckCodePage(codePage); err != nil {
 			return nil, err
 		}
-		out.tidy.page = findCodePage(declared(head))
+		out.normalised.page = findCodePage(declared(head))
 	}
 	if wide := wideEncoding(head); wide != nil {
 		source = wide.NewDecoder().Reader(source)
 	}
-	out.Reader = transform.NewReader(source, &out.tidy)
+	out.Reader = transform.NewReader(source, &out.normalised)
 	return out, nil
 }
 
 // Guessed reports whether any byte so far was read as Windows-1252 for want of a stated code page.
-func (r *Reader) Guessed() bool { return r.tidy.guessed }
+func (r *Reader) Guessed() bool { return r.normalised.guessed }
 
 // Decode is NewReader for a whole file.
 func Decode(data []byte) ([]byte, error) {
@@ -62,7 +62,7 @@ func Decode(data []byte) ([]byte, error) {
 
 // CheckCodePage says whether NewReader accepts name.
 func CheckCodePage(name string) error {
-	if name == "" || strings.HasPrefix(squash(name), "utf") || findCodePage(name) != nil {
+	if name == "" || strings.HasPrefix(canonical(name), "utf") || findCodePage(name) != nil {
 		return nil
 	}
 	return fmt.Errorf("unknown code page %q; use a name such as windows-1251 or iso-8859-2, or save the file as UTF-8", name)
@@ -115,31 +115,31 @@ func findCodePage(name string) *charmap.Charmap {
 	if name == "" {
 		return nil
 	}
-	name = squash(name)
+	name = canonical(name)
 	for _, e := range charmap.All {
-		if page, ok := e.(*charmap.Charmap); ok && squash(page.String()) == name {
+		if page, ok := e.(*charmap.Charmap); ok && canonical(page.String()) == name {
 			return page
 		}
 	}
 	return nil
 }
 
-// squash makes the spellings of one code page's name equal.
-func squash(name string) string {
+// canonical makes the spellings of one code page's name equal.
+func canonical(name string) string {
 	return strings.NewReplacer("-", "", "_", "", " ", "", "windows", "", "ibm", "", "code page", "", "cp", "", "latin1", "iso88591", "latin-1", "iso88591").
 		Replace(strings.ToLower(name))
 }
 
-// A tidier mends line ends, marks and stray code page bytes in one pass.
-type tidier struct {
+// A normaliser fixes line ends, marks and stray code page bytes in one pass.
+type normaliser struct {
 	page    *charmap.Charmap
 	guessed bool
 	afterCR bool
 }
 
-func (t *tidier) Reset() { t.afterCR = false }
+func (t *normaliser) Reset() { t.afterCR = false }
 
-func (t *tidier) Transform(dst, src []byte, atEOF bool) (written, read int, err error) {
+func (t *normaliser) Transform(dst, src []byte, atEOF bool) (written, read int, err error) {
 	for read < len(src) {
 		if t.afterCR {
 			if t.afterCR = false; src[read] == '\n' {

@@ -11,8 +11,8 @@ import (
 
 const (
 	// Samples start this far apart on the scenario's clock, or further in a large fleet.
-	leastInterval    = 500 * time.Millisecond
-	intervalPerCraft = 4 * time.Millisecond
+	leastInterval       = 500 * time.Millisecond
+	intervalPerAircraft = 4 * time.Millisecond
 	// They then spread to this fraction of the time flown, so the file grows with its logarithm.
 	spread = 300
 	// Between samples, a link is written only if it changes by more than this share.
@@ -50,13 +50,13 @@ func round(value float64, decimals int) float64 {
 	return math.Round(value*scale) / scale
 }
 
-// Sample takes the whole state at t, and gives a frame, still without its Time, if there is news.
+// Sample takes the whole state at t, and gives a frame, still without its Time, if anything changed.
 // Speed is 0 while the clock stands, as it must across a seek.
-func (s *Sampler) Sample(t time.Duration, speed float64, aircraft []linkshaper.Aircraft, links []Link) (frame Frame, news bool) {
+func (s *Sampler) Sample(t time.Duration, speed float64, aircraft []linkshaper.Aircraft, links []Link) (frame Frame, worthWriting bool) {
 	if s.speed > 0 {
 		s.flown += t - s.t
 	}
-	interval := max(leastInterval, intervalPerCraft*time.Duration(len(aircraft)), s.flown/spread)
+	interval := max(leastInterval, intervalPerAircraft*time.Duration(len(aircraft)), s.flown/spread)
 	whole := s.present == nil || speed != s.speed || speed == 0 && t != s.t || s.flown-s.sampled >= interval
 	s.t, s.speed = t, speed
 	if s.present == nil {

@@ -29,24 +29,24 @@ type badRequest struct{ error }
 func routes(testbed *emu.Testbed) http.Handler {
 	a, mux := api{testbed}, http.NewServeMux()
 	mux.HandleFunc("GET /{$}", a.page)
-	mux.Handle("GET /api/state", answer(a.state))
-	mux.Handle("GET /api/routes", answer(func(r *http.Request) (any, error) {
+	mux.Handle("GET /api/state", serveJSON(a.state))
+	mux.Handle("GET /api/routes", serveJSON(func(r *http.Request) (any, error) {
 		return testbed.Routes(r.Context(), r.URL.Query().Get("aircraft"))
 	}))
-	mux.Handle("POST /api/play", order(func(ctx context.Context, _ struct{}) error { return testbed.Play(ctx) }))
-	mux.Handle("POST /api/pause", order(func(ctx context.Context, _ struct{}) error { return testbed.Pause(ctx) }))
-	mux.Handle("POST /api/speed", order(func(ctx context.Context, body struct{ Speed float64 }) error {
+	mux.Handle("POST /api/play", command(func(ctx context.Context, _ struct{}) error { return testbed.Play(ctx) }))
+	mux.Handle("POST /api/pause", command(func(ctx context.Context, _ struct{}) error { return testbed.Pause(ctx) }))
+	mux.Handle("POST /api/speed", command(func(ctx context.Context, body struct{ Speed float64 }) error {
 		return testbed.SetSpeed(ctx, body.Speed)
 	}))
-	mux.Handle("POST /api/seek", order(func(ctx context.Context, body struct{ T float64 }) error {
+	mux.Handle("POST /api/seek", command(func(ctx context.Context, body struct{ T float64 }) error {
 		return testbed.Seek(ctx, time.Duration(body.T*1e9).Round(time.Millisecond))
 	}))
-	mux.Handle("POST /api/link/set", order(a.setLink))
-	mux.Handle("POST /api/link/reset", order(func(ctx context.Context, link linkForm) error { return testbed.ResetLink(ctx, link.A, link.B) }))
+	mux.Handle("POST /api/link/set", command(a.setLink))
+	mux.Handle("POST /api/link/reset", command(func(ctx context.Context, link linkForm) error { return testbed.ResetLink(ctx, link.A, link.B) }))
 	return mux
 }
 
-func answer(work func(*http.Request) (any, error)) http.HandlerFunc {
+func serveJSON(work func(*http.Request) (any, error)) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		value, err := work(r)
 		if err != nil {
@@ -58,9 +58,9 @@ func answer(work func(*http.Request) (any, error)) http.HandlerFunc {
 	}
 }
 
-func order[Body any](work func(context.Context, Body) error) http.HandlerFunc {
+func command[Body any](work func(context.Context, Body) error) http.HandlerFunc {
 	const longestBody = 4 << 10
-	return answer(func(r *http.Request) (any, error) {
+	return serveJSON(func(r *http.Request) (any, error) {
 		var body Body
 		if err := json.NewDecoder(io.LimitReader(r.Body, longestBody)).Decode(&body); err != nil {
 			return nil, badRequest{fmt.Errorf("the request's JSON: %w", err)}
@@ -84,10 +84,10 @@ func (a api) page(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	data := &page.Data{Mode: page.Live, Title: status.Name}
-	for _, craft := range status.Aircraft {
+	for _, aircraft := range status.Aircraft {
 		data.Map.Aircraft = append(data.Map.Aircraft, maplog.Aircraft{
-			Name: craft.Name, Role: craft.Role, Address: craft.Address.String(), Label: craft.Label,
-			Beams: len(craft.Beams), Positioned: !craft.NoPosition,
+			Name: aircraft.Name, Role: aircraft.Role, Address: aircraft.Address.String(), Label: aircraft.Label,
+			Beams: len(aircraft.Beams), Positioned: !aircraft.NoPosition,
 		})
 	}
 	if status.Out == "" {
@@ -161,20 +161,20 @@ type linkForm struct {
 
 func (a api) setLink(ctx context.Context, form linkForm) error {
 	override := emu.Override{Down: form.Down}
-	var faults [3]error
+	var errs [3]error
 	if form.Rate != "" {
 		rate, err := scenario.ParseRate(form.Rate)
-		override.Rate, faults[0] = new(uint64(rate)), err
+		override.Rate, errs[0] = new(uint64(rate)), err
 	}
 	if form.Delay != "" {
 		delay, err := scenario.ParseDuration(form.Delay)
-		override.Delay, faults[1] = &delay, err
+		override.Delay, errs[1] = &delay, err
 	}
 	if form.Loss != "" {
 		loss, err := scenario.ParseLoss(form.Loss)
-		override.Loss, faults[2] = new(float64(loss)), err
+		override.Loss, errs[2] = new(float64(loss)), err
 	}
-	if err := errors.Join(faults[:]...); err != nil {
+	if err := errors.Join(errs[:]...); err != nil {
 		return badRequest{err}
 	}
 	return a.testbed.SetLink(ctx, form.A, form.B, override)

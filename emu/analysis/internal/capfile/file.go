@@ -62,7 +62,7 @@ type Statistics struct {
 	Stopped   bool   // and the testbed ran on
 }
 
-// A Listener hears of what is not a frame as soon as it is read, which is some frames early.
+// A Listener is given each interface and statistics block as soon as it is read, which is some frames early.
 type Listener interface {
 	Interface(*Interface)
 	Statistics(Statistics)

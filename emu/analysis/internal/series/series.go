@@ -54,7 +54,7 @@ func (a *Axis) Split(from, to int64) iter.Seq2[int64, int64] {
 	}
 }
 
-// A Value can take in its neighbour.
+// A Value can be added to that of the next bucket.
 type Value[T any] interface{ Plus(T) T }
 
 // A Series holds a value for each bucket that has one. The zero value is empty.

@@ -54,7 +54,7 @@ func split(fixes []record.Fix, reachable func(a, b record.Fix) bool) (runs [][]r
 	return runs
 }
 
-// usualSpeed is a speed that a few wild fixes cannot raise: a wild fix spoils
+// usualSpeed is a speed that a few bad fixes cannot raise: a bad fix spoils
 // two legs, so it is the median of the legs and of the short cuts past each fix.
 func usualSpeed(fixes []record.Fix) float64 {
 	speed := func(a, b record.Fix) float64 { return distance(a, b) / (b.T - a.T) }
@@ -70,7 +70,7 @@ func usualSpeed(fixes []record.Fix) float64 {
 	return speeds[(len(speeds)-1)/2]
 }
 
-// join trusts the longest run and works outward from it, so that a wild first fix cannot condemn the rest.
+// join trusts the longest run and works outward from it, so that a bad first fix cannot get the rest dropped.
 func join(out []record.Fix, runs [][]record.Fix, reachable func(a, b record.Fix) bool) []record.Fix {
 	longest := 0
 	for i, run := range runs {

@@ -29,7 +29,7 @@ type autopilot struct {
 		at                   float64
 		heading, pitch, bank float32
 	}
-	doubted  map[int]record.Fix     // of each source, a latest fix whose time went back
+	heldBack map[int]record.Fix     // of each source, a latest fix whose time went back
 	unusable map[int]map[string]int // by source and reason
 }
 
@@ -43,7 +43,7 @@ type boot struct {
 type clockOffset struct{ at, offset float64 }
 
 func newAutopilot(f *record.File, held *int) *autopilot {
-	a := &autopilot{file: f, held: held, doubted: map[int]record.Fix{}, unusable: map[int]map[string]int{}}
+	a := &autopilot{file: f, held: held, heldBack: map[int]record.Fix{}, unusable: map[int]map[string]int{}}
 	a.reboot()
 	return a
 }
@@ -90,23 +90,23 @@ func (a *autopilot) add(source int, fix record.Fix, unix float64) {
 	}
 	// A clock that goes back has restarted, unless one fix has a damaged time. The next fix tells which.
 	earlier := a.current().sources[source]
-	doubted, inDoubt := a.doubted[source]
-	delete(a.doubted, source)
+	heldBack, isHeldBack := a.heldBack[source]
+	delete(a.heldBack, source)
 	switch n := len(earlier); {
-	case n == 0 && inDoubt: // another source has shown the restart
-		a.keep(source, doubted, math.NaN())
+	case n == 0 && isHeldBack: // another source has shown the restart
+		a.keep(source, heldBack, math.NaN())
 	case n == 0 || fix.T >= earlier[n-1].T-clockStep:
-		if inDoubt {
+		if isHeldBack {
 			a.reject(source, record.NoTime)
 		}
-	case inDoubt:
+	case isHeldBack:
 		a.reboot()
-		a.keep(source, doubted, math.NaN())
+		a.keep(source, heldBack, math.NaN())
 	case n == 1 || fix.T >= earlier[n-2].T:
 		a.current().sources[source] = earlier[:n-1]
 		a.reject(source, record.NoTime)
 	default:
-		a.doubted[source] = fix
+		a.heldBack[source] = fix
 		return
 	}
 	a.keep(source, fix, unix)
@@ -158,7 +158,7 @@ func (a *autopilot) best() (source int, found bool) {
 
 // finish adds the vehicle to the file.
 func (a *autopilot) finish(id string) {
-	for source := range a.doubted {
+	for source := range a.heldBack {
 		a.reject(source, record.NoTime)
 	}
 	// What a spare receiver failed to give is not missing from the track.
@@ -228,7 +228,7 @@ func (b *boot) merge() (merged []record.Fix) {
 }
 
 // clock gives what to add to a time since boot, and how fast that time runs against the calendar.
-// The median is proof against a radio's delays and a receiver's first, wrong dates.
+// The median is not thrown off by a radio's delays and a receiver's first, wrong dates.
 func (b *boot) clock() (offset, rate float64) {
 	n := len(b.offsets)
 	if n == 0 {

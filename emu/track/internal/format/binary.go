@@ -70,7 +70,7 @@ func (raw rawFile) read(r binaryReader, f *record.File) error {
 		f.Warn("the file is cut short; what came before the cut was read")
 	}
 	if in.damaged > 0 {
-		f.Warn("%d bytes are not part of a sound message, and were skipped; the first is at byte %d", in.damaged, in.firstDamage)
+		f.Warn("%d bytes are not part of a valid message, and were skipped; the first is at byte %d", in.damaged, in.firstDamage)
 	}
 	return f.Finish()
 }
@@ -81,7 +81,7 @@ type byteStream struct {
 	origin               source.File
 	offset               int64
 	damaged, firstDamage int64
-	lost                 bool // bytes were skipped since the last sound message
+	lost                 bool // bytes were skipped since the last valid message
 	cut                  bool // the file ends within a message
 	err                  error
 }
@@ -105,7 +105,7 @@ func (s *byteStream) take(n int) {
 	s.lost = false
 }
 
-// skip passes n bytes at which no sound message starts.
+// skip passes n bytes at which no valid message starts.
 func (s *byteStream) skip(n int) {
 	if s.damaged == 0 {
 		s.firstDamage = s.offset

@@ -30,7 +30,7 @@ func readBonnMotion(in *bufio.Reader, f *record.File, width int) error {
 		numbers []float64
 	}
 	var nodes []node
-	var flat, solid, single, total int
+	var fit2D, fit3D, single, total int
 	rows := &lines{in: in, file: f}
 	for rows.next() {
 		line := strings.TrimSpace(rows.text)
@@ -49,10 +49,10 @@ func readBonnMotion(in *bufio.Reader, f *record.File, width int) error {
 		}
 		nodes = append(nodes, node{f.Line, numbers})
 		if fitsWaypoints(numbers, 3) {
-			flat++
+			fit2D++
 		}
 		if fitsWaypoints(numbers, 4) {
-			solid++
+			fit3D++
 		}
 		if len(numbers) <= 5 && numbers[0] != nodes[0].numbers[0] {
 			single++
@@ -65,9 +65,9 @@ func readBonnMotion(in *bufio.Reader, f *record.File, width int) error {
 		return f.Empty("this looks like a table without a header; add a first line such as: time lat lon alt")
 	}
 	if width == 0 {
-		if width = 3; solid > flat {
+		if width = 3; fit3D > fit2D {
 			width = 4
-		} else if solid == flat && flat > 0 {
+		} else if fit3D == fit2D && fit2D > 0 {
 			f.Warn("the lines fit both t x y and t x y z, and were read as t x y; --format bonnmotion-3d says otherwise")
 		}
 	}

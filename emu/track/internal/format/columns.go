@@ -150,19 +150,19 @@ const maxHeader = 200
 
 const icaoHeaders = "icao24 icao hex hexident hexid icaoaddress modes"
 
-// A sense is one thing that a header can mean.
-type sense struct {
+// A headerMeaning is one thing that a header can mean.
+type headerMeaning struct {
 	role role
 	rank int
 	unit string
 }
 
-var senses = sync.OnceValue(func() map[string][]sense {
-	all := map[string][]sense{}
+var headerMeanings = sync.OnceValue(func() map[string][]headerMeaning {
+	all := map[string][]headerMeaning{}
 	for r, spec := range roles {
 		for rank, entry := range strings.Fields(spec.headers) {
 			header, unit, _ := strings.Cut(entry, ":")
-			all[header] = append(all[header], sense{role(r), rank, unit})
+			all[header] = append(all[header], headerMeaning{role(r), rank, unit})
 		}
 	}
 	return all
@@ -201,22 +201,22 @@ func words(s string) []string {
 	return strings.FieldsFunc(strings.ToLower(s), func(r rune) bool { return !unicode.IsLetter(r) && !unicode.IsDigit(r) })
 }
 
-func squash(s string) string { return strings.Join(words(s), "") }
+func normalise(s string) string { return strings.Join(words(s), "") }
 
-// understand gives the meanings of a header such as "Alt (ft)", "alt_ft" or "gps.altitudeFeet".
-func understand(header string) (key string, found []sense) {
+// parseHeader gives the meanings of a header such as "Alt (ft)", "alt_ft" or "gps.altitudeFeet".
+func parseHeader(header string) (key string, found []headerMeaning) {
 	name, remark := header, ""
 	if i := strings.IndexAny(header, "(["); i > 0 {
 		name, remark = header[:i], header[i:]
 	}
-	key, hints := squash(name), words(remark)
-	if len(hints) == 1 && remark[0] == '[' && senses()[key+hints[0]] != nil && len(hints[0]) == 1 && hints[0][0] <= '9' {
+	key, hints := normalise(name), words(remark)
+	if len(hints) == 1 && remark[0] == '[' && headerMeanings()[key+hints[0]] != nil && len(hints[0]) == 1 && hints[0][0] <= '9' {
 		key += hints[0] // an element of an array, as in GPS_coord[0]
 	}
-	found = senses()[key]
+	found = headerMeanings()[key]
 	for cut := len(key) - 1; found == nil && cut > 0 && cut >= len(key)-len("milliseconds"); cut-- {
 		ending := key[cut:]
-		for _, s := range senses()[key[:cut]] {
+		for _, s := range headerMeanings()[key[:cut]] {
 			_, isUnit := value.Scale(roles[s.role].quantity, ending)
 			// A one-letter name needs its unit set apart, as in t_ms, or any short word might match.
 			if apart := len(words(name)) > 1; (cut > 1 || apart) && (isUnit || slices.Contains([]string{"utc", "z", "iso", "unix", "epoch", "local", "wgs84", "msl", "amsl"}, ending)) {
@@ -228,7 +228,7 @@ func understand(header string) (key string, found []sense) {
 		}
 	}
 	if dot := strings.IndexByte(name, '.'); found == nil && dot >= 0 {
-		key, found = understand(header[dot+1:])
+		key, found = parseHeader(header[dot+1:])
 		for i := range found {
 			found[i].rank += 100
 		}

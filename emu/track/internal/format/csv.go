@@ -44,7 +44,7 @@ func readCSV(in *bufio.Reader, f *record.File) error {
 		case filled == 0 || filled == 1 && strings.HasPrefix(cells[0], "#"):
 		case strings.HasPrefix(cells[0], "#") && t.isComment(cells):
 		case t.isHeader(cells): // files joined end to end
-			if again := newLayout(cells, f.Hints); len(again.lacks()) == 0 && !slices.Equal(cells, headers) {
+			if again := newLayout(cells, f.Hints); len(again.missingRoles()) == 0 && !slices.Equal(cells, headers) {
 				t.layout, headers = again, slices.Clone(cells)
 			}
 		case !t.started && t.isPreface(headers, cells):
@@ -160,7 +160,7 @@ func (t *table) findHeader(rows *lines) (headers []string, delimiter byte, err e
 				continue
 			}
 			l := newLayout(cells, t.Hints)
-			if len(l.lacks()) == 0 && l.absent == "" && (d != ' ' || !isProse(rows.text, l)) {
+			if len(l.missingRoles()) == 0 && l.absent == "" && (d != ' ' || !isProse(rows.text, l)) {
 				if foreFlight && l.format == "" {
 					l.foreFlight()
 				}

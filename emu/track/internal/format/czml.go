@@ -44,7 +44,7 @@ func (d *document) readCZML(o *object, v gjson.Result) bool {
 	if id == "" {
 		a = d.New("")
 	}
-	a.Call(v.Get("name").Str)
+	a.SetCallsign(v.Get("name").Str)
 	before := len(a.Fixes)
 	ended := math.Inf(1)
 	for _, interval := range position.Array() {

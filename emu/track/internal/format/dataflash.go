@@ -65,7 +65,7 @@ type dataFlashLayout struct {
 }
 
 // parseFMT reads a FMT message's type, length, name, field types and field names.
-func parseFMT(body []byte) (layout dataFlashLayout, sound bool) {
+func parseFMT(body []byte) (layout dataFlashLayout, wellFormed bool) {
 	layout = dataFlashLayout{name: cString(body[2:6]), length: int(body[1]), fields: map[string]scalar{}}
 	names := strings.Split(cString(body[22:86]), ",")
 	offset := 0
@@ -125,7 +125,7 @@ func (d *dataFlash) readBinary(in *byteStream) {
 		case !follows(b[length:min(len(b), length+len(dataFlashMark))]):
 			in.skip(1)
 		case b[2] == fmtType:
-			if defined, sound := parseFMT(b[dataFlashHeader:]); sound && b[3] != fmtType {
+			if defined, wellFormed := parseFMT(b[dataFlashHeader:]); wellFormed && b[3] != fmtType {
 				layouts[b[3]] = defined
 			}
 			in.take(length)

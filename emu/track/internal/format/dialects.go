@@ -69,7 +69,7 @@ func newJSONLayout(keys []string, hints record.Hints) jsonLayout {
 		for _, among := range [][]string{names, keys} {
 			i := slices.Index(among, wanted)
 			if i < 0 {
-				i = slices.IndexFunc(among, func(key string) bool { return squash(key) == squash(wanted) })
+				i = slices.IndexFunc(among, func(key string) bool { return normalise(key) == normalise(wanted) })
 			}
 			if i >= 0 && wanted != "" {
 				hints.Columns[meaning] = headers[i]

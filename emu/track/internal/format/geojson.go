@@ -54,7 +54,7 @@ func (d *document) readGeoJSON(o *object, v gjson.Result, outerKeys, outerCells 
 		}
 		return true
 	}
-	outerKeys, outerCells = d.passInward(append(o.keys, outerKeys...), append(o.cells, outerCells...))
+	outerKeys, outerCells = d.inherited(append(o.keys, outerKeys...), append(o.cells, outerCells...))
 	serial := d.serialIDs(others)
 	for _, feature := range others {
 		if d.Err() != nil {
@@ -65,7 +65,7 @@ func (d *document) readGeoJSON(o *object, v gjson.Result, outerKeys, outerCells 
 		if i := slices.Index(inner.keys, "id"); serial && i >= 0 {
 			inner.keys[i] = ""
 		}
-		d.readObject(&inner, outward(outerKeys), outerCells)
+		d.readObject(&inner, markOuter(outerKeys), outerCells)
 	}
 	return true
 }
@@ -171,7 +171,7 @@ func (d *document) series(properties *object, r role, keys []string) (values []g
 		}
 	}
 	for _, key := range keys {
-		if i := slices.IndexFunc(properties.lists, func(l list) bool { return squash(l.key) == squash(key) }); i >= 0 {
+		if i := slices.IndexFunc(properties.lists, func(l list) bool { return normalise(l.key) == normalise(key) }); i >= 0 {
 			return leaves(properties.lists[i].value, nil), key, unitAmong(words(key), r)
 		}
 	}
@@ -262,7 +262,7 @@ func (d *document) keepLine(feature, properties *object, fixes []record.Fix) {
 	}
 	own, _ := feature.cell("id")
 	a := d.New(cmp.Or(cell(roleID), cell(roleName), own))
-	a.Call(cell(roleName))
+	a.SetCallsign(cell(roleName))
 	a.Fixes = fixes
 }
 

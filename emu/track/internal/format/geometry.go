@@ -33,8 +33,8 @@ func along(start geo.Position, bearing, distance float64) geo.Position {
 	return geo.Offset(start, east*distance, north*distance)
 }
 
-// widen moves each side of a polygon outward by a distance. It gives nil for what is no polygon.
-func widen(corners []geo.Position, distance float64) (wider []geo.Position) {
+// offsetPolygon moves each side of a polygon outward by a distance. It gives nil for what is no polygon.
+func offsetPolygon(corners []geo.Position, distance float64) (wider []geo.Position) {
 	n := len(corners)
 	turning := 0.0
 	turns, inward := make([]float64, n), make([]float64, n)

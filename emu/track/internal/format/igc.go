@@ -145,7 +145,7 @@ func (g *igc) fix(line string) {
 		g.Drop(record.NoLock, "the fix is flagged V, as not valid")
 		return
 	}
-	t := value.Continue(g.previous, ofDay)
+	t := value.NearestDay(g.previous, ofDay)
 	// A date written at midnight may come a fix early or late.
 	if atMidnight := g.Kept > 0 && math.Abs(t-g.date) < 3600; !g.anchored && !atMidnight {
 		t = g.date + ofDay

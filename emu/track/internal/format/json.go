@@ -47,11 +47,11 @@ func isJSON(head string) bool {
 type document struct {
 	table
 	czmlState
-	untimed int                   // lines of GeoJSON without times
-	refusal error                 // of a mission, with its place
-	layouts map[string]jsonLayout // by their keys
-	missed  string                // the keys of an object that had no position
-	null    string                // a key that should have held the data
+	untimed    int                   // lines of GeoJSON without times
+	missionErr error                 // of a mission, with its place
+	layouts    map[string]jsonLayout // by their keys
+	missed     string                // the keys of an object that had no position
+	null       string                // a key that should have held the data
 }
 
 func readJSON(in *bufio.Reader, f *record.File) error {
@@ -67,7 +67,7 @@ func readJSON(in *bufio.Reader, f *record.File) error {
 	} else if err == nil {
 		err = d.readStream(in, strings.HasPrefix(start, "["))
 	}
-	if err = cmp.Or(d.refusal, err); err != nil {
+	if err = cmp.Or(d.missionErr, err); err != nil {
 		return err
 	}
 	if err := cmp.Or(d.finishGeoJSON(), d.finishCZML()); err != nil {
@@ -188,8 +188,8 @@ func (d *document) visit(v gjson.Result, outerKeys, outerCells []string) {
 	switch {
 	case d.Kept == 0 && isPlan(&o):
 		d.Line, d.Locate = 0, nil // its errors name the item
-		if d.refusal = readPlan(d.File, v); d.refusal != nil {
-			d.Fail(d.refusal)
+		if d.missionErr = readPlan(d.File, v); d.missionErr != nil {
+			d.Fail(d.missionErr)
 		}
 	case d.Format == "plan":
 		d.Fail(errors.New("more follows the mission; give each plan a file of its own"))
@@ -216,18 +216,18 @@ func (d *document) readObject(o *object, outerKeys, outerCells []string) {
 			d.missed = strings.Join(o.keys, ", ")
 		}
 	}
-	outerKeys, outerCells = d.passInward(keys, cells)
+	outerKeys, outerCells = d.inherited(keys, cells)
 	for _, list := range o.lists {
 		innerKeys, innerCells := outerKeys, outerCells
 		if len(o.lists) > 1 && !l.has(roleID) && !l.has(roleName) { // {"a": [fixes], "b": [fixes]}
 			innerKeys, innerCells = append(slices.Clip(outerKeys), "name"), append(slices.Clip(outerCells), list.key)
 		}
-		d.visit(list.value, outward(innerKeys), innerCells)
+		d.visit(list.value, markOuter(innerKeys), innerCells)
 	}
 }
 
-// passInward keeps what names the aircraft or the moment.
-func (d *document) passInward(keys, cells []string) (outerKeys, outerCells []string) {
+// inherited keeps what names the aircraft or the moment.
+func (d *document) inherited(keys, cells []string) (outerKeys, outerCells []string) {
 	l := d.layoutOf(keys)
 	for _, r := range []role{roleID, roleName, roleTime} {
 		if l.has(r) {
@@ -238,8 +238,8 @@ func (d *document) passInward(keys, cells []string) (outerKeys, outerCells []str
 	return outerKeys, outerCells
 }
 
-// outward ranks keys below any that an inner object has itself.
-func outward(keys []string) []string {
+// markOuter ranks keys below any that an inner object has itself.
+func markOuter(keys []string) []string {
 	marked := make([]string, len(keys))
 	for i, key := range keys {
 		marked[i] = outerMark + strings.TrimPrefix(key, outerMark)
@@ -301,7 +301,7 @@ func (o *object) listsFixes(d *document) bool {
 		if element := l.value.Get("0"); element.IsObject() {
 			first.flatten("", element)
 		}
-		return len(first.keys) > 0 && len(d.layoutOf(first.keys).lacks()) == 0
+		return len(first.keys) > 0 && len(d.layoutOf(first.keys).missingRoles()) == 0
 	})
 }
 

@@ -43,7 +43,7 @@ func (c column) says(some ...string) bool {
 
 // flag is the column as --column takes it, with no need of quotes.
 func (c column) flag() string {
-	if strings.ReplaceAll(strings.ToLower(c.header), "_", "") == squash(c.header) {
+	if strings.ReplaceAll(strings.ToLower(c.header), "_", "") == normalise(c.header) {
 		return c.header
 	}
 	return "#" + strconv.Itoa(c.index+1)
@@ -67,10 +67,10 @@ type layout struct {
 	variation int // the index of the column that makes the heading true, or -1
 
 	// What the first rows show.
-	placeSurveyed, clockSurveyed bool
-	geocentric                   bool           // x, y and z are from the Earth's centre
-	weekly                       bool           // the time counts from the start of a GPS week
-	ownZone                      *time.Location // which the time's header names
+	positionDetected, timeDetected bool
+	geocentric                     bool           // x, y and z are from the Earth's centre
+	weekly                         bool           // the time counts from the start of a GPS week
+	ownZone                        *time.Location // which the time's header names
 }
 
 func (l *layout) has(r role) bool { return len(l.columns[r]) > 0 }
@@ -87,8 +87,8 @@ func (l *layout) geographic() bool { return l.has(roleLat) && l.has(roleLon) || 
 
 func (l *layout) placed() bool { return l.geographic() || l.has(roleX) && l.has(roleY) }
 
-// lacks names the roles without which there is no track.
-func (l *layout) lacks() (names []string) {
+// missingRoles names the roles without which there is no track.
+func (l *layout) missingRoles() (names []string) {
 	for _, r := range []role{roleTime, roleLat, roleLon} {
 		if !l.has(r) && (r == roleTime || !l.placed()) {
 			names = append(names, roles[r].name)
@@ -99,7 +99,7 @@ func (l *layout) lacks() (names []string) {
 
 // checkColumns refuses a table that lacks a time, a position, or a column that the user named.
 func (l *layout) checkColumns(f *record.File, headers []string) error {
-	shown, missing := strings.Join(headers, ", "), l.lacks()
+	shown, missing := strings.Join(headers, ", "), l.missingRoles()
 	if l.absent != "" {
 		return f.Errorf("no column is called %q; the header has %.200q", l.absent, shown)
 	}
@@ -134,7 +134,7 @@ func newLayout(headers []string, hints record.Hints) *layout {
 		if len(header) > maxHeader {
 			continue
 		}
-		key, found := understand(header)
+		key, found := parseHeader(header)
 		c := column{index: i, header: header, key: key}
 		if _, taken := known[key]; !taken {
 			known[key] = c
@@ -154,10 +154,10 @@ func newLayout(headers []string, hints record.Hints) *layout {
 	}
 	l.readRemarks()
 	l.recognise(known)
-	l.obey(headers, hints)
-	l.relate()
+	l.applyUserColumns(headers, hints)
+	l.resolveDependencies()
 	for _, name := range slices.Sorted(maps.Keys(hints.Units)) {
-		l.state(name, hints.Units)
+		l.applyUnit(name, hints.Units)
 	}
 	if l.has(roleID) {
 		if l.scope = record.InTable; slices.Contains(strings.Fields(icaoHeaders), l.key(roleID)) {
@@ -172,7 +172,7 @@ func newLayout(headers []string, hints record.Hints) *layout {
 	return l
 }
 
-// readRemarks heeds headers such as "x (north)" and "Altitude (ft AGL)".
+// readRemarks applies the brackets of headers such as "x (north)" and "Altitude (ft AGL)".
 func (l *layout) readRemarks() {
 	if l.has(roleX) && l.columns[roleX][0].says("north", "ned") && l.key(roleX) != "east" {
 		l.columns[roleX], l.columns[roleY] = l.columns[roleY], l.columns[roleX]
@@ -181,8 +181,8 @@ func (l *layout) readRemarks() {
 	l.move(roleAlt, roleHeight, func(c column) bool { return c.says("agl", "ato", "relative", "rel", "takeoff") })
 }
 
-// relate settles the columns whose meaning depends on which others there are.
-func (l *layout) relate() {
+// resolveDependencies settles the columns whose meaning depends on which others there are.
+func (l *layout) resolveDependencies() {
 	// "LATITUDE N/S" is the latitude, unless there is another.
 	for coordinate, hemisphere := range map[role]role{roleLat: roleNorthSouth, roleLon: roleEastWest} {
 		l.columns[hemisphere] = slices.DeleteFunc(l.columns[hemisphere], func(c column) bool {
@@ -202,7 +202,7 @@ func (l *layout) relate() {
 			return false
 		}
 		remark := l.columns[r][0].remark()
-		short := strings.NewReplacer("degrees", "", "deg", "").Replace(squash(remark))
+		short := strings.NewReplacer("degrees", "", "deg", "").Replace(normalise(remark))
 		return slices.Contains(remarks, short) && !strings.Contains(remark, "-")
 	}
 	l.southward, l.westward = says(roleLat, "s", "south"), says(roleLon, "w", "west")
@@ -234,14 +234,14 @@ func (l *layout) relate() {
 	}
 }
 
-// rivals are the roles that give way to one that the user names.
-var rivals = map[role][]role{
+// displacedRoles are the roles that give way to one that the user names.
+var displacedRoles = map[role][]role{
 	roleHeight: {roleAlt}, rolePosition: {roleLat, roleLon}, roleX: {roleLat, rolePosition}, roleTime: {roleElapsed},
 	roleZ: {roleDown}, roleDown: {roleZ}, roleAlt: {roleZ, roleDown},
 }
 
-// obey puts the user's mapping in place of what was recognised.
-func (l *layout) obey(headers []string, hints record.Hints) {
+// applyUserColumns puts the user's mapping in place of what was recognised.
+func (l *layout) applyUserColumns(headers []string, hints record.Hints) {
 	mapped := map[role]column{}
 	var ignored []role
 	for _, name := range slices.Sorted(maps.Keys(hints.Columns)) {
@@ -253,8 +253,8 @@ func (l *layout) obey(headers []string, hints record.Hints) {
 			continue
 		}
 		c := column{index: i, header: headers[i], unit: unitAmong(words(headers[i]), r)}
-		var found []sense
-		c.key, found = understand(c.header)
+		var found []headerMeaning
+		c.key, found = parseHeader(c.header)
 		for _, s := range found {
 			if s.role == r {
 				c.unit = s.unit
@@ -282,7 +282,7 @@ func (l *layout) obey(headers []string, hints record.Hints) {
 	}
 	for r, c := range mapped {
 		l.columns[r] = []column{c}
-		for _, rival := range rivals[r] {
+		for _, rival := range displacedRoles[r] {
 			if !l.chosen[rival] {
 				l.columns[rival] = nil
 			}
@@ -301,11 +301,11 @@ func findColumn(headers []string, want string) int {
 	if n, ok := value.Digits(want[1:]); ok && want[0] == '#' && n <= len(headers) {
 		return n - 1
 	}
-	return slices.IndexFunc(headers, func(header string) bool { return squash(header) == squash(want) })
+	return slices.IndexFunc(headers, func(header string) bool { return normalise(header) == normalise(want) })
 }
 
-// state applies a unit that the user gave, also to the columns that stand in for a role that the table lacks.
-func (l *layout) state(name string, units map[string]string) {
+// applyUnit applies a unit that the user gave, also to the columns that stand in for a role that the table lacks.
+func (l *layout) applyUnit(name string, units map[string]string) {
 	r, _ := findRole(name)
 	targets := []role{r}
 	if !l.has(r) {

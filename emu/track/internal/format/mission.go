@@ -85,8 +85,8 @@ func (item missionItem) errorf(f *record.File, format string, args ...any) error
 	return f.Errorf(format, args...)
 }
 
-// goes reports whether the item's last three parameters are where the vehicle is to go.
-func (item missionItem) goes() bool {
+// hasTarget reports whether the item's last three parameters are where the vehicle is to go.
+func (item missionItem) hasTarget() bool {
 	switch item.command {
 	case cmdWaypoint, cmdLoiter, cmdLoiterTurns, cmdLoiterTime, cmdLand, cmdTakeoff, cmdChangeAlt, cmdLoiterToAlt,
 		cmdArc, cmdSpline, cmdVTOLTakeoff, cmdVTOLLand, cmdPayloadPlace:
@@ -146,9 +146,9 @@ func (m *mission) add(f *record.File, items ...missionItem) error {
 		switch {
 		case len(m.items) == maxMissionItems:
 			return item.errorf(f, "%w", record.Limit("more than %d mission items, the limit", maxMissionItems))
-		case item.goes() && !known:
+		case item.hasTarget() && !known:
 			return item.errorf(f, "frame %d cannot place command %d; use frame 0 (above sea level) or 3 (above home)", item.frame, item.command)
-		case item.goes() && item.placed() && (math.Abs(*lat) > 90 || math.Abs(*lon) > 180):
+		case item.hasTarget() && item.placed() && (math.Abs(*lat) > 90 || math.Abs(*lon) > 180):
 			return item.errorf(f, "latitude %v, longitude %v is not on the Earth; the latitude comes first, in degrees", *lat, *lon)
 		}
 		m.items = append(m.items, item)
@@ -158,9 +158,9 @@ func (m *mission) add(f *record.File, items ...missionItem) error {
 
 // findStart settles the home position and where the flight begins.
 func (m *mission) findStart(f *record.File) (start geo.Position, err error) {
-	i := slices.IndexFunc(m.items, func(item missionItem) bool { return item.goes() && item.placed() })
+	i := slices.IndexFunc(m.items, func(item missionItem) bool { return item.hasTarget() && item.placed() })
 	switch {
-	case !slices.ContainsFunc(m.items, missionItem.goes):
+	case !slices.ContainsFunc(m.items, missionItem.hasTarget):
 		return start, f.Empty("no usable track: the mission has no waypoint; is it a geofence or a list of rally points?")
 	case i < 0 && !m.hasHome:
 		return start, f.Empty("no usable track: the mission has no home position, and no waypoint with a latitude and longitude")
@@ -179,7 +179,7 @@ func (m *mission) findStart(f *record.File) (start geo.Position, err error) {
 	}
 	// The altitude of a landing is often left at 0, whatever its frame.
 	flown := slices.DeleteFunc(slices.Clone(m.items), func(item missionItem) bool {
-		return !item.goes() || item.lands() || math.IsNaN(item.params[6])
+		return !item.hasTarget() || item.lands() || math.IsNaN(item.params[6])
 	})
 	absolute := slices.IndexFunc(flown, missionItem.aboveSea)
 	if absolute < 0 {

@@ -26,7 +26,7 @@ type missionJump struct {
 func (r *missionRun) do(item missionItem) {
 	p := item.params
 	var to geo.Position
-	if item.goes() {
+	if item.hasTarget() {
 		to = r.target(item)
 		if r.grounded && !item.lands() && !item.takesOff() {
 			r.takeOff(item, to, false)
@@ -88,7 +88,7 @@ func (r *missionRun) do(item missionItem) {
 	case cmdLand, cmdVTOLLand:
 		r.land(to, item.command == cmdVTOLLand)
 		// Other landings may follow, for the autopilot to choose from in an emergency.
-		if next, found := r.ahead(missionItem.goes); found && !next.takesOff() {
+		if next, found := r.ahead(missionItem.hasTarget); found && !next.takesOff() {
 			r.end()
 		}
 	case cmdReturn:
@@ -129,7 +129,7 @@ func (r *missionRun) ahead(matches func(missionItem) bool) (missionItem, bool) {
 
 // courseAhead is the bearing of the next waypoint from a position.
 func (r *missionRun) courseAhead(from geo.Position) (course, distance float64, found bool) {
-	next, found := r.ahead(func(item missionItem) bool { return item.goes() && item.placed() })
+	next, found := r.ahead(func(item missionItem) bool { return item.hasTarget() && item.placed() })
 	to := geo.Position{Lat: next.params[4], Lon: next.params[5]}
 	return bearing(from, to), groundDistance(from, to), found
 }

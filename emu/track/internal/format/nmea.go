@@ -28,7 +28,7 @@ func isNMEA(head string) bool {
 	return at != nil && !anyLine(head[:at[0]], func(line string) bool {
 		return slices.ContainsFunc([]byte(",;\t"), func(delimiter byte) bool {
 			cells, _ := split(line, delimiter, nil)
-			return len(newLayout(cells, record.Hints{}).lacks()) == 0
+			return len(newLayout(cells, record.Hints{}).missingRoles()) == 0
 		})
 	})
 }
@@ -237,7 +237,7 @@ func (n *nmea) now() float64 {
 	if !n.begun {
 		return n.epoch.ofDay
 	}
-	return value.Continue(n.previous, n.epoch.ofDay)
+	return value.NearestDay(n.previous, n.epoch.ofDay)
 }
 
 // flush ends the present epoch, and adds its fix.

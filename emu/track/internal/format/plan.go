@@ -118,8 +118,8 @@ func (p *plan) addComplex(v gjson.Result, kind string, number int) error {
 		quote(kind))
 }
 
-// doing is item with a command at a position, and its first parameters.
-func (item missionItem) doing(command int, at geo.Position, params ...float64) missionItem {
+// withCommand is item with a command at a position, and its first parameters.
+func (item missionItem) withCommand(command int, at geo.Position, params ...float64) missionItem {
 	item.command, item.params = command, [7]float64{4: at.Lat, at.Lon, at.Alt}
 	copy(item.params[:4], params)
 	return item
@@ -135,22 +135,22 @@ func (p *plan) addLanding(v gjson.Result, whole missionItem, vertical bool) erro
 	}
 	var items []missionItem
 	if v.Get("useDoChangeSpeed").Bool() {
-		items = append(items, whole.doing(cmdChangeSpeed, geo.Position{}, 0, v.Get("finalApproachSpeed").Float()))
+		items = append(items, whole.withCommand(cmdChangeSpeed, geo.Position{}, 0, v.Get("finalApproachSpeed").Float()))
 	}
 	radius := v.Get("loiterRadius").Float()
 	if !v.Get("loiterClockwise").Bool() {
 		radius = -radius
 	}
 	if v.Get("useLoiterToAlt").Type == gjson.False {
-		items = append(items, whole.doing(cmdWaypoint, approach))
+		items = append(items, whole.withCommand(cmdWaypoint, approach))
 	} else {
-		items = append(items, whole.doing(cmdLoiterToAlt, approach, 1, radius))
+		items = append(items, whole.withCommand(cmdLoiterToAlt, approach, 1, radius))
 	}
 	land := cmdLand
 	if vertical {
 		land = cmdVTOLLand
 	}
-	return p.add(p.File, append(items, whole.doing(land, touchdown))...)
+	return p.add(p.File, append(items, whole.withCommand(land, touchdown))...)
 }
 
 // addStructureScan flies round a polygon once for each layer. The file has only the structure's outline.
@@ -161,7 +161,7 @@ func (p *plan) addStructureScan(v gjson.Result, whole missionItem) error {
 		at.Alt = 0
 		outline = append(outline, at)
 	}
-	ring := widen(slices.Compact(outline), v.Get("CameraCalc.DistanceToSurface").Float())
+	ring := offsetPolygon(slices.Compact(outline), v.Get("CameraCalc.DistanceToSurface").Float())
 	if ring == nil {
 		return whole.errorf(p.File, "the structure scan's polygon needs three or more corners")
 	}
@@ -171,7 +171,7 @@ func (p *plan) addStructureScan(v gjson.Result, whole missionItem) error {
 	}
 	waypoint := func(at geo.Position, alt float64) missionItem {
 		at.Alt = alt
-		return whole.doing(cmdWaypoint, at)
+		return whole.withCommand(cmdWaypoint, at)
 	}
 	entrance := waypoint(ring[0], v.Get("EntranceAltitude").Float())
 	err := p.add(p.File, entrance)

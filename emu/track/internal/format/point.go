@@ -7,7 +7,7 @@ import (
 	"github.com/airbed-net/airbed/emu/track/internal/value"
 )
 
-// A point is a fix as text, before it is judged.
+// A point is a fix as text, before it is parsed.
 type point struct {
 	when, lat, lon, alt  string
 	heading, pitch, bank string

@@ -83,7 +83,7 @@ func (l *layout) recognise(known map[string]column) {
 func (l *layout) assume(r role, unit string, keys ...string) {
 	for i, c := range l.columns[r] {
 		name := c.header[strings.LastIndexByte(c.header, '.')+1:]
-		if slices.Contains(keys, c.key) && squash(name) == c.key && unitAmong(words(c.remark()), r) == "" {
+		if slices.Contains(keys, c.key) && normalise(name) == c.key && unitAmong(words(c.remark()), r) == "" {
 			l.columns[r][i].unit = unit
 		}
 	}

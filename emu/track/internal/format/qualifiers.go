@@ -18,7 +18,7 @@ func isQualifier(key string) bool {
 	for _, ending := range [...]string{"unit", "units", "ref", "reference", "datum", "scale", "factor", "offset", "valid",
 		"frame", "system", "sign", "format"} {
 		if stem, found := strings.CutSuffix(key, ending); found && stem != "" {
-			return stem == "coord" || stem == "coordinate" || stem != "track" && slices.ContainsFunc(senses()[stem], func(s sense) bool {
+			return stem == "coord" || stem == "coordinate" || stem != "track" && slices.ContainsFunc(headerMeanings()[stem], func(s headerMeaning) bool {
 				return roles[s.role].quantity != value.Text && s.role != roleFraction
 			})
 		}
@@ -26,8 +26,8 @@ func isQualifier(key string) bool {
 	return false
 }
 
-// doubtQualifiers names each unread qualifier, once it says anything but what was assumed.
-func (t *table) doubtQualifiers() {
+// warnOfQualifiers names each unread qualifier, once it says anything but what was assumed.
+func (t *table) warnOfQualifiers() {
 	t.qualifiers = slices.DeleteFunc(t.qualifiers, func(c column) bool {
 		s := t.text(c)
 		if value.Missing(s) {
@@ -40,7 +40,7 @@ func (t *table) doubtQualifiers() {
 		if numeric && x == 0 && strings.HasSuffix(c.key, "offset") || numeric && x == 1 && !strings.HasSuffix(c.key, "offset") {
 			return false
 		}
-		switch squash(s) {
+		switch normalise(s) {
 		case "wgs84", "4326", "epsg4326", "utc", "unix", "deg", "degrees", "true":
 			return false
 		}
@@ -50,8 +50,8 @@ func (t *table) doubtQualifiers() {
 	})
 }
 
-// doubtHeader points out a factor or an unknown unit in a header's brackets.
-func (t *table) doubtHeader(r role, c column) {
+// warnOfHeaderUnit points out a factor or an unknown unit in a header's brackets.
+func (t *table) warnOfHeaderUnit(r role, c column) {
 	if _, stated := t.Units[roles[r].name]; stated || c.remark() == "" {
 		return
 	}
@@ -68,15 +68,15 @@ func (t *table) doubtHeader(r role, c column) {
 
 // notUnderstood tells the user, once, that a role's cell had no effect.
 func (t *table) notUnderstood(r role, assumed string) {
-	if !t.remarked[r] {
-		t.remarked[r] = true
+	if !t.warned[r] {
+		t.warned[r] = true
 		t.Warn("%q says %s, which is not understood, so %s; --column %s= ignores the column",
 			t.columns[r][0].header, quote(t.cell(r)), assumed, roles[r].name)
 	}
 }
 
-// truth reads a cell that says yes or no.
-func truth(s string) (yes, known bool) {
+// parseBool reads a cell that says yes or no.
+func parseBool(s string) (yes, known bool) {
 	switch strings.ToLower(s) {
 	case "true", "t", "1", "1.0", "-1", "yes", "y", "wahr", "vrai":
 		return true, true
@@ -86,14 +86,14 @@ func truth(s string) (yes, known bool) {
 	return false, false
 }
 
-// denied reports whether a cell says no.
-func denied(s string) bool {
-	yes, known := truth(s)
+// isFalse reports whether a cell says no.
+func isFalse(s string) bool {
+	yes, known := parseBool(s)
 	return known && !yes
 }
 
-// locked drops the row if any column says that its position is not valid.
-func (t *table) locked() bool {
+// hasFix drops the row if any column says that its position is not valid.
+func (t *table) hasFix() bool {
 	for _, c := range t.columns[roleLock] {
 		if s := t.text(c); s != "" && !t.valid(c, s) {
 			t.Drop(record.NoLock, "%q says %s, so the receiver had no fix; --column lock= ignores the column", c.header, quote(s))
@@ -105,25 +105,25 @@ func (t *table) locked() bool {
 
 func (t *table) valid(c column, s string) bool {
 	if c.key == "noposition" { // Flightradar24 writes P beside a position
-		return value.Missing(s) || denied(s) || strings.EqualFold(s, "p")
+		return value.Missing(s) || isFalse(s) || strings.EqualFold(s, "p")
 	}
 	// A status may be of anything, so only a receiver's own words count.
-	vague := c.key == "status" && t.format != "ardupilot" && !t.chosen[roleLock]
+	generic := c.key == "status" && t.format != "ardupilot" && !t.chosen[roleLock]
 	if x, numeric := value.Plain(s); numeric {
 		// Every numbering has 0 for no fix. In the autopilots' and u-blox's, 1 is none either.
 		autopilot := t.format == "px4" || t.format == "mavlink" || t.format == "ardupilot"
-		if x == 1 && (c.key == "fixtype" || c.key == "fixmode") && !autopilot && !t.remarked[roleLock] {
-			t.remarked[roleLock] = true
+		if x == 1 && (c.key == "fixtype" || c.key == "fixmode") && !autopilot && !t.warned[roleLock] {
+			t.warned[roleLock] = true
 			t.Warn("%q is 1 in some rows, which were kept, though for some receivers that means no fix", c.header)
 		}
-		return vague || x != 0 && (x >= 2 || !autopilot || c.key != "fixtype" && c.key != "status")
+		return generic || x != 0 && (x >= 2 || !autopilot || c.key != "fixtype" && c.key != "status")
 	}
-	switch word := squash(s); word {
+	switch word := normalise(s); word {
 	case "nofix", "nogps", "nosoln", "nosolution", "invalid", "notvalid", "void", "v":
 		return false
 	case "none":
-		return vague
+		return generic
 	default:
-		return vague || !denied(word)
+		return generic || !isFalse(word)
 	}
 }

@@ -71,7 +71,7 @@ func readSBS(in *bufio.Reader, f *record.File) error {
 			m = append(m, "")
 		}
 		a := f.Find(m[sbsAddress], record.Worldwide)
-		a.Call(strings.TrimRight(m[sbsCallsign], "@"))
+		a.SetCallsign(strings.TrimRight(m[sbsCallsign], "@"))
 		if m[sbsLat] == "" && m[sbsLon] == "" {
 			continue // most kinds of message carry no position
 		}

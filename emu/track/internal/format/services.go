@@ -61,7 +61,7 @@ func (d *document) readService(o *object) bool {
 			return d.Err() == nil
 		})
 		if registration, _ := o.cell("r"); s.list == "trace" {
-			d.Find(beside[0], record.Worldwide).Call(registration)
+			d.Find(beside[0], record.Worldwide).SetCallsign(registration)
 		}
 		// A track has a waypoint at each change of course or height, and at least every 15 minutes.
 		if s.list == "path" {
@@ -112,6 +112,6 @@ func (d *document) tracePoint(cells []string, elements []gjson.Result, icao, tim
 	}
 	const details = 8
 	if len(elements) > details {
-		a.Call(elements[details].Get("flight").Str)
+		a.SetCallsign(elements[details].Get("flight").Str)
 	}
 }

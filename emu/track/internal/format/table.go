@@ -36,7 +36,7 @@ type table struct {
 		text     string
 		location *time.Location
 	}
-	remarked [roleCount]bool
+	warned   [roleCount]bool
 	unitless struct {
 		role        role
 		header      string
@@ -102,7 +102,7 @@ func (t *table) row(cells []string) {
 		return
 	}
 	if len(t.qualifiers) > 0 {
-		t.doubtQualifiers()
+		t.warnOfQualifiers()
 	}
 	fix.Heading, fix.Pitch, fix.Bank = float32(t.number(roleHeading)), float32(t.number(rolePitch)), float32(t.number(roleBank))
 
@@ -127,16 +127,16 @@ func (t *table) row(cells []string) {
 		id = strings.TrimPrefix(id, "0x")
 	}
 	a := t.Find(id, t.scope)
-	a.Call(t.cell(roleName))
-	t.judgeAge(a, &fix)
+	a.SetCallsign(t.cell(roleName))
+	t.markStale(a, &fix)
 	t.Add(a, fix)
 }
 
-// remark tells the user of doubts about the columns of the first good row.
-func (t *table) remark() {
+// warnOfColumns points out unclear columns, at the first good row.
+func (t *table) warnOfColumns() {
 	for _, r := range []role{roleTime, roleLat, roleLon, roleAlt, roleHeight, roleX, roleY, roleZ, roleDown} {
 		if t.has(r) {
-			t.doubtHeader(r, t.columns[r][0])
+			t.warnOfHeaderUnit(r, t.columns[r][0])
 		}
 	}
 	for _, r := range []role{roleLat, roleLon, roleAlt, roleHeight} {
@@ -149,8 +149,8 @@ func (t *table) remark() {
 	}
 }
 
-// judgeAge marks a position that the file says was measured long before its row.
-func (t *table) judgeAge(a *record.Aircraft, fix *record.Fix) {
+// markStale marks a position that the file says was measured long before its row.
+func (t *table) markStale(a *record.Aircraft, fix *record.Fix) {
 	s := t.cell(roleMeasured)
 	if value.Missing(s) {
 		return
@@ -218,7 +218,7 @@ func (t *table) finish() error {
 		low.T, low.Lat, low.Lon = min(low.T, fix.T), min(low.Lat, fix.Lat), min(low.Lon, fix.Lon)
 		high.T, high.Lat, high.Lon = max(high.T, fix.T), max(high.Lat, fix.Lat), max(high.Lon, fix.Lon)
 	})
-	t.settleDays(low.T, high.T)
+	t.detectSpreadsheetDays(low.T, high.T)
 	extent := max(high.Lat-low.Lat, high.Lon-low.Lon)
 	switch north, east := max(-low.Lat, high.Lat), max(-low.Lon, high.Lon); {
 	case !t.Cartesian:

@@ -26,7 +26,7 @@ func (t *table) altitude(fix *record.Fix) bool {
 	case !t.has(roleAlt) && t.has(roleHeight):
 		r = roleHeight
 	}
-	if t.has(roleAltValid) && denied(t.cell(roleAltValid)) {
+	if t.has(roleAltValid) && isFalse(t.cell(roleAltValid)) {
 		return true
 	}
 	for _, c := range t.columns[r] {
@@ -40,7 +40,7 @@ func (t *table) altitude(fix *record.Fix) bool {
 		if x, ok := t.notation.Number(s); ok {
 			fix.Alt = value.Apply(x, c.scale)
 			if c.unit == "" && !local {
-				t.doubt(r, c, s, x)
+				t.noteUnitless(r, c, s, x)
 			}
 		} else if x, ok := t.notation.Length(s); ok {
 			fix.Alt = x
@@ -52,11 +52,11 @@ func (t *table) altitude(fix *record.Fix) bool {
 			return false
 		}
 		if r != roleAlt || t.has(roleAltRef) {
-			t.refer(fix, r)
+			t.applyAltReference(fix, r)
 		}
 		return true
 	}
-	if grounded, _ := truth(t.cell(roleGround)); grounded {
+	if grounded, _ := parseBool(t.cell(roleGround)); grounded {
 		fix.Flags |= record.Ground
 	}
 	return true
@@ -72,12 +72,12 @@ func (t *table) altitudeUnit(c *column) bool {
 		}
 		_, known := value.Scale(value.Length, unit)
 		// A bare "unit" may be of another column, or the name of a device.
-		vague := (units.key == "unit" || units.key == "units") && !t.chosen[roleAltUnit]
+		generic := (units.key == "unit" || units.key == "units") && !t.chosen[roleAltUnit]
 		switch {
-		case known && (c.unit == "" || !vague):
+		case known && (c.unit == "" || !generic):
 			c.setUnit(roleAlt, unit)
 			return true
-		case !vague && !value.Missing(s):
+		case !generic && !value.Missing(s):
 			t.Drop(record.Unreadable, "%q says %s, which is not a unit of length; state the unit, as in --unit alt=ft",
 				units.header, quote(s))
 			return false
@@ -86,8 +86,8 @@ func (t *table) altitudeUnit(c *column) bool {
 	return true
 }
 
-// refer turns an altitude that was read from a column of role r into one above sea level, or marks it as a height.
-func (t *table) refer(fix *record.Fix, r role) {
+// applyAltReference turns an altitude that was read from a column of role r into one above sea level, or marks it as a height.
+func (t *table) applyAltReference(fix *record.Fix, r role) {
 	if r == roleDown || r == roleZ && !t.geographic() && t.frame() == "ned" {
 		fix.Alt = 0 - fix.Alt
 	}
@@ -98,7 +98,7 @@ func (t *table) refer(fix *record.Fix, r role) {
 	}
 	if s := t.cell(roleAltRef); !value.Missing(s) {
 		exif := t.key(roleAltRef) == "gpsaltituderef"
-		switch word := squash(s); {
+		switch word := normalise(s); {
 		case word == "belowsealevel" || exif && word == "1":
 			fix.Alt = -math.Abs(fix.Alt)
 		case exif && word == "0":
@@ -123,8 +123,8 @@ func containsAny(s string, parts ...string) bool {
 	return false
 }
 
-// doubt notes an altitude whose unit nothing states.
-func (t *table) doubt(r role, c column, s string, x float64) {
+// noteUnitless notes an altitude whose unit nothing states.
+func (t *table) noteUnitless(r role, c column, s string, x float64) {
 	u := &t.unitless
 	u.role, u.header = r, c.header
 	u.count++

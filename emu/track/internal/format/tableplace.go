@@ -27,7 +27,7 @@ func (t *table) place(fix *record.Fix) bool {
 		t.Drop(record.NoPosition, "the position is empty")
 		return false
 	}
-	if t.has(roleLock) && !t.locked() {
+	if t.has(roleLock) && !t.hasFix() {
 		return false
 	}
 	if northRole == roleY {
@@ -36,8 +36,8 @@ func (t *table) place(fix *record.Fix) bool {
 	if !t.inFrame(false) {
 		return false
 	}
-	if !t.placeSurveyed && northRole == roleLat {
-		t.surveyPlace(north, east)
+	if !t.positionDetected && northRole == roleLat {
+		t.detectPositionFormat(north, east)
 	}
 	var ok bool
 	if fix.Lat, ok = t.coordinate(north, northRole, "NS"); !ok {
@@ -85,8 +85,8 @@ func (t *table) inFrame(cartesian bool) bool {
 	return t.Cartesian == cartesian
 }
 
-// surveyPlace finds what the first position shows and its headers do not.
-func (t *table) surveyPlace(north, east string) {
+// detectPositionFormat finds what the first position shows and its headers do not.
+func (t *table) detectPositionFormat(north, east string) {
 	lat, lon := &t.columns[roleLat][0], &t.columns[roleLon][0]
 	after := func(c *column) column { return column{index: c.index + 1, header: "the column after " + c.header} }
 	isLetter := func(s, hemispheres string) bool {
@@ -112,7 +112,7 @@ func (t *table) surveyPlace(north, east string) {
 		lon.setUnit(roleLon, unit)
 	}
 	// A receiver's 0,0 shows nothing.
-	t.placeSurveyed = strings.Trim(north+east, "0.,NSEW ") != ""
+	t.positionDetected = strings.Trim(north+east, "0.,NSEW ") != ""
 	if alt := t.columns[roleAlt]; t.format == "blackbox" && len(alt) > 0 && alt[0].unit == "" {
 		alt[0].setUnit(roleAlt, "dm")
 		t.Warn("%q was read as tenths of a metre, as Betaflight 4 logs it; --unit alt=m says otherwise", alt[0].header)
@@ -198,11 +198,11 @@ func (t *table) placeXY(fix *record.Fix) bool {
 		}
 		east, north = east*x.scale, north*x.scale
 	}
-	if !t.placeSurveyed {
+	if !t.positionDetected {
 		const lowest, highest, flat = 6.35e6, 6.5e6, 100e3
 		z := t.number(roleZ)
 		radius := geo.Vector{X: east, Y: north, Z: z}.Norm()
-		t.placeSurveyed = radius != 0
+		t.positionDetected = radius != 0
 		t.geocentric = strings.Contains(strings.ToLower(t.columns[roleX][0].header), "ecef") ||
 			math.Abs(z) > flat && radius > lowest && radius < highest
 	}
@@ -276,7 +276,7 @@ func (t *table) frame() string {
 
 // reference is where the row says that x and y are 0, at sea level.
 func (t *table) reference() (geo.Position, bool) {
-	if !t.has(roleRefLat) || t.refValid >= 0 && denied(t.text(column{index: t.refValid})) {
+	if !t.has(roleRefLat) || t.refValid >= 0 && isFalse(t.text(column{index: t.refValid})) {
 		return geo.Position{}, false
 	}
 	t.notation.Learn(t.cell(roleRefLat))

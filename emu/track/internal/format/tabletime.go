@@ -17,8 +17,8 @@ func (t *table) time(fix *record.Fix) bool {
 		t.Drop(record.NoTime, "the position has no time; name its key with --column time=KEY")
 		return false
 	}
-	if !t.clockSurveyed {
-		t.surveyClock()
+	if !t.timeDetected {
+		t.detectTimeFormat()
 	}
 	c := t.columns[roleTime][0]
 	s := t.text(c)
@@ -56,8 +56,8 @@ func (t *table) time(fix *record.Fix) bool {
 	}
 	if !t.started {
 		t.started, t.timeUnitless = true, c.unit == "" && !t.has(roleTimeUnit)
-		t.remark()
-		if instant.Local && t.Clock.Zone == nil && t.ownZone == nil && t.cell(roleZone) == "" && t.soundsLocal(c) {
+		t.warnOfColumns()
+		if instant.Local && t.Clock.Zone == nil && t.ownZone == nil && t.cell(roleZone) == "" && t.looksLocal(c) {
 			t.Warn("%q was read as UTC; --zone gives its zone", c.header)
 		}
 	}

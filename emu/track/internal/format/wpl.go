@@ -14,7 +14,7 @@ func isWPL(head string) bool {
 	return anyLine(head[:min(len(head), 1024)], isWPLHeader)
 }
 
-func isWPLHeader(line string) bool { return strings.HasPrefix(squash(line), "qgcwpl1") }
+func isWPLHeader(line string) bool { return strings.HasPrefix(normalise(line), "qgcwpl1") }
 
 // readWPL reads the plain-text mission of Mission Planner, MAVProxy and Parrot's FlightPlan.
 func readWPL(in *bufio.Reader, f *record.File) error {

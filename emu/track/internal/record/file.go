@@ -158,8 +158,8 @@ func (f *File) New(id string) *Aircraft {
 	return a
 }
 
-// Call notes an aircraft's callsign. The first one stays.
-func (a *Aircraft) Call(callsign string) {
+// SetCallsign notes an aircraft's callsign. The first one stays.
+func (a *Aircraft) SetCallsign(callsign string) {
 	if a.Callsign == "" {
 		if callsign = strings.Trim(callsign, " \t\x00"); !value.Missing(callsign) {
 			a.Callsign = strings.Clone(callsign)

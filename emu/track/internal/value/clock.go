@@ -75,9 +75,9 @@ func (c *Clock) Parse(s, unit string, notation Notation) (Instant, error) {
 	return Instant{Seconds: x}, nil
 }
 
-// Continue places a time of day on whichever day is nearest to previous, so
+// NearestDay places a time of day on whichever day is nearest to previous, so
 // that midnight starts a new day and a fix slightly out of order does not.
-func Continue(previous, ofDay float64) float64 {
+func NearestDay(previous, ofDay float64) float64 {
 	return ofDay + Day*math.Round((previous-ofDay)/Day)
 }
 
@@ -87,7 +87,7 @@ func (c *Clock) written(s string) (Instant, error) {
 			return Instant{Seconds: float64(t.Unix()) + float64(t.Nanosecond())/1e9}, nil
 		}
 	}
-	var w writing
+	var w timeParts
 	err := w.scan(s)
 	if err == nil && w.unknown != "" && !w.zoned && c.Zone == nil {
 		return Instant{}, fmt.Errorf("time %.60q has a zone, %s, that is unknown or has several meanings; "+
@@ -99,7 +99,7 @@ func (c *Clock) written(s string) (Instant, error) {
 	if err == nil && w.timed && len(w.date) == 0 && w.month == 0 {
 		t := w.ofDay
 		if c.OfDay && t < Day {
-			t = Continue(c.last, t)
+			t = NearestDay(c.last, t)
 		}
 		c.OfDay, c.last = true, t
 		return Instant{Seconds: t}, nil
@@ -114,7 +114,7 @@ func (c *Clock) written(s string) (Instant, error) {
 	return instant, nil
 }
 
-func (c *Clock) date(w *writing, s string) (Instant, error) {
+func (c *Clock) date(w *timeParts, s string) (Instant, error) {
 	var year, month, day int
 	ambiguous := false
 	switch d := w.date; {
@@ -193,7 +193,7 @@ func ParseZone(s string) (*time.Location, error) {
 			return zone, nil
 		}
 	}
-	var w writing
+	var w timeParts
 	if err := w.scan("00:00 " + s); err != nil || !w.zoned || len(w.date) > 0 || w.unknown != "" {
 		return nil, fmt.Errorf("%q is not a known time zone; write it like +02:00 or Europe/Paris", s)
 	}

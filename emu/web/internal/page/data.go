@@ -55,13 +55,13 @@ func ParseEvent(line []byte) (event Event) {
 // mostOfAKind bounds each kind of event apart, so that a flood of one cannot push out the others.
 const mostOfAKind = 10_000
 
-type eventSieve struct {
+type eventFilter struct {
 	kept   []Event
 	counts map[any]int
 	over   int
 }
 
-func (s *eventSieve) add(event Event) {
+func (s *eventFilter) add(event Event) {
 	if s.counts == nil {
 		s.counts = map[any]int{}
 	}
@@ -72,7 +72,7 @@ func (s *eventSieve) add(event Event) {
 	}
 }
 
-func (d *Data) take(s *eventSieve) {
+func (d *Data) take(s *eventFilter) {
 	if d.Events = s.kept; s.over > 0 {
 		d.Note("The list of events has only the first %d of each kind, and leaves out %d.", mostOfAKind, s.over)
 	}
@@ -80,28 +80,28 @@ func (d *Data) take(s *eventSieve) {
 
 // SetEvents keeps as many of the events as a page can hold.
 func (d *Data) SetEvents(events []Event) {
-	var sieve eventSieve
+	var filter eventFilter
 	for _, event := range events {
-		sieve.add(event)
+		filter.add(event)
 	}
-	d.take(&sieve)
+	d.take(&filter)
 }
 
 // ReadEvents is SetEvents for events.jsonl. It passes over damaged lines, and counts them in its error.
 func (d *Data) ReadEvents(r io.Reader) error {
 	const longestLine = 4 << 20
-	var sieve eventSieve
+	var filter eventFilter
 	var damaged int
 	lines := bufio.NewScanner(r)
 	lines.Buffer(nil, longestLine)
 	for lines.Scan() {
 		if event := ParseEvent(lines.Bytes()); event != nil {
-			sieve.add(event)
+			filter.add(event)
 		} else {
 			damaged++
 		}
 	}
-	if d.take(&sieve); damaged > 0 {
+	if d.take(&filter); damaged > 0 {
 		return fmt.Errorf("lines that are cut off or damaged were left out (%d)", damaged)
 	}
 	return lines.Err()

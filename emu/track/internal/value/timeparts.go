@@ -9,8 +9,8 @@ import (
 
 var errNotTime = errors.New("is not a date and time")
 
-// A writing is the parts of a written date and time, in whatever order they came.
-type writing struct {
+// A timeParts is the parts of a written date and time, in whatever order they came.
+type timeParts struct {
 	date    []int // the numbers of the date
 	dotted  bool  // as in 01.02.2024, which always has the day first
 	month   int   // if given by name
@@ -22,7 +22,7 @@ type writing struct {
 	unknown string  // a zone that is unknown or has several meanings
 }
 
-func (w *writing) scan(s string) error {
+func (w *timeParts) scan(s string) error {
 	if len(s) > 100 {
 		return errNotTime
 	}
@@ -54,7 +54,7 @@ func (w *writing) scan(s string) error {
 }
 
 // number takes a part of the date, or the whole time of day.
-func (w *writing) number(s string) (rest string, err error) {
+func (w *timeParts) number(s string) (rest string, err error) {
 	digits := span(s, isDigit)
 	rest = s[len(digits):]
 	complete := len(w.date) == 3 || len(w.date) == 2 && w.month != 0
@@ -83,7 +83,7 @@ func (w *writing) number(s string) (rest string, err error) {
 	return rest, nil
 }
 
-func (w *writing) timeOfDay(s string, separator byte) (rest string, err error) {
+func (w *timeParts) timeOfDay(s string, separator byte) (rest string, err error) {
 	for i, unit := range [...]int{3600, 60, 1} {
 		if i > 0 {
 			if len(s) < 2 || s[0] != separator || !isDigit(s[1]) {
@@ -113,7 +113,7 @@ func (w *writing) timeOfDay(s string, separator byte) (rest string, err error) {
 	return s, nil
 }
 
-func (w *writing) zoneOffset(s string) (rest string, err error) {
+func (w *timeParts) zoneOffset(s string) (rest string, err error) {
 	field := span(s[1:], func(c byte) bool { return isDigit(c) || c == ':' })
 	hours, minutes, found := strings.Cut(field, ":")
 	if !found {
@@ -132,7 +132,7 @@ func (w *writing) zoneOffset(s string) (rest string, err error) {
 	return s[1+len(field):], nil
 }
 
-func (w *writing) word(word string) error {
+func (w *timeParts) word(word string) error {
 	switch word {
 	case "t", "at", "of", "st", "nd", "rd", "th", "m": // m is the end of a.m.
 		return nil

@@ -24,7 +24,7 @@ import (
 	"github.com/airbed-net/airbed/nodes/addr"
 )
 
-// The aircraft of a sky. Each points beam i at aircraft i.
+// The aircraft of a fakeRun. Each points beam i at aircraft i.
 const (
 	a = iota
 	b
@@ -44,8 +44,8 @@ var be = binary.BigEndian
 
 func name(aircraft int) string { return string(rune('a' + aircraft)) }
 
-// A sky makes up the captures of a run, in which every packet's fate is known.
-type sky struct {
+// A fakeRun makes up the captures of a run, in which every packet's fate is known.
+type fakeRun struct {
 	testing.TB
 	frames   [fleetSize][]capfile.Frame
 	sessions [fleetSize][fleetSize]uint32 // TCP's next number
@@ -55,16 +55,16 @@ type sky struct {
 	headers  func(*capture.Header)
 }
 
-// newSky links each aircraft of a chain to the next, without loss.
-func newSky(t testing.TB, chain ...int) *sky {
-	s := &sky{TB: t, snapLen: math.MaxInt, headers: func(*capture.Header) {}}
+// newFakeRun links each aircraft of a chain to the next, without loss.
+func newFakeRun(t testing.TB, chain ...int) *fakeRun {
+	s := &fakeRun{TB: t, snapLen: math.MaxInt, headers: func(*capture.Header) {}}
 	for i := 1; i < len(chain); i++ {
 		s.link(0, chain[i-1], chain[i], linkUp, 10e6, 0)
 	}
 	return s
 }
 
-func (s *sky) serialize(parts ...gopacket.SerializableLayer) []byte {
+func (s *fakeRun) serialize(parts ...gopacket.SerializableLayer) []byte {
 	out := gopacket.NewSerializeBuffer()
 	if err := gopacket.SerializeLayers(out, gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true}, parts...); err != nil {
 		s.Fatal(err)
@@ -72,7 +72,7 @@ func (s *sky) serialize(parts ...gopacket.SerializableLayer) []byte {
 	return out.Bytes()
 }
 
-func (s *sky) ip(src, dst netip.Addr, id int, protocol layers.IPProtocol, inside ...gopacket.SerializableLayer) []byte {
+func (s *fakeRun) ip(src, dst netip.Addr, id int, protocol layers.IPProtocol, inside ...gopacket.SerializableLayer) []byte {
 	header := &layers.IPv4{Version: 4, TTL: 64, TOS: 5 << 5, Id: uint16(id), Protocol: protocol, SrcIP: src.AsSlice(), DstIP: dst.AsSlice()}
 	if transport, ok := inside[0].(interface {
 		SetNetworkLayerForChecksum(gopacket.NetworkLayer) error
@@ -83,17 +83,17 @@ func (s *sky) ip(src, dst netip.Addr, id int, protocol layers.IPProtocol, inside
 }
 
 // video is a packet of 500 bytes of the scenario's flow.
-func (s *sky) video(to, seq int, sent time.Duration) []byte {
+func (s *fakeRun) video(to, seq int, sent time.Duration) []byte {
 	stamp := be.AppendUint64(be.AppendUint64([]byte("ABED"), uint64(seq)), uint64(epoch+int64(sent)))
 	return s.ip(addr.Aircraft(a), addr.Aircraft(to), seq+1, layers.IPProtocolUDP,
 		&layers.UDP{SrcPort: videoPort, DstPort: videoPort}, gopacket.Payload(append(stamp, make([]byte, 452)...)))
 }
 
-func (s *sky) udp(src, dst netip.Addr, id int) []byte {
+func (s *fakeRun) udp(src, dst netip.Addr, id int) []byte {
 	return s.ip(src, dst, id, layers.IPProtocolUDP, &layers.UDP{SrcPort: 4000, DstPort: 5000}, gopacket.Payload("the same every time"))
 }
 
-func (s *sky) echo(from, to int, kind uint8, seq int) []byte {
+func (s *fakeRun) echo(from, to int, kind uint8, seq int) []byte {
 	return s.ip(addr.Aircraft(from), addr.Aircraft(to), seq, layers.IPProtocolICMPv4,
 		&layers.ICMPv4{TypeCode: layers.CreateICMPv4TypeCode(kind, 0), Id: 7, Seq: uint16(seq)}, gopacket.Payload(make([]byte, 56)))
 }
@@ -110,23 +110,23 @@ func ethernet(src, dst net.HardwareAddr, ip []byte, labels []uint32) []byte {
 	return append(frame, ip...)
 }
 
-func (s *sky) record(t time.Duration, aircraft, beam int, way capfile.Direction, data []byte) {
+func (s *fakeRun) record(t time.Duration, aircraft, beam int, way capfile.Direction, data []byte) {
 	s.end = max(s.end, t+2*time.Second)
 	s.frames[aircraft] = append(s.frames[aircraft], capfile.Frame{
 		Interface: &capfile.Interface{Index: beam}, Time: epoch + int64(t), Direction: way, Length: len(data), Data: data,
 	})
 }
 
-func (s *sky) send(t time.Duration, from, to int, ip []byte, labels ...uint32) {
+func (s *fakeRun) send(t time.Duration, from, to int, ip []byte, labels ...uint32) {
 	s.record(t, from, to, capfile.Outbound, ethernet(addr.BeamMAC(from, to), addr.BeamMAC(to, from), ip, labels))
 }
 
-func (s *sky) receive(t time.Duration, from, to int, ip []byte, labels ...uint32) {
+func (s *fakeRun) receive(t time.Duration, from, to int, ip []byte, labels ...uint32) {
 	s.record(t, to, from, capfile.Inbound, ethernet(addr.BeamMAC(from, to), addr.BeamMAC(to, from), ip, labels))
 }
 
 // fly takes a packet along a path, 1 ms a hop, under the last aircraft's label but for the last hop.
-func (s *sky) fly(t time.Duration, ip []byte, path ...int) {
+func (s *fakeRun) fly(t time.Duration, ip []byte, path ...int) {
 	for hop := 1; hop < len(path); hop, t = hop+1, t+ms {
 		var labels []uint32
 		if hop < len(path)-1 {
@@ -147,7 +147,7 @@ func item(kind uint16, value []byte) []byte {
 }
 
 // link has both modems tell of a link.
-func (s *sky) link(t time.Duration, one, other int, message uint16, rate uint64, loss float64) {
+func (s *fakeRun) link(t time.Duration, one, other int, message uint16, rate uint64, loss float64) {
 	for _, ends := range [][2]int{{one, other}, {other, one}} {
 		here, peer := ends[0], ends[1]
 		say := func(syn bool, payload []byte) {
@@ -168,7 +168,7 @@ func (s *sky) link(t time.Duration, one, other int, message uint16, rate uint64,
 }
 
 // flood takes a Router LSA, with links to neighbours and perhaps a subnet, over one hop.
-func (s *sky) flood(t time.Duration, from, to, origin int, seq uint32, neighbours []int, subnets ...netip.Prefix) {
+func (s *fakeRun) flood(t time.Duration, from, to, origin int, seq uint32, neighbours []int, subnets ...netip.Prefix) {
 	body := []byte{0, 0, 0, byte(len(neighbours) + len(subnets))}
 	for _, n := range neighbours {
 		body = slices.Concat(body, addr.Aircraft(n).AsSlice(), []byte{0, 0, 0, 0, 1, 0, 0, 10})
@@ -183,7 +183,7 @@ func (s *sky) flood(t time.Duration, from, to, origin int, seq uint32, neighbour
 }
 
 // save writes a folder of captures, leaving out those of some aircraft.
-func (s *sky) save(without ...int) string {
+func (s *fakeRun) save(without ...int) string {
 	folder := s.TempDir()
 	for aircraft, frames := range s.frames {
 		if slices.Contains(without, aircraft) {
@@ -216,7 +216,7 @@ func (s *sky) save(without ...int) string {
 	return folder
 }
 
-func (s *sky) begin(file *os.File, aircraft int) *capfile.Writer {
+func (s *fakeRun) begin(file *os.File, aircraft int) *capfile.Writer {
 	header := capture.Header{Version: 1, Aircraft: name(aircraft), Index: aircraft, Buffer: skyBuffer, Flows: []capture.FlowName{{Name: "video", Port: videoPort}}}
 	s.headers(&header)
 	comment, _ := json.Marshal(header)
@@ -313,8 +313,8 @@ func every(count int, do func(seq int, t time.Duration)) {
 }
 
 // diamond sends 400 packets from a to d, three through b for each one through c.
-func diamond(t testing.TB) *sky {
-	s := newSky(t, a, b, d, c, a)
+func diamond(t testing.TB) *fakeRun {
+	s := newFakeRun(t, a, b, d, c, a)
 	every(400, func(seq int, t time.Duration) { s.fly(t, s.video(d, seq, t), a, []int{b, b, c, b}[seq%4], d) })
 	return s
 }

@@ -10,8 +10,8 @@ import (
 	"github.com/airbed-net/airbed/emu/track/internal/value"
 )
 
-// surveyClock decides, at the first row with a time, the form of the times that their headers leave open.
-func (t *table) surveyClock() {
+// detectTimeFormat decides, at the first row with a time, the form of the times that their headers leave open.
+func (t *table) detectTimeFormat() {
 	if t.format == "px4" && t.cell(roleTime) == "0" && len(t.columns[roleTime]) > 1 {
 		t.columns[roleTime] = t.columns[roleTime][1:] // a receiver that gives no UTC leaves the time since boot
 	}
@@ -19,7 +19,7 @@ func (t *table) surveyClock() {
 	if value.Missing(s) {
 		return
 	}
-	t.clockSurveyed = true
+	t.timeDetected = true
 	c := &t.columns[roleTime][0]
 	t.ownZone = headerZone(*c)
 	if !t.hasDate() && len(words(t.cell(roleDay))) >= 3 { // a whole date
@@ -33,11 +33,11 @@ func (t *table) surveyClock() {
 			t.ignore(roleFraction)
 		}
 	}
-	if x, numeric := t.notation.Number(s); numeric && !t.inParts && !t.surveyWeek(x) {
-		t.surveyNumber(c, x)
+	if x, numeric := t.notation.Number(s); numeric && !t.inParts && !t.detectGPSWeek(x) {
+		t.detectTimeUnit(c, x)
 	}
 	if t.has(roleDate) && t.columns[roleDate][0].unit == "" {
-		t.surveyDate(&t.columns[roleDate][0])
+		t.detectDateOrder(&t.columns[roleDate][0])
 	}
 }
 
@@ -54,15 +54,15 @@ func headerZone(c column) *time.Location {
 	return nil
 }
 
-// soundsLocal reports whether times that were read as UTC are probably not.
-func (t *table) soundsLocal(c column) bool {
+// looksLocal reports whether times that were read as UTC are probably not.
+func (t *table) looksLocal(c column) bool {
 	remark := c.remark()
 	abbreviated := len(remark) >= 3 && len(remark) <= 4 && remark == strings.ToUpper(remark) && strings.HasSuffix(remark, "T")
 	return abbreviated || t.format == "edgetx" || containsAny(strings.ToLower(c.header), "local", "lcl")
 }
 
-// surveyWeek takes the time from a GPS week and a time within it, unless x, the time column's number, has a date.
-func (t *table) surveyWeek(x float64) bool {
+// detectGPSWeek takes the time from a GPS week and a time within it, unless x, the time column's number, has a date.
+func (t *table) detectGPSWeek(x float64) bool {
 	c := t.columns[roleTime][0]
 	isOfWeek := t.has(roleOfWeek) && t.columns[roleOfWeek][0].index == c.index
 	switch {
@@ -96,8 +96,8 @@ func (t *table) surveyWeek(x float64) bool {
 
 func isGPSTime(c column) bool { return c.key == "gpstime" }
 
-// surveyNumber finds whether numeric times, of which x is the first, are other than seconds.
-func (t *table) surveyNumber(c *column, x float64) {
+// detectTimeUnit finds whether numeric times, of which x is the first, are other than seconds.
+func (t *table) detectTimeUnit(c *column, x float64) {
 	dated := t.hasDate() && (!t.has(roleDate) || !value.Missing(t.cell(roleDate)))
 	_, withMillis := value.FromHHMMSS(x / 1e3)
 	_, stated := t.Units[roles[roleTime].name]
@@ -148,7 +148,7 @@ func (t *table) isHHMMSS(c column, times []float64, dated bool) bool {
 		if !ok {
 			return false
 		}
-		if step := math.Abs(value.Continue(previous, seconds) - previous); i > 0 && math.Floor(x/100) != math.Floor(times[i-1]/100) {
+		if step := math.Abs(value.NearestDay(previous, seconds) - previous); i > 0 && math.Floor(x/100) != math.Floor(times[i-1]/100) {
 			overMinutes = append(overMinutes, step)
 		} else if i > 0 && step > 0 {
 			steps = append(steps, step)
@@ -170,8 +170,8 @@ func (t *table) isHHMMSS(c column, times []float64, dated bool) bool {
 	return usual <= 30 && over < 1.5*usual && over > usual/1.5
 }
 
-// surveyDate finds the order of a date that is a number, such as 240302.
-func (t *table) surveyDate(c *column) {
+// detectDateOrder finds the order of a date that is a number, such as 240302.
+func (t *table) detectDateOrder(c *column) {
 	x, numeric := t.notation.Number(t.text(*c))
 	timeUnit := t.columns[roleTime][0].unit
 	ofDay := t.inParts || strings.Contains(t.cell(roleTime), ":") || isOfDay(timeUnit)
@@ -212,8 +212,8 @@ func (t *table) surveyDate(c *column) {
 	c.setUnit(roleDate, unit)
 }
 
-// settleDays takes times from first to last for a spreadsheet's days if, as seconds, they would be a flight of a moment.
-func (t *table) settleDays(first, last float64) {
+// detectSpreadsheetDays takes times from first to last for a spreadsheet's days if, as seconds, they would be a flight of a moment.
+func (t *table) detectSpreadsheetDays(first, last float64) {
 	const rapid = 0.0009 // no aircraft is recorded so often, but it is 78 s in days
 	dated := isSpreadsheetDate(first) && isSpreadsheetDate(last)
 	if !t.timeUnitless || t.Clock.OfDay || first == last || !dated && (first <= 0 || last >= 1) {
