@@ -7,6 +7,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"sync"
 	"syscall"
@@ -15,6 +16,7 @@ import (
 	"github.com/creack/pty"
 
 	"github.com/airbed-net/airbed/emu/result"
+	"github.com/airbed-net/airbed/internal/doctest"
 	"github.com/airbed-net/airbed/internal/nodetest"
 )
 
@@ -173,27 +175,17 @@ func TestShellOnATerminal(t *testing.T) {
 // TestTutorial runs the sh blocks of the tutorial, and expects every line of its text blocks that has no number to change.
 func TestTutorial(t *testing.T) {
 	d := newDesk(t)
-	page, err := os.ReadFile("../../docs/start/tutorial.md")
-	must(t, err)
-	var script string
+	varies := regexp.MustCompile(`…|\d\.\d+ ?m?s`)
+	var out string
 	var wants []string
-	for _, block := range regexp.MustCompile("(?s)```(\\w+)\n(.*?)```").FindAllStringSubmatch(string(page), -1) {
-		switch block[1] {
-		case "sh":
-			script += block[2]
-		case "text":
-			for line := range strings.Lines(block[2]) {
-				if !strings.Contains(line, "…") && !regexp.MustCompile(`\d\.\d+ ?m?s`).MatchString(line) {
-					wants = append(wants, strings.Join(strings.Fields(line), " "))
-				}
-			}
-		}
+	for _, step := range doctest.Run(t, "../../docs/start/tutorial.md", d.program) {
+		out += step.Output
+		wants = append(wants, slices.DeleteFunc(step.Shown, varies.MatchString)...)
 	}
-	out, err := d.program("/bin/bash", "-euo", "pipefail", "-c", script).CombinedOutput()
-	if err != nil || len(wants) < 5 {
-		t.Fatalf("%v, with %d lines to expect\n%s", err, len(wants), out)
+	if len(wants) < 5 {
+		t.Fatalf("only %d lines to expect", len(wants))
 	}
-	expectIn(t, strings.Join(strings.Fields(string(out)), " "), wants...)
+	expectIn(t, strings.Join(strings.Fields(out), " "), wants...)
 	d.expectNothingLeft()
 }
 

@@ -7,11 +7,11 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"strconv"
 	"strings"
 	"syscall"
 	"testing"
 
+	"github.com/airbed-net/airbed/internal/doctest"
 	"github.com/airbed-net/airbed/internal/fabric"
 	"github.com/airbed-net/airbed/internal/nodetest"
 )
@@ -105,29 +105,9 @@ func (d *desk) decode(value any, args ...string) {
 }
 
 // processes gives the first argument of each process that descends from this desk's commands, by PID.
-func (d *desk) processes() map[int]string {
-	found := map[int]string{}
-	entries, _ := os.ReadDir("/proc")
-	for _, entry := range entries {
-		pid, err := strconv.Atoi(entry.Name())
-		if err != nil {
-			continue
-		}
-		environment, _ := os.ReadFile("/proc/" + entry.Name() + "/environ")
-		if bytes.Contains(environment, []byte("AIRBED_RUNTIME_DIR="+d.runtime+"\x00")) {
-			line, _ := os.ReadFile("/proc/" + entry.Name() + "/cmdline")
-			found[pid], _, _ = strings.Cut(string(line), "\x00")
-		}
-	}
-	return found
-}
+func (d *desk) processes() map[int]string { return doctest.Processes(d.runtime) }
 
 func (d *desk) expectNothingLeft() {
 	d.t.Helper()
-	if left := d.processes(); len(left) > 0 {
-		d.t.Fatalf("processes are left: %v", left)
-	}
-	if left, _ := os.ReadDir(d.runtime); len(left) > 0 {
-		d.t.Fatalf("%s still holds %v", d.runtime, left)
-	}
+	doctest.ExpectNothingLeft(d.t, d.runtime)
 }
