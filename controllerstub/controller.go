@@ -2,6 +2,8 @@
 // stateful path computation element. It takes flows over HTTP (package
 // northbound), asks a scheduler for their paths (package schedule), and
 // installs those at each flow's ingress over PCEP.
+//
+// It is for users who run a scheduler or an update planner of their own: see Main.
 package controllerstub
 
 import (
@@ -51,7 +53,8 @@ func MainWithPlanner(scheduler schedule.Scheduler, planner update.Planner) {
 	}
 }
 
-func serve(ctx context.Context, cfg onboard.Config, scheduler schedule.Scheduler, planner update.Planner, report *onboard.Reporter) error {
+func serve(ctx context.Context, cfg onboard.Config, scheduler schedule.Scheduler, planner update.Planner,
+	report *onboard.Reporter) error {
 	controller := pce.New(cfg, scheduler, report)
 	if planner != nil {
 		controller.UsePlanner("own", planner)

@@ -2,13 +2,11 @@
 // of the network and one flow: it does no I/O and installs nothing. The
 // controller calls it when a flow arrives and when the flow's links change.
 //
+// It is for users who write a scheduler of their own.
 // Aircraft are known by their index in the scenario, and rates are in bit/s.
 package schedule
 
-import (
-	"errors"
-	"fmt"
-)
+import "errors"
 
 // A Scheduler places one flow at a time.
 type Scheduler interface {
@@ -44,31 +42,6 @@ type Placement struct {
 
 // ErrNoPath refuses a flow whose ends are not connected.
 var ErrNoPath = errors.New("no chain of links leads to its destination")
-
-// Options tune the built-in schedulers.
-type Options struct {
-	Paths   int  // MRP-TS's K; 0 means 3
-	Preempt bool // whether MRP-TS preempts
-}
-
-// New gives a built-in scheduler by the name that scenarios use. The default is MRP-TS.
-func New(name string, options Options) (Scheduler, error) {
-	switch name {
-	case "mrp-ts", "":
-		scheduler := mrpts{paths: options.Paths, preempt: options.Preempt, cost: balanced}
-		if scheduler.paths <= 0 {
-			scheduler.paths = 3
-		}
-		return scheduler, nil
-	case "rfr":
-		return rfr{}, nil
-	case "ecmp":
-		return ecmp{}, nil
-	case "rfc4829":
-		return rfc4829{cost: balanced}, nil
-	}
-	return nil, fmt.Errorf("unknown scheduler %q; choose mrp-ts, rfr, ecmp or rfc4829", name)
-}
 
 // OnePath puts the whole flow on nodes, or refuses it if there are none.
 func OnePath(nodes []int) (Placement, error) {

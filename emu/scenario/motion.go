@@ -1,105 +1,107 @@
 package scenario
 
 import (
-	"math"
+	"cmp"
+	"context"
+	"time"
 
+	"github.com/airbed-net/airbed/emu/internal/motion"
 	"github.com/airbed-net/airbed/emu/track"
 	"github.com/airbed-net/airbed/linkshaper/geo"
 )
 
-// A motion gives an aircraft's pose so many seconds after the start of the
-// tracks, and whether it is in the air. It is nil for one with no position.
-type motion func(seconds float64) (pose geo.Pose, present bool)
-
-func (w *World) motions() (motions []motion) {
-	for i := range w.Scenario.Aircraft {
-		motions = append(motions, w.motionOf(&w.Scenario.Aircraft[i], w.flown[i]))
-	}
-	return motions
+// motionKeys lists the keys that say where an aircraft is, each with its source of motion.
+//
+// A source is made anew for each timeline, from the keys and from what the World holds. So a World that was sent to
+// another process gives the same motion.
+var motionKeys = []struct {
+	key    string
+	given  func(*Aircraft) bool
+	source func(*World, *Aircraft) motion.Source
+}{
+	{"at", func(a *Aircraft) bool { return a.At != nil }, parkedSource},
+	{"waypoints", func(a *Aircraft) bool { return len(a.Waypoints) > 0 }, waypointsSource},
+	{"racetrack", func(a *Aircraft) bool { return a.Racetrack != nil }, racetrackSource},
+	{"wander", func(a *Aircraft) bool { return a.Wander != nil }, wanderSource},
+	{"track", func(a *Aircraft) bool { return a.Track != "" }, trackSource},
 }
 
-// motionOf is for an aircraft and, if it flies one, its track.
-func (w *World) motionOf(a *Aircraft, flown *track.Track) motion {
-	switch {
-	case flown != nil:
-		return func(seconds float64) (geo.Pose, bool) { return flown.At(trackTime(flown, w.epoch+seconds)) }
-	case a.At != nil:
-		pose := geo.Pose{
-			Position: geo.Position{Lat: a.At.Lat, Lon: a.At.Lon, Alt: a.At.Alt},
-			Attitude: geo.Attitude{Heading: a.At.Heading, Pitch: a.At.Pitch, Bank: a.At.Bank},
+// motionKeysGiven gives those that the aircraft has. A valid one has at most one.
+func (a *Aircraft) motionKeysGiven() (keys []string) {
+	for _, m := range motionKeys {
+		if m.given(a) {
+			keys = append(keys, m.key)
 		}
-		return func(float64) (geo.Pose, bool) { return pose, true }
-	case a.Racetrack != nil:
-		return a.Racetrack.at
-	case a.Wander != nil:
-		return a.Wander.motion(a.Name, w.wandered)
-	case len(a.Waypoints) > 0:
-		return alongWaypoints(a)
+	}
+	return keys
+}
+
+// sourceOf gives nil for an aircraft with no position.
+func (w *World) sourceOf(a *Aircraft) motion.Source {
+	for _, m := range motionKeys {
+		if m.given(a) {
+			return m.source(w, a)
+		}
 	}
 	return nil
 }
 
-// trackTime keeps rounding from taking an aircraft away at the very instant that its track begins or ends.
-func trackTime(t *track.Track, at float64) float64 {
-	start, end := t.Span()
-	if within := min(max(at, start), end); math.Abs(within-at) < 1e-5 {
-		return within
+func (w *World) sources() []motion.Source {
+	sources := make([]motion.Source, len(w.Scenario.Aircraft))
+	for i := range sources {
+		sources[i] = w.sourceOf(&w.Scenario.Aircraft[i])
 	}
-	return at
+	return sources
 }
 
-func alongWaypoints(a *Aircraft) motion {
+func parkedSource(_ *World, a *Aircraft) motion.Source {
+	return &motion.Parked{Pose: geo.Pose{
+		Position: geo.Position{Lat: a.At.Lat, Lon: a.At.Lon, Alt: a.At.Alt},
+		Attitude: geo.Attitude{Heading: a.At.Heading, Pitch: a.At.Pitch, Bank: a.At.Bank},
+	}}
+}
+
+func waypointsSource(_ *World, a *Aircraft) motion.Source {
 	fixes := make([]track.Fix, len(a.Waypoints))
 	for i, w := range a.Waypoints {
 		fixes[i] = track.Fix{T: w.T.Seconds(), Position: geo.Position{Lat: w.Lat, Lon: w.Lon, Alt: w.Alt}}
 	}
-	path := track.FromFixes(a.Name, fixes)
-	start, end := path.Span()
-	return func(seconds float64) (geo.Pose, bool) {
-		pose, _ := path.At(min(max(seconds, start), end))
-		if seconds > end {
-			pose.Velocity, pose.Pitch, pose.Bank = geo.Vector{}, 0, 0
-		}
-		return pose, seconds >= start
+	return motion.Waypoints(a.Name, fixes)
+}
+
+func racetrackSource(_ *World, a *Aircraft) motion.Source {
+	r := a.Racetrack
+	return &motion.Racetrack{
+		Centre: geo.Position{Lat: r.Lat, Lon: r.Lon, Alt: r.Alt}, Heading: r.Heading, Left: r.Turn == "left",
+		Length: float64(r.Length), Radius: float64(r.Radius), Speed: float64(r.Speed), Phase: r.Phase,
 	}
 }
 
-const (
-	degree  = math.Pi / 180
-	gravity = 9.80665
-)
+func trackSource(w *World, a *Aircraft) motion.Source {
+	return &motion.Track{Track: w.tracks[a.Name], Epoch: w.epoch}
+}
 
-func (r *Racetrack) at(seconds float64) (geo.Pose, bool) {
-	length, radius, speed := float64(r.Length), float64(r.Radius), float64(r.Speed)
-	half := length + math.Pi*radius
-	flown := math.Mod(r.Phase*2*half+speed*seconds, 2*half)
+const defaultWanderLeg = 10 * time.Second
 
-	// On a map with the first leg going up and the turns to the right, the
-	// second half of a lap is the first turned about the centre.
-	side := 1.0
-	if flown >= half {
-		flown, side = flown-half, -1
+func wanderSource(w *World, a *Aircraft) motion.Source {
+	keys := a.Wander
+	return &motion.Wander{
+		Name: a.Name, Seed: keys.Seed, Centre: geo.Position{Lat: keys.Lat, Lon: keys.Lon, Alt: keys.Alt},
+		Side: float64(keys.Side), TopSpeed: float64(keys.Speed), MeanLeg: cmp.Or(keys.Epoch, defaultWanderLeg).Seconds(),
+		Checkpoint: w.checkpoints[a.Name],
 	}
-	turned := max(0, flown-length) / radius
-	sin, cos := math.Sincos(turned)
-	x, y := -side*radius*cos, side*(min(flown, length)-length/2+radius*sin)
-	dx, dy := side*sin, side*cos
-	var bank float64
-	if flown >= length {
-		bank = math.Atan(speed*speed/(radius*gravity)) / degree
-	}
-	if r.Turn == "left" {
-		x, dx, bank = -x, -dx, -bank
-	}
+}
 
-	sin, cos = math.Sincos(r.Heading * degree)
-	onGlobe := func(x, y float64) geo.Position {
-		return geo.Offset(geo.Position{Lat: r.Lat, Lon: r.Lon, Alt: r.Alt}, x*cos+y*sin, y*cos-x*sin)
+// checkpointWanderers draws each wandering aircraft's legs up to where the clock starts. For a far `from` that takes
+// long, so it is done once, here, where it can be interrupted.
+func (w *World) checkpointWanderers(ctx context.Context, sources []motion.Source) (err error) {
+	for _, source := range sources {
+		if wander, ok := source.(*motion.Wander); ok {
+			if wander.Checkpoint, err = wander.LegAt(ctx, w.Scenario.From.Seconds()); err != nil {
+				return err
+			}
+			w.checkpoints[wander.Name] = wander.Checkpoint
+		}
 	}
-	pose := geo.Pose{Position: onGlobe(x, y)}
-	pose.Velocity = onGlobe(x+dx, y+dy).ECEF().Sub(pose.ECEF()).Scale(speed) // over the next metre
-	east, north, _ := pose.ENU()
-	pose.Heading = math.Mod(math.Atan2(pose.Velocity.Dot(east), pose.Velocity.Dot(north))/degree+360, 360)
-	pose.Bank = bank
-	return pose, true
+	return nil
 }

@@ -1,4 +1,4 @@
-// Package scenario describes what a testbed does, and works out what follows.
+// Package scenario is the scenario file format, and the way to plan a scenario from Go. It is for users.
 //
 // A Scenario is plain data, read by Load or written in Go, in which a zero
 // value asks for the default. Resolve checks it, reads its tracks and fills in
@@ -11,20 +11,17 @@ package scenario
 
 import (
 	"net/netip"
-	"sync"
 	"time"
 
-	"github.com/airbed-net/airbed/emu/internal/stacks"
 	"github.com/airbed-net/airbed/emu/track"
 	"github.com/airbed-net/airbed/internal/strict"
-	"github.com/airbed-net/airbed/sdcs/onboard"
 )
 
-// A Scenario is the aircraft, their radios, their traffic and what befalls them.
+// A Scenario is the aircraft, their radios, their traffic and their events.
 type Scenario struct {
 	// The version of this format, which is 1.
 	Version int `yaml:"version,omitempty" min:"1" max:"1"`
-	// Seeds every random draw of a run. A file that leaves it out gets 1.
+	// Seeds frame loss and the random choices of the software on board, but not motion. A file that leaves it out gets 1.
 	Seed uint64 `yaml:"seed"`
 	// How far into the tracks, waypoints and racetracks the clock starts.
 	From *time.Duration `yaml:"from,omitempty" min:"0s" max:"87600h"`
@@ -97,25 +94,6 @@ const (
 
 	PresetDrone = "drone"
 )
-
-// choices holds the values of every key tagged oneof. Where such a key has a fixed default, it is the first.
-var choices = sync.OnceValue(func() map[string]strict.Choice {
-	return map[string]strict.Choice{
-		"stack": {Available: stacks.Names()},
-		"scheduler": {
-			Available: []string{"mrp-ts", "rfr", "ecmp", "rfc4829", onboard.TDR, onboard.MintRoute},
-		},
-		"update": {
-			Available: []string{"sr", "two-phase", "dynamic-order", "ca-au", "flip", "ordered", "zupdate", "cm-tc", "cm", "swan", "one-shot"},
-		},
-		"control":  {Available: []string{ControlBeams, ControlOmni}},
-		"steering": {Available: []string{SteeringFree, SteeringSector}},
-		"role":     {Available: []string{RoleControl, RoleGateway}},
-		"lie":      {Available: []string{onboard.Slander, onboard.Praise}},
-		"preset":   {Available: []string{PresetDrone}},
-		"turn":     {Available: []string{"right", "left"}},
-	}
-})
 
 // A Radio is an aircraft's set of directional beams.
 type Radio struct {
@@ -266,7 +244,7 @@ type Wander struct {
 	Speed Speed `yaml:"speed" required:"true" min:"0.01m/s" max:"10000m/s"`
 	// The mean duration of a leg. The default is 10s.
 	Epoch time.Duration `yaml:"epoch,omitempty" min:"1s" max:"24h"`
-	// With the aircraft's name, it decides the start and the legs.
+	// The path is random. It is the same for the same aircraft name and seed.
 	Seed uint64 `yaml:"seed,omitempty"`
 }
 

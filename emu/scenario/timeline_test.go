@@ -10,6 +10,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/airbed-net/airbed/emu/internal/channel"
+	"github.com/airbed-net/airbed/emu/internal/selection"
 	"github.com/airbed-net/airbed/internal/nodetest"
 	"github.com/airbed-net/airbed/linkshaper/geo"
 )
@@ -117,40 +119,16 @@ func TestWaypoints(t *testing.T) {
 	}
 }
 
-func TestRacetrackIsFlownSmoothly(t *testing.T) {
-	for turn, sign := range map[string]float64{"right": 1, "left": -1} {
-		r := Racetrack{Lat: 89.9, Lon: 180, Alt: 9000, Heading: 30, Length: 40_000, Radius: 10_000, Speed: 200, Phase: 0.1, Turn: turn}
-		lap := (80_000 + 2*math.Pi*10_000) / 200
-		banked := 0.0
-		for s := 0.0; s < lap; s++ {
-			now, _ := r.at(s)
-			next, _ := r.at(s + 0.01)
-			again, _ := r.at(s + lap)
-			moved := next.ECEF().Sub(now.ECEF()).Scale(100)
-			if moved.Sub(now.Velocity).Norm() > 0.1 || math.Abs(moved.Norm()-200) > 0.1 || geo.Distance(now.Position, again.Position) > 0.01 {
-				t.Fatalf("%s at %g s: velocity %v, and it moved %v", turn, s, now.Velocity, moved)
-			}
-			_, right, _ := now.Axes()
-			if pull := next.Velocity.Sub(now.Velocity).Dot(right) * 100; math.Abs(now.Bank-sign*22.19) < 0.01 && pull*sign > 3 {
-				banked++
-			}
-		}
-		if math.Abs(banked-100*math.Pi) > 2 {
-			t.Errorf("banked into a %s turn for %g s", turn, banked)
-		}
-	}
-}
-
 func TestSnapshotDependsOnTimeAlone(t *testing.T) {
 	s := Fleet(25)
 	s.Radio.Beams, s.Radio.Steering, s.Omni = 4, SteeringSector, &Omni{}
 	s.Events = []Event{{At: 3 * time.Second, Node: "n2", Down: new(true)}, {At: 7050 * time.Millisecond, Node: "n2", Down: new(false)}}
 	w := resolved(t, s)
-	wanderer, random := w.Timeline(), rand.New(rand.NewPCG(1, 1))
+	seeker, random := w.Timeline(), rand.New(rand.NewPCG(1, 1))
 	at := time.Duration(0)
 	for range 40 {
 		at = max(0, at+time.Duration(random.IntN(80)-20)*50*time.Millisecond)
-		if !reflect.DeepEqual(wanderer.At(at), w.Timeline().At(at)) {
+		if !reflect.DeepEqual(seeker.At(at), w.Timeline().At(at)) {
 			t.Fatalf("at %v the way there shows", at)
 		}
 	}
@@ -189,11 +167,11 @@ func wantHops(t *testing.T, w *World, least int) {
 	t.Helper()
 	timeline := w.Timeline()
 	for at := time.Duration(0); at <= w.Scenario.Duration; at += w.Scenario.Step {
-		v := viewOf(timeline.At(at))
+		v := selection.TopologyOf(channel.Snapshot(timeline.At(at)))
 		for _, f := range w.Scenario.Flows {
 			from, _ := w.Index(f.From)
 			to, _ := w.Index(f.To)
-			if hops := v.hops(from); hops[to] < least || slices.Contains(hops, -1) || f.Start != 0 || f.Stop != 0 {
+			if hops := v.Hops(from); hops[to] < least || slices.Contains(hops, -1) || f.Start != 0 || f.Stop != 0 {
 				t.Fatalf("at %v, %+v has hops %v", at, f, hops)
 			}
 		}

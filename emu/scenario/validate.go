@@ -24,7 +24,10 @@ func (s *Scenario) Validate() error {
 	if err := strict.Check(s, s.places, choices()); err != nil {
 		return err
 	}
-	for _, check := range []func() error{s.checkSettings, s.checkOmni, s.checkAircraft, s.checkLinks, s.checkFlows, s.checkTDR, s.checkEvents} {
+	checks := []func() error{
+		s.checkSettings, s.checkOmni, s.checkAircraft, s.checkLinks, s.checkFlows, s.checkSchedulerKeys, s.checkEvents,
+	}
+	for _, check := range checks {
 		if err := check(); err != nil {
 			return err
 		}
@@ -94,11 +97,12 @@ func (s *Scenario) checkAircraft() error {
 			return s.errorf(path+".name", "%w", err)
 		}
 		if first, taken := named[strings.ToLower(a.Name)]; taken {
-			return s.errorf(path+".name", "aircraft[%d] is already called %s; names must differ by more than letter case", first, s.Aircraft[first].Name)
+			return s.errorf(path+".name", "aircraft[%d] is already called %s; names must differ by more than letter case",
+				first, s.Aircraft[first].Name)
 		}
 		named[strings.ToLower(a.Name)] = i
 
-		switch ways := a.placements(); {
+		switch ways := a.motionKeysGiven(); {
 		case len(ways) > 1:
 			return s.errorf(path+"."+ways[1], "%s is already placed by %s; keep one", a.Name, ways[0])
 		case len(ways) == 0 && len(s.Links) == 0 && len(s.Tracks) == 0:
@@ -112,7 +116,8 @@ func (s *Scenario) checkAircraft() error {
 		}
 		for j := 1; j < len(a.Waypoints); j++ {
 			if now, before := a.Waypoints[j].T, a.Waypoints[j-1].T; now <= before {
-				return s.errorf(strict.Item(path+".waypoints", j)+".t", "%v is not after %v; list waypoints in order of time", now, before)
+				return s.errorf(strict.Item(path+".waypoints", j)+".t", "%v is not after %v; list waypoints in order of time",
+					now, before)
 			}
 		}
 		for j, subnet := range a.Subnets {
@@ -126,16 +131,6 @@ func (s *Scenario) checkAircraft() error {
 		}
 	}
 	return nil
-}
-
-// placements gives the keys that say where the aircraft is.
-func (a *Aircraft) placements() (keys []string) {
-	for i, given := range []bool{a.At != nil, len(a.Waypoints) > 0, a.Racetrack != nil, a.Wander != nil, a.Track != ""} {
-		if given {
-			keys = append(keys, []string{"at", "waypoints", "racetrack", "wander", "track"}[i])
-		}
-	}
-	return keys
 }
 
 func checkSubnet(subnet netip.Prefix) error {
@@ -157,7 +152,8 @@ func checkSubnet(subnet netip.Prefix) error {
 		taken = append(taken, netip.PrefixFrom(first, 16).Masked())
 	}
 	if i := slices.IndexFunc(taken, subnet.Overlaps); i >= 0 {
-		return fmt.Errorf("%v overlaps %v, which the testbed uses; choose from 192.168.0.0/16, 172.16.0.0/12 or 10.128.0.0/9", subnet, taken[i])
+		return fmt.Errorf("%v overlaps %v, which the testbed uses; choose from 192.168.0.0/16, 172.16.0.0/12 or 10.128.0.0/9",
+			subnet, taken[i])
 	}
 	return nil
 }
@@ -186,7 +182,8 @@ func (s *Scenario) checkLinks() error {
 		for _, name := range pair {
 			beams[name]++
 			if most := cmp.Or(s.Radio.Beams, addr.MaxBeams); beams[name] > most {
-				return s.errorf(path, "%s has no beam left for this link; it has %d, and radio.beams allows up to %d", name, most, addr.MaxBeams)
+				return s.errorf(path, "%s has no beam left for this link; it has %d, and radio.beams allows up to %d",
+					name, most, addr.MaxBeams)
 			}
 		}
 	}
@@ -195,7 +192,8 @@ func (s *Scenario) checkLinks() error {
 			continue
 		}
 		if _, exists := listed[unordered(e.Link[0], e.Link[1])]; !exists {
-			return s.errorf(strict.Item("events", i)+".link", "no link joins %.63q and %.63q; add one under links", e.Link[0], e.Link[1])
+			return s.errorf(strict.Item("events", i)+".link", "no link joins %.63q and %.63q; add one under links",
+				e.Link[0], e.Link[1])
 		}
 	}
 	return nil
@@ -213,13 +211,15 @@ func (s *Scenario) checkFlows() error {
 		case f.From == f.To:
 			return s.errorf(path+".to", "the flow ends where it begins; name another aircraft")
 		case f.Stop != 0 && f.Stop <= f.Start:
-			return s.errorf(path+".stop", "%v is not after the start, %v; both count from the start of the run", f.Stop, f.Start)
+			return s.errorf(path+".stop", "%v is not after the start, %v; both count from the start of the run",
+				f.Stop, f.Start)
 		case f.Name == "":
 			continue
 		case taken:
 			return s.errorf(path+".name", "flows[%d] is already called %s; choose another name", first, f.Name)
-		case len(f.Name) > maxNameLength || strings.Trim(f.Name, nameCharacters+".") != "" || f.Name[0] == '-' || f.Name[0] == '.':
-			return s.errorf(path+".name", "%.80q is not a plain name; use up to %d letters, digits, dots, - and _, and begin with a letter or digit", f.Name, maxNameLength)
+		case len(f.Name) > maxNameLength || strings.Trim(f.Name, nameCharacters+".") != "" || strings.IndexAny(f.Name, "-.") == 0:
+			return s.errorf(path+".name", "%.80q is not a plain name; "+
+				"use up to %d letters, digits, dots, - and _, and begin with a letter or digit", f.Name, maxNameLength)
 		}
 		named[f.Name] = i
 	}
@@ -229,22 +229,22 @@ func (s *Scenario) checkFlows() error {
 func (s *Scenario) checkEvents() error {
 	for i, e := range s.Events {
 		path := strict.Item("events", i)
-		reshapes := e.Rate != 0 || e.Delay != nil || e.Loss != nil
+		setsValues := e.Rate != 0 || e.Delay != nil || e.Loss != nil
 		var mistake string
 		switch onLink := e.Link != nil; {
 		case onLink == (e.Node != ""):
 			mistake = "an event is for either a link or a node; give one of the two"
 		case onLink && e.Run != "":
 			mistake = "a command runs on a node, not on a link; make it an event of its own"
-		case onLink && e.Down == nil && !reshapes:
+		case onLink && e.Down == nil && !setsValues:
 			mistake = "nothing happens to the link; give down, rate, delay or loss"
-		case onLink && e.Down != nil && *e.Down && reshapes:
+		case onLink && e.Down != nil && *e.Down && setsValues:
 			mistake = "a link that is down has no rate, delay or loss; give them when it comes up"
 		case onLink:
 			if err := s.checkPair(path+".link", e.Link); err != nil {
 				return err
 			}
-		case reshapes:
+		case setsValues:
 			mistake = "rate, delay and loss belong to a link; name one with link in place of node"
 		case e.Down == nil && e.Run == "":
 			mistake = "nothing happens to the node; give down or run"

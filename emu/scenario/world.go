@@ -7,8 +7,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/airbed-net/airbed/emu/internal/motion"
 	"github.com/airbed-net/airbed/emu/track"
-	"github.com/airbed-net/airbed/linkshaper"
 )
 
 // A World is a scenario with nothing left to read or choose. It does not change.
@@ -26,9 +26,9 @@ type World struct {
 	// Notes tell the user what was assumed or will have no effect.
 	Notes []string
 
-	flown    map[int]*track.Track // by aircraft
-	epoch    float64              // the start of the tracks, in their own clock
-	wandered map[string]*leg      // by name, at the clock's start
+	tracks      map[string]*track.Track // by the name of the aircraft that flies each
+	epoch       float64                 // the start of the tracks, in their own clock
+	checkpoints map[string]*motion.Leg  // by name, each wandering aircraft's leg at the clock's start
 }
 
 // Names gives the aircraft's names by index.
@@ -52,27 +52,20 @@ func (w *World) Controllers() (indices []int) {
 
 // Positioned says whether an aircraft has a position. Where links are listed it need not.
 func (w *World) Positioned(aircraft int) bool {
-	return len(w.Scenario.Aircraft[aircraft].placements()) > 0
-}
-
-func (r *Radio) model() linkshaper.Radio {
-	return linkshaper.Radio{
-		Beams: r.Beams, Beamwidth: r.Beamwidth, Sectors: r.Steering == SteeringSector,
-		Range: float64(r.Range), Rate: uint64(r.Rate), Power: float64(r.Power), Frequency: float64(r.Frequency),
-	}
+	return len(w.Scenario.Aircraft[aircraft].motionKeysGiven()) > 0
 }
 
 // sentWorld is a World on its way to another process. The scenario goes as
 // JSON because gob drops a pointer to zero, and `loss: 0%` is not the same as no loss stated.
 type sentWorld struct {
-	Scenario  []byte
-	Beams     []int
-	OpenEnded bool
-	Start     time.Time
-	Notes     []string
-	Flown     map[int]*track.Track
-	Epoch     float64
-	Wandered  map[string]*leg
+	Scenario    []byte
+	Beams       []int
+	OpenEnded   bool
+	Start       time.Time
+	Notes       []string
+	Tracks      map[string]*track.Track
+	Epoch       float64
+	Checkpoints map[string]*motion.Leg
 }
 
 // GobEncode lets a World be sent to another process of the same build.
@@ -82,7 +75,8 @@ func (w *World) GobEncode() ([]byte, error) {
 		return nil, err
 	}
 	var out bytes.Buffer
-	err = gob.NewEncoder(&out).Encode(sentWorld{scenario, w.Beams, w.OpenEnded, w.Start, w.Notes, w.flown, w.epoch, w.wandered})
+	sent := sentWorld{scenario, w.Beams, w.OpenEnded, w.Start, w.Notes, w.tracks, w.epoch, w.checkpoints}
+	err = gob.NewEncoder(&out).Encode(sent)
 	return out.Bytes(), err
 }
 
@@ -92,6 +86,6 @@ func (w *World) GobDecode(data []byte) error {
 	if err := gob.NewDecoder(bytes.NewReader(data)).Decode(&sent); err != nil {
 		return err
 	}
-	*w = World{new(Scenario), sent.Beams, sent.OpenEnded, sent.Start, sent.Notes, sent.Flown, sent.Epoch, sent.Wandered}
+	*w = World{new(Scenario), sent.Beams, sent.OpenEnded, sent.Start, sent.Notes, sent.Tracks, sent.Epoch, sent.Checkpoints}
 	return json.Unmarshal(sent.Scenario, w.Scenario)
 }

@@ -7,20 +7,22 @@ import (
 	"strings"
 	"time"
 
+	"github.com/airbed-net/airbed/internal/schedulers"
 	"github.com/airbed-net/airbed/linkshaper/geo"
 )
 
-// The schedulers that hear from a witness on every aircraft, and the values of Config.Lie.
+// The schedulers that hear from a forwarding monitor on every aircraft, and the values of Config.Lie.
 const (
-	TDR       = "tdr"
-	MintRoute = "mintroute"
+	TDR       = schedulers.TDR
+	MintRoute = schedulers.MintRoute
 
 	Slander = "slander"
 	Praise  = "praise"
 )
 
-// Witnessed tells whether aircraft report their motion and their traffic to the controllers.
-func (c Config) Witnessed() bool { return c.Scheduler == TDR || c.Scheduler == MintRoute }
+// Witnessed tells whether each aircraft runs a forwarding monitor, the process named witness.
+// It reports the aircraft's motion and traffic to the controllers.
+func (c Config) Witnessed() bool { return schedulers.Named(c.Scheduler).Monitored }
 
 // Cluster is the cluster of an aircraft, or 0.
 func (c Config) Cluster(aircraft int) int {
@@ -45,7 +47,8 @@ func (c Config) ControllersOf(aircraft int) []int {
 	return slices.SortedStableFunc(slices.Values(c.Controllers), func(a, b int) int { return rank(a) - rank(b) })
 }
 
-// A Fix is what an aircraft's satellite receiver says of it. The emulator sends the witness one on each change.
+// A Fix is what an aircraft's satellite receiver says of it.
+// The emulator sends one to the forwarding monitor on each change.
 type Fix struct {
 	Time     time.Time  `json:"time"`
 	Position geo.Vector `json:"position"`
@@ -67,7 +70,8 @@ func ParseClass(text string) (Class, error) {
 	delay, err1 := strconv.ParseFloat(first, 64)
 	reliability, err2 := strconv.ParseFloat(second, 64)
 	if err1 != nil || err2 != nil || !(min(delay, reliability) >= 0.01 && max(delay, reliability) <= 100) {
-		return Class{1, 5}, fmt.Errorf("tdr has no class %.80q; choose delay, reliability, or their weights from 0.01 to 100, as in 3:2", text)
+		return Class{1, 5}, fmt.Errorf("tdr has no class %.80q; "+
+			"choose delay, reliability, or their weights from 0.01 to 100, as in 3:2", text)
 	}
 	return Class{delay, reliability}, nil
 }

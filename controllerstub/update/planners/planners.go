@@ -1,4 +1,5 @@
 // Package planners holds the built-in update schemes. docs/how-it-works/updates.md says what each promises.
+// It is for users who plan an update from Go, or compare a planner of their own with these.
 package planners
 
 import (
@@ -19,6 +20,7 @@ func (p planner) Plan(ctx context.Context, problem update.Problem) (update.Plan,
 	return p(ctx, problem)
 }
 
+// schemes is the table of update schemes. Validation, messages, the schema and `airbed init` take their lists from it.
 var schemes = []struct {
 	name string
 	plan planner
@@ -146,7 +148,8 @@ func label(index int, f update.Flow, paths []update.Path) (tagged []update.Path,
 			tag++
 			path.Tag = tag
 			for k, node := range path.Nodes[:len(path.Nodes)-1] {
-				rules = append(rules, update.Op{Kind: update.Add, Flow: index, Node: node, In: tag, Next: path.Nodes[k+1], Out: tag})
+				rule := update.Op{Kind: update.Add, Flow: index, Node: node, In: tag, Next: path.Nodes[k+1], Out: tag}
+				rules = append(rules, rule)
 			}
 		}
 		tagged = append(tagged, path)

@@ -40,10 +40,7 @@ func (d played) Apply(s scenario.Snapshot, jumped bool) (time.Time, error) {
 // Fire records an event. The timeline has already done those on links and aircraft.
 func (d played) Fire(event int) {
 	e := d.scenario.Events[event]
-	change := linkstate.Override{Delay: e.Delay, Loss: (*float64)(e.Loss), Down: e.Down}
-	if e.Rate != 0 {
-		change.Rate = new(uint64(e.Rate))
-	}
+	change := linkstate.Stated(e.Rate, e.Delay, e.Loss, e.Down)
 	switch i, _ := d.world.Index(e.Node); {
 	case e.Run != "":
 		name := fmt.Sprint("event", event+1)

@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/airbed-net/airbed/emu/internal/round"
@@ -22,12 +23,24 @@ func PairOf(a, b int) Pair { return Pair{min(a, b), max(a, b)} }
 // Ends gives the aircraft of a link.
 func Ends(link linkshaper.Link) Pair { return Pair{link.A.Aircraft, link.B.Aircraft} }
 
-// An Override replaces the properties of a link that are not nil. A new property is added here, and in each method below.
+// An Override replaces the properties of a link that are not nil. A new property is added here, and in each function below.
 type Override struct {
 	Rate  *uint64
 	Delay *time.Duration
 	Loss  *float64
 	Down  *bool
+}
+
+// Stated gives the override for the keys of a scenario's event or link. A rate of 0 is one that was left out.
+func Stated[Rate ~uint64, Loss ~float64](rate Rate, delay *time.Duration, loss *Loss, down *bool) Override {
+	o := Override{Delay: delay, Down: down}
+	if rate != 0 {
+		o.Rate = new(uint64(rate))
+	}
+	if loss != nil {
+		o.Loss = new(float64(*loss))
+	}
+	return o
 }
 
 // Over puts o on top of an earlier override.
@@ -40,7 +53,15 @@ func (o Override) Over(earlier Override) Override {
 
 // Apply changes a channel.
 func (o Override) Apply(c *linkshaper.Channel) {
-	c.Rate, c.Delay, c.Loss = *cmp.Or(o.Rate, &c.Rate), *cmp.Or(o.Delay, &c.Delay), *cmp.Or(o.Loss, &c.Loss)
+	replace(&c.Rate, o.Rate)
+	replace(&c.Delay, o.Delay)
+	replace(&c.Loss, o.Loss)
+}
+
+func replace[T any](value, with *T) {
+	if with != nil {
+		*value = *with
+	}
 }
 
 // ApplyOmni changes an omni link, which has no rate of its own.
@@ -108,7 +129,7 @@ func (all Overrides) Omni(links []linkshaper.Hearing) []linkshaper.Hearing {
 	if len(all) == 0 {
 		return links
 	}
-	kept := links[:0:0]
+	kept := slices.Grow(links[:0:0], len(links))
 	for _, link := range links {
 		if o := all[Pair{link.A, link.B}]; !o.IsDown() {
 			o.ApplyOmni(&link)

@@ -1,0 +1,27 @@
+package scenario
+
+import (
+	"sync"
+
+	"github.com/airbed-net/airbed/controllerstub/update/planners"
+	"github.com/airbed-net/airbed/emu/internal/stacks"
+	"github.com/airbed-net/airbed/internal/schedulers"
+	"github.com/airbed-net/airbed/internal/strict"
+	"github.com/airbed-net/airbed/sdcs/onboard"
+)
+
+// choices holds the values of every key tagged oneof. Where such a key has a fixed default, it is the first.
+// The tables are read on first use, so that a test can add a stack.
+var choices = sync.OnceValue(func() map[string]strict.Choice {
+	return map[string]strict.Choice{
+		"stack":     {Available: stacks.Names()},
+		"scheduler": {Available: schedulers.Names()},
+		"update":    {Available: planners.Names()},
+		"control":   {Available: []string{ControlBeams, ControlOmni}},
+		"steering":  {Available: []string{SteeringFree, SteeringSector}},
+		"role":      {Available: []string{RoleControl, RoleGateway}},
+		"lie":       {Available: []string{onboard.Slander, onboard.Praise}},
+		"preset":    {Available: []string{PresetDrone}},
+		"turn":      {Available: []string{"right", "left"}},
+	}
+})
