@@ -7,12 +7,31 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"strings"
 
+	"github.com/airbed-net/airbed/controllerstub/update/planners"
+	"github.com/airbed-net/airbed/emu/scenario"
 	"github.com/spf13/cobra"
 )
 
 //go:embed init.yaml
-var starterScenario string
+var starterTemplate string
+
+// starterScenario has its lists of choices from the tables, so that they cannot go stale.
+var starterScenario = strings.NewReplacer(
+	"{{stacks}}", describeChoices("stack"),
+	"{{schedulers}}", describeChoices("scheduler"),
+	"{{updates}}", strings.Join(planners.Names(), ", "),
+).Replace(starterTemplate)
+
+// describeChoices gives one comment line for each value of a key. The template has the first line's #.
+func describeChoices(key string) string {
+	var lines []string
+	for _, choice := range scenario.Choices(key) {
+		lines = append(lines, fmt.Sprintf("- %-11s%s", choice.Name, choice.Summary))
+	}
+	return strings.Join(lines, "\n# ")
+}
 
 func init() { register(newInit) }
 

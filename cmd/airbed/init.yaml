@@ -2,11 +2,20 @@
 # A line with no space after its # is a setting: remove the # to use it.
 version: 1
 duration: 20s
-#seed: 7                # for the draws that decide which frames are lost
+#seed: 7                # for frame loss and the random choices of the software on board; wander has its own
 #step: 50ms             # how often positions and links change; the default is 100ms
 
-stack: sdabn            # sdabn: OSPF-SR and a controller. frr: FRR's OSPF. none: radios alone
-#scheduler: rfr         # mrp-ts (the default), rfr, ecmp or rfc4829
+# The software on every aircraft:
+# {{stacks}}
+stack: sdabn
+
+# How the controller gives flows their paths. The first is the default.
+# {{schedulers}}
+#scheduler: rfr
+
+# How it moves a flow to new paths. The first is the default.
+# {{updates}}
+#update: ca-au
 
 radio:
   beams: 6              # a link takes one at each end

@@ -25,3 +25,25 @@ var choices = sync.OnceValue(func() map[string]strict.Choice {
 		"turn":      {Available: []string{"right", "left"}},
 	}
 })
+
+// A Choice is one value of a key.
+type Choice struct {
+	Name    string
+	Summary string // a few words, for stacks and schedulers
+}
+
+// Choices lists the values of a key that takes one of a fixed set, such as stack, scheduler or update.
+// Where the key has a fixed default, that is the first. For any other key it gives nil.
+func Choices(key string) (values []Choice) {
+	for _, name := range choices()[key].Available {
+		value := Choice{Name: name}
+		switch key {
+		case "stack":
+			value.Summary = stacks.Named(name).Summary
+		case "scheduler":
+			value.Summary = schedulers.Named(name).Summary
+		}
+		values = append(values, value)
+	}
+	return values
+}

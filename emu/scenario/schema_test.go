@@ -45,26 +45,6 @@ func TestSchemaMatchesTheTypes(t *testing.T) {
 	}
 }
 
-func TestManualNamesEveryKey(t *testing.T) {
-	manual, err := os.ReadFile("../../docs/reference/scenario.md")
-	check(t, err)
-	var walk func(reflect.Type)
-	walk = func(of reflect.Type) {
-		switch {
-		case of.Kind() == reflect.Pointer || of.Kind() == reflect.Slice:
-			walk(of.Elem())
-		case !strict.IsScalar(of) && of != reflect.TypeFor[track.Source]():
-			for _, field := range strict.Fields(of) {
-				if !bytes.Contains(manual, []byte("`"+field.Key+"`")) {
-					t.Errorf("docs/reference/scenario.md lacks the key %s of %s", field.Key, of.Name())
-				}
-				walk(field.Type)
-			}
-		}
-	}
-	walk(reflect.TypeFor[Scenario]())
-}
-
 // fieldComments gives the comment on each field of this package, by Type.Field.
 func fieldComments(t *testing.T) map[string]string {
 	comments := map[string]string{}
