@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/airbed-net/airbed/internal/clock"
 	"github.com/airbed-net/airbed/internal/fabric"
 	"github.com/airbed-net/airbed/nodes/addr"
 	"github.com/airbed-net/airbed/sdcs/internal/dataplane"
@@ -46,7 +47,7 @@ func tryDataplane(name string) error {
 	far := addr.Aircraft(2)
 	via := []dataplane.NextHop{{Addr: addr.Beam(1, 0), MAC: [6]byte(addr.BeamMAC(1, 0)), Labels: []uint32{addr.NodeLabel(2)}}}
 	return plant.Aircraft[0].Do(func() error {
-		plane, err := dataplane.Open(name, onboard.Config{Beams: 1})
+		plane, err := dataplane.Open(clock.Real{}, name, onboard.Config{Beams: 1})
 		if err != nil {
 			return err
 		}

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/airbed-net/airbed/internal/clock"
 	"github.com/airbed-net/airbed/sdcs/internal/aodv"
 	"github.com/airbed-net/airbed/sdcs/internal/caor"
 	"github.com/airbed-net/airbed/sdcs/internal/forwarder"
@@ -34,5 +35,5 @@ func RunForwarder(ctx context.Context, config onboard.Config, reporter *onboard.
 	if !ok {
 		return fmt.Errorf("no forwarder runs the stack %q", config.Forwarding.Stack)
 	}
-	return forwarder.Run(ctx, config, reporter, start)
+	return forwarder.Run(ctx, clock.FromContext(ctx), config, reporter, start)
 }

@@ -5,6 +5,7 @@ import (
 	"io"
 	"os"
 
+	"github.com/airbed-net/airbed/internal/clock"
 	"github.com/airbed-net/airbed/sdcs/internal/radio"
 	"github.com/airbed-net/airbed/sdcs/onboard"
 )
@@ -12,7 +13,7 @@ import (
 // RunRadio is an aircraft's radio, until ctx or states ends. The process must be
 // in the air namespace. States holds an onboard.BeamState on each line, in JSON.
 func RunRadio(ctx context.Context, config onboard.Config, states io.Reader, reporter *onboard.Reporter) error {
-	r, err := radio.Open(ctx, config, reporter)
+	r, err := radio.Open(ctx, clock.FromContext(ctx), config, reporter)
 	if err != nil {
 		return err
 	}

@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/airbed-net/airbed/internal/clock"
+	"github.com/airbed-net/airbed/internal/ipc"
 	"github.com/airbed-net/airbed/sdcs/internal/dataplane"
 	"github.com/airbed-net/airbed/sdcs/internal/hold"
 	"github.com/airbed-net/airbed/sdcs/internal/switchd"
@@ -13,13 +15,16 @@ import (
 
 // RunSwitch is an aircraft's switch, until ctx ends. The process must be in the aircraft's namespace.
 func RunSwitch(ctx context.Context, config onboard.Config, reporter *onboard.Reporter) error {
-	plane, err := dataplane.Open(config.Dataplane, config)
+	clk := clock.FromContext(ctx)
+	plane, err := dataplane.Open(clk, config.Dataplane, config)
 	if err != nil {
 		return fmt.Errorf("open the %s data plane: %w", config.Dataplane, err)
 	}
-	plane = hold.Wrap(plane, config)
-	if err := switchd.ShowTable(ctx, config.TableSocket(), plane); err != nil {
-		return errors.Join(err, plane.Close())
+	plane = hold.Wrap(clk, plane, config)
+	table, err := ipc.ServeSnapshots(clk, config.TableSocket(), func() any { return plane.Entries() })
+	if err != nil {
+		return errors.Join(fmt.Errorf("listen for readers of the table: %w", err), plane.Close())
 	}
-	return errors.Join(switchd.Run(ctx, config, reporter, plane), plane.Close())
+	defer table.Close()
+	return errors.Join(switchd.Run(ctx, clk, config, reporter, plane), plane.Close())
 }

@@ -4,12 +4,14 @@ import (
 	"context"
 	"io"
 
-	"github.com/airbed-net/airbed/sdcs/internal/witness"
+	"github.com/airbed-net/airbed/internal/clock"
+	"github.com/airbed-net/airbed/sdcs/internal/monitor"
 	"github.com/airbed-net/airbed/sdcs/onboard"
 )
 
-// RunWitness reports an aircraft's motion, and the data that it exchanges with its neighbours, to the
-// controllers until ctx ends. It runs in the aircraft's namespace, and fixes is JSON lines of onboard.Fix.
+// RunWitness is an aircraft's forwarding monitor, until ctx ends. It reports to the controllers how the aircraft moves
+// and what data it exchanges with its neighbours. The process must be in the aircraft's namespace.
+// Fixes holds an onboard.Fix on each line, in JSON.
 func RunWitness(ctx context.Context, config onboard.Config, fixes io.Reader, reporter *onboard.Reporter) error {
-	return witness.Run(ctx, config, fixes, reporter)
+	return monitor.Run(ctx, clock.FromContext(ctx), config, fixes, reporter)
 }

@@ -5,6 +5,8 @@ package clock
 import (
 	"context"
 	"time"
+
+	"golang.org/x/sys/unix"
 )
 
 // A Clock tells the time and wakes those who wait for it.
@@ -52,6 +54,25 @@ func After(c Clock, d time.Duration) <-chan time.Time { return c.NewTimer(d).C()
 
 // Deadline is the socket deadline that lies d ahead.
 func Deadline(c Clock, d time.Duration) time.Time { return c.Wall(c.Now().Add(d)) }
+
+// WallDuration is how much of the machine's time passes during d, for a timeout that the kernel keeps.
+func WallDuration(c Clock, d time.Duration) time.Duration {
+	now := c.Now()
+	return c.Wall(now.Add(d)).Sub(c.Wall(now))
+}
+
+// FromWallDuration is the inverse of WallDuration.
+func FromWallDuration(c Clock, wall time.Duration) time.Duration {
+	now := time.Now()
+	return c.FromWall(now.Add(wall)).Sub(c.FromWall(now))
+}
+
+// Boot is when the machine started, on c. The time since then keeps rising when a process restarts.
+func Boot(c Clock) time.Time {
+	var uptime unix.Timespec
+	_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &uptime) // every kernel has this clock
+	return c.FromWall(time.Now().Add(-time.Duration(uptime.Nano())))
+}
 
 // WithTimeout is context.WithTimeout on a Clock.
 func WithTimeout(ctx context.Context, c Clock, d time.Duration) (context.Context, context.CancelFunc) {

@@ -40,3 +40,27 @@ func TestSleepEndsWithItsContext(t *testing.T) {
 		t.Errorf("got %v, with %d timers left", err, fake.Waiting())
 	}
 }
+
+// halfSpeed is a clock whose every second since start takes two real ones.
+type halfSpeed struct {
+	clock.Clock
+	start time.Time
+}
+
+func (c halfSpeed) Now() time.Time                    { return c.FromWall(time.Now()) }
+func (c halfSpeed) Wall(t time.Time) time.Time        { return c.start.Add(2 * t.Sub(c.start)) }
+func (c halfSpeed) FromWall(wall time.Time) time.Time { return c.start.Add(wall.Sub(c.start) / 2) }
+
+func TestDurationsAndUptimeFollowASlowClock(t *testing.T) {
+	slow := halfSpeed{start: time.Now().Add(-time.Hour)}
+	if got := clock.WallDuration(slow, time.Second); got != 2*time.Second {
+		t.Errorf("a second takes %v", got)
+	}
+	if got := clock.FromWallDuration(slow, 2*time.Second); got != time.Second {
+		t.Errorf("two real seconds count as %v", got)
+	}
+	uptime := func(c clock.Clock) time.Duration { return clock.Since(c, clock.Boot(c)) }
+	if real, half := uptime(clock.Real{}), uptime(slow); real <= 0 || (real/2-half).Abs() > real/10 {
+		t.Errorf("the machine has been up for %v, and at half speed for %v", real, half)
+	}
+}

@@ -1,5 +1,6 @@
-// Package ipc carries JSON messages and open files between a testbed's daemon
-// and its clients, over a Unix socket.
+// Package ipc carries JSON messages between a testbed's processes over Unix sockets. It has two framings.
+// The processes on an aircraft send one message a line (see WriteLine), which a script can read too.
+// The daemon and its clients use a Conn, which puts a length before each message and can pass open files with it.
 package ipc
 
 import (
@@ -122,7 +123,8 @@ func (c *Conn) FromOwner() bool {
 		return false
 	}
 	var peer *unix.Ucred
-	if raw.Control(func(fd uintptr) { peer, err = unix.GetsockoptUcred(int(fd), unix.SOL_SOCKET, unix.SO_PEERCRED) }) != nil {
+	getPeer := func(fd uintptr) { peer, err = unix.GetsockoptUcred(int(fd), unix.SOL_SOCKET, unix.SO_PEERCRED) }
+	if raw.Control(getPeer) != nil {
 		return false
 	}
 	return err == nil && int(peer.Uid) == os.Geteuid()

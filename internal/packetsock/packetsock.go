@@ -3,6 +3,7 @@ package packetsock
 
 import (
 	"encoding/binary"
+	"fmt"
 	"os"
 	"unsafe"
 
@@ -33,6 +34,18 @@ func Bind(fd int, etherType uint16, index int) error {
 	return os.NewSyscallError("bind a packet socket", unix.Bind(fd, Address(etherType, index)))
 }
 
+// InterfaceIndex finds an interface in the network namespace of a socket, which may be of any kind.
+func InterfaceIndex(fd int, name string) (int, error) {
+	request, err := unix.NewIfreq(name)
+	if err == nil {
+		err = unix.IoctlIfreq(fd, unix.SIOCGIFINDEX, request)
+	}
+	if err != nil {
+		return 0, fmt.Errorf("find %s: %w", name, err)
+	}
+	return int(request.Uint32()), nil
+}
+
 // NetworkOrder is htons.
 func NetworkOrder(v uint16) uint16 {
 	return binary.NativeEndian.Uint16([]byte{byte(v >> 8), byte(v)})
@@ -41,7 +54,8 @@ func NetworkOrder(v uint16) uint16 {
 // Filter attaches a classic BPF program. The two kinds of instruction have the same layout.
 func Filter[Instruction unix.SockFilter | bpf.RawInstruction](fd int, program []Instruction) error {
 	filter := unix.SockFprog{Len: uint16(len(program)), Filter: (*unix.SockFilter)(unsafe.Pointer(&program[0]))}
-	return os.NewSyscallError("attach a filter", unix.SetsockoptSockFprog(fd, unix.SOL_SOCKET, unix.SO_ATTACH_FILTER, &filter))
+	err := unix.SetsockoptSockFprog(fd, unix.SOL_SOCKET, unix.SO_ATTACH_FILTER, &filter)
+	return os.NewSyscallError("attach a filter", err)
 }
 
 // GrowReceiveBuffer asks for so many bytes. Without root the host's limit holds.

@@ -126,7 +126,7 @@ func capture(t *testing.T) string {
 	pcap := pcapgo.NewWriter(file)
 	err = pcap.WriteFileHeader(maxMessage, layers.LinkTypeRaw)
 	ip := &layers.IPv4{Version: 4, TTL: 64, Protocol: layers.IPProtocolTCP, SrcIP: net.IP{10, 0, 0, 1}, DstIP: net.IP{10, 0, 0, 2}}
-	tcp := &layers.TCP{SrcPort: port, DstPort: 50000, ACK: true, Ack: 1, Window: 60000}
+	tcp := &layers.TCP{SrcPort: Port, DstPort: 50000, ACK: true, Ack: 1, Window: 60000}
 	for _, m := range samples() {
 		data, packet := encoded(t, m), gopacket.NewSerializeBuffer()
 		err = errors.Join(err, gopacket.SerializeLayers(packet, gopacket.SerializeOptions{FixLengths: true}, ip, tcp, gopacket.Payload(data)))

@@ -10,8 +10,10 @@ import (
 	"golang.org/x/sys/unix"
 )
 
+// Port is PCEP's well-known TCP port.
+const Port = 4189
+
 const (
-	port           = 4189
 	networkControl = 0xc0 // DSCP CS6
 	tcpRTOMaxMS    = 44   // since Linux 6.15
 )
@@ -20,13 +22,13 @@ const (
 func Listen(ctx context.Context, local netip.Addr) (net.Listener, error) {
 	config := net.ListenConfig{Control: tune, KeepAlive: -1}
 	config.SetMultipathTCP(false)
-	return config.Listen(ctx, "tcp4", netip.AddrPortFrom(local, port).String())
+	return config.Listen(ctx, "tcp4", netip.AddrPortFrom(local, Port).String())
 }
 
 // Dial connects to a controller.
 func Dial(ctx context.Context, local, controller netip.Addr) (net.Conn, error) {
 	dialer := net.Dialer{LocalAddr: &net.TCPAddr{IP: local.AsSlice()}, Control: tune, KeepAlive: -1}
-	return dialer.DialContext(ctx, "tcp4", netip.AddrPortFrom(controller, port).String())
+	return dialer.DialContext(ctx, "tcp4", netip.AddrPortFrom(controller, Port).String())
 }
 
 // tune marks packets as control traffic and tames TCP's backoff: a loss here

@@ -64,7 +64,7 @@ func TestNothingIsCodedThatANextHopCouldNotDecode(t *testing.T) {
 	})
 }
 
-func graphOf(aircraft int, qualities map[[2]int]float64) *graph {
+func graphOf(aircraft int, qualities map[[2]int]float64) *topology {
 	db, links := newDatabase(aircraft), make([][]link, aircraft)
 	for pair := range aircraft * aircraft {
 		a, b := pair/aircraft, pair%aircraft
@@ -75,7 +75,7 @@ func graphOf(aircraft int, qualities map[[2]int]float64) *graph {
 	for a := range aircraft {
 		db.learn(report{origin: a, links: links[a]})
 	}
-	return db.graph()
+	return db.topology()
 }
 
 func TestETXIsTheExpectationOverCandidates(t *testing.T) {

@@ -126,7 +126,7 @@ func (c *controller) sendShares(now time.Duration) {
 
 // review brings the plans up to date, and sends the entries that have changed.
 func (c *controller) review(now time.Duration) {
-	self, g := c.e.Index, c.db.graph()
+	self, g := c.e.Index, c.db.topology()
 	c.inView = g.countReached(self)
 	flows, plans, crossings := c.db.flows(self), map[flow]*plan{}, crossings{}
 	for _, f := range flows {
@@ -155,11 +155,11 @@ func (p *plan) holds(f flow, fresh *field) bool {
 			return false
 		}
 	}
-	return p.etx(f, fresh.graph) <= tolerance*p.etx(f, p.field.graph)
+	return p.etx(f, fresh.topology) <= tolerance*p.etx(f, p.field.topology)
 }
 
 // etx is what the plan's sets cost on a graph: infinite if a link of theirs is gone.
-func (p *plan) etx(f flow, g *graph) float64 {
+func (p *plan) etx(f flow, g *topology) float64 {
 	known := map[int]float64{f.dst: 0}
 	var from func(a int) float64
 	from = func(a int) float64 {
@@ -211,7 +211,7 @@ func (c *controller) install(now time.Duration, p *plan, entries map[int]*entry)
 	aircraft := sortedKeys(entries)
 	slices.SortStableFunc(aircraft, func(a, b int) int { return cmp.Compare(p.field.etx[a], p.field.etx[b]) })
 	for _, a := range aircraft {
-		route := c.db.graph().field(c.e.Index).path(a)
+		route := c.db.topology().field(c.e.Index).path(a)
 		if route == nil {
 			continue
 		}

@@ -20,7 +20,7 @@ type distributed struct {
 	digests map[int][2]uint16
 	dumpAt  time.Duration
 
-	view      *graph // the database as it was at most viewAge ago
+	view      *topology // the database as it was at most viewAge ago
 	viewed    time.Duration
 	crossings crossings
 	choices   map[flow]choice
@@ -44,7 +44,7 @@ type flood struct {
 func NewDistributed(host *manet.Host, now time.Duration) manet.Engine {
 	e := newEngine(host, now)
 	d := &distributed{e: e, db: newDatabase(len(host.Names)), digests: map[int][2]uint16{}, choices: map[flow]choice{}}
-	e.router, d.view = d, d.db.graph()
+	e.router, d.view = d, d.db.topology()
 	return e
 }
 
@@ -157,7 +157,7 @@ func (d *distributed) tick(now time.Duration) {
 		d.e.reached(now, f.at)
 	}
 	if d.view != d.db.cached && d.e.reached(now, d.viewed+viewAge) {
-		d.view, d.viewed, d.crossings = d.db.graph(), now, nil
+		d.view, d.viewed, d.crossings = d.db.topology(), now, nil
 		clear(d.choices)
 		for _, to := range sortedKeys(d.e.sources) {
 			d.e.admit(now, d.e.sources[to])

@@ -3,13 +3,15 @@ package caor
 import (
 	"math"
 	"slices"
+
+	"github.com/airbed-net/airbed/internal/graph"
 )
 
 // A database holds each aircraft's latest report.
 type database struct {
 	aircraft int
 	reports  map[int]report
-	cached   *graph
+	cached   *topology
 }
 
 func newDatabase(aircraft int) *database {
@@ -24,18 +26,18 @@ func (d *database) learn(r report) (news bool) {
 	return true
 }
 
-// A graph has the links that both ends report, so a silent aircraft drops out of it. It never changes.
-type graph struct {
+// A topology has the links that both ends report, so a silent aircraft drops out of it. It never changes.
+type topology struct {
 	links   [][]link
 	fields  map[int]*field
 	reached map[int][]bool
 }
 
-func (d *database) graph() *graph {
+func (d *database) topology() *topology {
 	if d.cached != nil {
 		return d.cached
 	}
-	d.cached = &graph{make([][]link, d.aircraft), map[int]*field{}, map[int][]bool{}}
+	d.cached = &topology{make([][]link, d.aircraft), map[int]*field{}, map[int][]bool{}}
 	for a, r := range d.reports {
 		for _, l := range r.links {
 			if back := qualityOf(d.reports[l.to].links, a); back > 0 && l.quality > 0 && l.to != a {
@@ -48,7 +50,7 @@ func (d *database) graph() *graph {
 
 // flows lists those whose sources an aircraft can reach.
 func (d *database) flows(from int) (flows []flow) {
-	reached := d.graph().reach(from)
+	reached := d.topology().reach(from)
 	for _, src := range sortedKeys(d.reports) {
 		for _, dst := range d.reports[src].destinations {
 			if reached[src] && dst != src {
@@ -59,30 +61,24 @@ func (d *database) flows(from int) (flows []flow) {
 	return flows
 }
 
-func (g *graph) quality(a, b int) float64 {
+func (g *topology) quality(a, b int) float64 {
 	if a == b {
 		return 1
 	}
 	return qualityOf(g.links[a], b)
 }
 
-func (g *graph) reach(from int) []bool {
+func (g *topology) reach(from int) []bool {
 	if g.reached[from] == nil {
-		reached := make([]bool, len(g.links))
-		reached[from] = true
-		for queue := []int{from}; len(queue) > 0; queue = queue[1:] {
-			for _, l := range g.links[queue[0]] {
-				if !reached[l.to] {
-					reached[l.to], queue = true, append(queue, l.to)
-				}
-			}
+		g.reached[from] = make([]bool, len(g.links))
+		for a, hops := range graph.HopsFunc(g.links, from, func(l link) int { return l.to }) {
+			g.reached[from][a] = hops != graph.Unreachable
 		}
-		g.reached[from] = reached
 	}
 	return g.reached[from]
 }
 
-func (g *graph) countReached(from int) (count int) {
+func (g *topology) countReached(from int) (count int) {
 	for _, reached := range g.reach(from) {
 		if reached {
 			count++
@@ -102,7 +98,7 @@ const (
 
 // A field is every aircraft's ETX to one destination, found outwards from it (section 2.2).
 type field struct {
-	*graph
+	*topology
 	dst      int
 	etx      []float64
 	next     []int    // on the best single path
@@ -110,7 +106,7 @@ type field struct {
 	plain    [][]int  // the candidates, without regard to coding
 }
 
-func (g *graph) field(dst int) *field {
+func (g *topology) field(dst int) *field {
 	if g.fields[dst] != nil {
 		return g.fields[dst]
 	}
@@ -153,7 +149,7 @@ func (g *graph) field(dst int) *field {
 func (f *field) through(l link) float64 { return linkETX(l.quality) + f.etx[l.to] }
 
 // expect is the mean of a value over which candidate takes a packet on, given that one does.
-func (g *graph) expect(sender int, candidates []int, value func(link) float64) float64 {
+func (g *topology) expect(sender int, candidates []int, value func(link) float64) float64 {
 	sum, missed := 0.0, 1.0
 	for _, c := range candidates {
 		l := link{c, g.quality(sender, c)}

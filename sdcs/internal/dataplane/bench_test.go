@@ -5,10 +5,12 @@ import (
 	"testing"
 	"time"
 
+	"golang.org/x/sys/unix"
+
+	"github.com/airbed-net/airbed/internal/clock"
 	"github.com/airbed-net/airbed/internal/fabric"
 	"github.com/airbed-net/airbed/internal/nodetest"
 	"github.com/airbed-net/airbed/sdcs/onboard"
-	"golang.org/x/sys/unix"
 )
 
 func eachPlane(b *testing.B, run func(b *testing.B, name string)) {
@@ -37,7 +39,7 @@ func fullTable(turn int) (change Change) {
 }
 
 func openIn(b *testing.B, aircraft *fabric.Aircraft, name string) (plane Plane) {
-	if err := aircraft.Do(func() (err error) { plane, err = Open(name, onboard.Config{Beams: 6}); return }); err != nil {
+	if err := aircraft.Do(func() (err error) { plane, err = Open(clock.Real{}, name, onboard.Config{Beams: 6}); return }); err != nil {
 		b.Fatal(err)
 	}
 	b.Cleanup(func() { plane.Close() })

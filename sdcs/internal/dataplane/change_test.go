@@ -8,11 +8,13 @@ import (
 	"testing"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/airbed-net/airbed/internal/nodetest"
+	"github.com/airbed-net/airbed/internal/pcep"
 	"github.com/airbed-net/airbed/linkshaper"
 	"github.com/airbed-net/airbed/nodes/addr"
 	"github.com/airbed-net/airbed/sdcs/onboard"
-	"golang.org/x/sys/unix"
 )
 
 func TestConformanceReplacingLosesNothing(t *testing.T) {
@@ -140,7 +142,7 @@ func TestConformanceMisbehaviour(t *testing.T) {
 			}
 		}
 		r.apply(a, routeTo(d, hop(a, b, adjacency(c), adjacency(b), node(d))))
-		r.transfer(pcepPort, 20<<10)
+		r.transfer(pcep.Port, 20<<10)
 	})
 }
 

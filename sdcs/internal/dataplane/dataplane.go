@@ -4,6 +4,7 @@ package dataplane
 
 import (
 	"net/netip"
+	"slices"
 
 	"github.com/airbed-net/airbed/sdcs/onboard"
 )
@@ -15,6 +16,11 @@ type NextHop struct {
 	MAC    [6]byte    `json:"mac"`              // and its MAC address, both from DLEP
 	Labels []uint32   `json:"labels,omitempty"` // outermost first
 	Weight uint32     `json:"weight,omitempty"` // in a Policy only
+}
+
+// Equal tells whether two next hops are the same in every field.
+func (a NextHop) Equal(b NextHop) bool {
+	return a.Beam == b.Beam && a.Addr == b.Addr && a.MAC == b.MAC && a.Weight == b.Weight && slices.Equal(a.Labels, b.Labels)
 }
 
 // A Route carries IP packets by destination. Several next hops share them equally, by a hash of the flow.

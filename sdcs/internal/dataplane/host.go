@@ -7,10 +7,12 @@ import (
 	"net/netip"
 	"slices"
 
-	"github.com/airbed-net/airbed/nodes/addr"
-	"github.com/airbed-net/airbed/sdcs/onboard"
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
+
+	"github.com/airbed-net/airbed/internal/clock"
+	"github.com/airbed-net/airbed/nodes/addr"
+	"github.com/airbed-net/airbed/sdcs/onboard"
 )
 
 const (
@@ -18,24 +20,24 @@ const (
 	routeProtocol = 171
 	// routeMetric lets a connected subnet or a user's own route to the same prefix win.
 	routeMetric = 20
-	// pcepPort and OSPF are control traffic, which a misbehaving aircraft still carries.
-	pcepPort     = 4189
+	// OSPF is control traffic, like PCEP, so a misbehaving aircraft still carries it.
 	ospfProtocol = 89
 )
 
 // A host is the aircraft's kernel, as every implementation needs it.
 type host struct {
 	onboard.Config
+	clock   clock.Clock
 	netlink *netlink.Handle
 	beams   []netlink.Link
 }
 
-func openHost(cfg onboard.Config) (*host, error) {
+func openHost(clk clock.Clock, cfg onboard.Config) (*host, error) {
 	handle, err := netlink.NewHandle(unix.NETLINK_ROUTE)
 	if err != nil {
 		return nil, err
 	}
-	h := &host{Config: cfg, netlink: handle}
+	h := &host{Config: cfg, clock: clk, netlink: handle}
 	for b := range cfg.Beams {
 		link, err := handle.LinkByName(addr.BeamName(b))
 		if err != nil {

@@ -4,11 +4,13 @@ import (
 	"encoding/binary"
 	"slices"
 
-	"github.com/airbed-net/airbed/internal/tdrwire"
-	"github.com/airbed-net/airbed/nodes/addr"
 	"github.com/google/nftables"
 	"github.com/google/nftables/expr"
 	"golang.org/x/sys/unix"
+
+	"github.com/airbed-net/airbed/internal/pcep"
+	"github.com/airbed-net/airbed/internal/tdrwire"
+	"github.com/airbed-net/airbed/nodes/addr"
 )
 
 // Offsets in a label stack entry.
@@ -100,7 +102,7 @@ func (r *ruleset) addMisbehaviour(labelled *nftables.Chain) error {
 		r.rule(chain, test, is(stackBytes(ip+ipProtocol, 1), ospfProtocol), accept)
 		for _, port := range []int{srcPort, dstPort} {
 			r.rule(chain, test, is(stackBytes(ip+ipProtocol, 1), unix.IPPROTO_TCP),
-				is(stackBytes(ip+ipHeader+port, 2), pcepPort>>8, pcepPort&0xff), accept)
+				is(stackBytes(ip+ipHeader+port, 2), pcep.Port>>8, pcep.Port&0xff), accept)
 		}
 		r.rule(chain, test, is(stackBytes(ip+ipProtocol, 1), unix.IPPROTO_UDP),
 			is(stackBytes(ip+ipHeader+dstPort, 2), tdrwire.Port>>8, tdrwire.Port&0xff), accept)

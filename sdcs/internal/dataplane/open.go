@@ -7,6 +7,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/airbed-net/airbed/internal/clock"
 	"github.com/airbed-net/airbed/sdcs/onboard"
 )
 
@@ -38,7 +39,7 @@ type keys struct {
 // Open takes over the forwarding tables of the caller's network namespace.
 // What an earlier switch left keeps working until a Change replaces it, and
 // Close leaves it in place for the next. The Plane is safe for any goroutine.
-func Open(name string, cfg onboard.Config) (Plane, error) {
+func Open(clk clock.Clock, name string, cfg onboard.Config) (Plane, error) {
 	if !(cfg.Drop >= 0 && cfg.Drop <= 1) {
 		return nil, fmt.Errorf("the share of packets to drop is %v; it must be from 0 to 1", cfg.Drop)
 	}
@@ -53,7 +54,7 @@ func Open(name string, cfg onboard.Config) (Plane, error) {
 	default:
 		return nil, fmt.Errorf("there is no data plane %q; choose from %v", name, Names)
 	}
-	p, err := newPlane(cfg, open)
+	p, err := newPlane(clk, cfg, open)
 	if err != nil {
 		return nil, fmt.Errorf("open the %s data plane: %w", name, err)
 	}
@@ -69,8 +70,8 @@ type plane struct {
 	policies table[onboard.Match]
 }
 
-func newPlane(cfg onboard.Config, open func(*host) (backend, error)) (*plane, error) {
-	h, err := openHost(cfg)
+func newPlane(clk clock.Clock, cfg onboard.Config, open func(*host) (backend, error)) (*plane, error) {
+	h, err := openHost(clk, cfg)
 	if err != nil {
 		return nil, err
 	}
@@ -151,7 +152,7 @@ func newTable[K comparable](kind string, set func(K, []NextHop) error, drop func
 func (t table[K]) setAll(want map[K][]NextHop) error {
 	var errs []error
 	for key, via := range want {
-		if old := t.held[key]; old.known && slices.EqualFunc(old.via, via, sameHop) {
+		if old := t.held[key]; old.known && slices.EqualFunc(old.via, via, NextHop.Equal) {
 			continue
 		}
 		err := t.set(key, via)
@@ -185,8 +186,4 @@ func (t table[K]) dropAll(named []K, whole bool, keep map[K][]NextHop) error {
 		delete(t.held, key)
 	}
 	return errors.Join(errs...)
-}
-
-func sameHop(a, b NextHop) bool {
-	return a.Beam == b.Beam && a.Addr == b.Addr && a.MAC == b.MAC && a.Weight == b.Weight && slices.Equal(a.Labels, b.Labels)
 }

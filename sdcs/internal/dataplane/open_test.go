@@ -7,15 +7,16 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/airbed-net/airbed/internal/clock"
 	"github.com/airbed-net/airbed/nodes/addr"
 	"github.com/airbed-net/airbed/sdcs/onboard"
 )
 
 func TestOpenRefusesBadSettings(t *testing.T) {
 	for want, open := range map[string]func() (Plane, error){
-		`no data plane "p4"`: func() (Plane, error) { return Open("p4", onboard.Config{}) },
-		"drop is 1.5":        func() (Plane, error) { return Open("user", onboard.Config{Drop: 1.5}) },
-		"drop is NaN":        func() (Plane, error) { return Open("user", onboard.Config{Drop: math.NaN()}) },
+		`no data plane "p4"`: func() (Plane, error) { return Open(clock.Real{}, "p4", onboard.Config{}) },
+		"drop is 1.5":        func() (Plane, error) { return Open(clock.Real{}, "user", onboard.Config{Drop: 1.5}) },
+		"drop is NaN":        func() (Plane, error) { return Open(clock.Real{}, "user", onboard.Config{Drop: math.NaN()}) },
 	} {
 		if _, err := open(); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want an error with %q", err, want)

@@ -13,13 +13,15 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/vishvananda/netlink"
+	"github.com/vishvananda/netns"
+
+	"github.com/airbed-net/airbed/internal/clock"
 	"github.com/airbed-net/airbed/internal/fabric"
 	"github.com/airbed-net/airbed/internal/nodetest"
 	"github.com/airbed-net/airbed/linkshaper"
 	"github.com/airbed-net/airbed/nodes/addr"
 	"github.com/airbed-net/airbed/sdcs/onboard"
-	"github.com/vishvananda/netlink"
-	"github.com/vishvananda/netns"
 )
 
 // switchEnv turns the test binary into a switch, which a test can kill.
@@ -47,7 +49,7 @@ func serveChanges() {
 	if in.Decode(&cfg) != nil {
 		return
 	}
-	plane, err := Open(cfg.Dataplane, cfg)
+	plane, err := Open(clock.Real{}, cfg.Dataplane, cfg)
 	answer(err)
 	for err == nil {
 		var change Change
@@ -135,7 +137,7 @@ func needPlane(t testing.TB, name string) {
 	defer probing.Unlock()
 	if _, tried := probes[name]; !tried {
 		probes[name] = nodetest.Fabric(t, fabric.Spec{Aircraft: 1}).Aircraft[a].Do(func() error {
-			plane, err := Open(name, onboard.Config{})
+			plane, err := Open(clock.Real{}, name, onboard.Config{})
 			if err != nil {
 				return err
 			}

@@ -1,16 +1,20 @@
 package dataplane
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"log/slog"
 	"net/netip"
 	"os"
 	"sync"
+	"time"
 
+	"golang.org/x/sys/unix"
+
+	"github.com/airbed-net/airbed/internal/packetsock"
 	"github.com/airbed-net/airbed/nodes/addr"
 	"github.com/airbed-net/airbed/sdcs/onboard"
-	"golang.org/x/sys/unix"
 )
 
 const (
@@ -40,8 +44,8 @@ func openUser(h *host) (backend, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := t.awaitExit(); err != nil {
-		return nil, err
+	if up, err := AwaitUp(h.clock, h.netlink, t.exit, 2*time.Minute); !up {
+		return nil, cmp.Or(err, fmt.Errorf("%s did not come up", exitName))
 	}
 	p := &userPlane{tunnel: t, sources: map[netip.Addr]bool{}}
 	p.forwarder = newForwarder(h.hashSeed(), h.dropBelow(), p.entersHere)
@@ -51,26 +55,15 @@ func openUser(h *host) (backend, error) {
 	}
 	if err != nil {
 		p.close()
-		return nil, fmt.Errorf("open a packet socket: %w", err)
+		return nil, err
 	}
 	return p, nil
 }
 
-func networkOrder(protocol uint16) uint16 { return protocol<<8 | protocol>>8 }
-
-// packetSocket gives a socket that receives nothing yet, with as large a buffer as it may have.
-func packetSocket(buffer, forceBuffer int) (int, error) {
-	fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0)
-	if err == nil && unix.SetsockoptInt(fd, unix.SOL_SOCKET, forceBuffer, socketBuffer) != nil {
-		// The kernel holds this to the host's limit, and never refuses it.
-		_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, buffer, socketBuffer)
-	}
-	return fd, err
-}
-
 func (p *userPlane) addSender() error {
-	fd, err := packetSocket(unix.SO_SNDBUF, unix.SO_SNDBUFFORCE)
+	fd, err := packetsock.Open(packetsock.NonBlocking)
 	if err == nil {
+		packetsock.GrowSendBuffer(fd, socketBuffer)
 		p.sender, p.senders = len(p.senders), append(p.senders, fd)
 	}
 	return err
@@ -78,15 +71,16 @@ func (p *userPlane) addSender() error {
 
 // listen forwards a protocol's frames from one interface, or with index 0 from all.
 func (p *userPlane) listen(protocol uint16, index int) error {
-	fd, err := packetSocket(unix.SO_RCVBUF, unix.SO_RCVBUFFORCE)
+	fd, err := packetsock.Open(packetsock.NonBlocking)
 	if err != nil {
 		return err
 	}
+	packetsock.GrowReceiveBuffer(fd, socketBuffer)
 	labelled := protocol == unix.ETH_P_MPLS_UC
 	if labelled {
 		err = takeOwnFramesOnly(fd)
 	}
-	if err = errors.Join(err, unix.Bind(fd, &unix.SockaddrLinklayer{Protocol: networkOrder(protocol), Ifindex: index})); err != nil {
+	if err = errors.Join(err, packetsock.Bind(fd, protocol, index)); err != nil {
 		unix.Close(fd)
 		return err
 	}
@@ -119,7 +113,7 @@ func takeOwnFramesOnly(fd int) error {
 		{Code: unix.BPF_RET | unix.BPF_K, K: ethernetHeader + addr.BeamMTU},
 		{Code: unix.BPF_RET | unix.BPF_K},
 	}
-	return unix.SetsockoptSockFprog(fd, unix.SOL_SOCKET, unix.SO_ATTACH_FILTER, &unix.SockFprog{Len: uint16(len(filter)), Filter: &filter[0]})
+	return packetsock.Filter(fd, filter)
 }
 
 func (p *userPlane) forward(f *frame) {
@@ -143,9 +137,9 @@ func (p *userPlane) forward(f *frame) {
 
 // send takes any error but a full socket for the loss that a full queue or a dead beam causes.
 func (p *userPlane) send(f *frame, index int, dst, src []byte) {
-	to := unix.SockaddrLinklayer{Ifindex: index, Protocol: networkOrder(unix.ETH_P_IP)}
+	to := unix.SockaddrLinklayer{Ifindex: index, Protocol: packetsock.NetworkOrder(unix.ETH_P_IP)}
 	if f.labelled {
-		to.Protocol = networkOrder(unix.ETH_P_MPLS_UC)
+		to.Protocol = packetsock.NetworkOrder(unix.ETH_P_MPLS_UC)
 	}
 	whole := f.seal(dst, src)
 	for full := 1; unix.Sendto(p.senders[p.sender], whole, 0, &to) == unix.EAGAIN; full++ {

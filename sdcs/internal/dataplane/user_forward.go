@@ -5,10 +5,12 @@ import (
 	"math/rand/v2"
 	"net/netip"
 
+	"golang.org/x/sys/unix"
+
+	"github.com/airbed-net/airbed/internal/pcep"
 	"github.com/airbed-net/airbed/internal/tdrwire"
 	"github.com/airbed-net/airbed/nodes/addr"
 	"github.com/airbed-net/airbed/sdcs/onboard"
-	"golang.org/x/sys/unix"
 )
 
 // headroom is the room that a frame needs before it for the deepest push.
@@ -81,8 +83,8 @@ func headerUnder(f *frame) header {
 	return h
 }
 
-// setTTL mends the checksum as in equation 3 of RFC 1624.
-func setTTL(ip []byte, ttl byte) {
+// SetTTL sets an IP header's TTL, and updates the checksum as in equation 3 of RFC 1624.
+func SetTTL(ip []byte, ttl byte) {
 	sum := uint32(^binary.BigEndian.Uint16(ip[ipChecksum:])) + uint32(^(uint16(ip[ipTTL]) << 8)) + uint32(ttl)<<8
 	sum = sum&0xffff + sum>>16
 	binary.BigEndian.PutUint16(ip[ipChecksum:], ^uint16(sum+sum>>16))
@@ -158,7 +160,7 @@ func (fw *forwarder) equalHop(via []NextHop, h header) *NextHop {
 }
 
 func (fw *forwarder) misbehaves(h header) bool {
-	control := h.protocol == ospfProtocol || h.protocol == unix.IPPROTO_TCP && (h.srcPort == pcepPort || h.dstPort == pcepPort) ||
+	control := h.protocol == ospfProtocol || h.protocol == unix.IPPROTO_TCP && (h.srcPort == pcep.Port || h.dstPort == pcep.Port) ||
 		h.protocol == unix.IPPROTO_UDP && h.dstPort == tdrwire.Port
 	return fw.dropBelow > 0 && !control && rand.Uint32N(dropScale) < fw.dropBelow
 }
@@ -248,7 +250,7 @@ func (fw *forwarder) fromBeam(f *frame) (hop *NextHop, ok bool) {
 			under[labelTTL] = ttl
 		case hop != nil && len(hop.Labels) > 0:
 		case under[0]>>4 == 4:
-			setTTL(under, ttl)
+			SetTTL(under, ttl)
 		default:
 			return nil, false
 		}

@@ -8,14 +8,16 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/airbed-net/airbed/internal/fabric"
-	"github.com/airbed-net/airbed/internal/nodetest"
-	"github.com/airbed-net/airbed/nodes/addr"
-	"github.com/airbed-net/airbed/sdcs/onboard"
 	"github.com/cilium/ebpf"
 	"github.com/google/gopacket"
 	"github.com/google/gopacket/layers"
 	"github.com/vishvananda/netlink"
+
+	"github.com/airbed-net/airbed/internal/clock"
+	"github.com/airbed-net/airbed/internal/fabric"
+	"github.com/airbed-net/airbed/internal/nodetest"
+	"github.com/airbed-net/airbed/nodes/addr"
+	"github.com/airbed-net/airbed/sdcs/onboard"
 )
 
 // mixedTable has an entry of every shape, for aircraft a.
@@ -86,7 +88,7 @@ func (fw *forwarder) either(f *frame) (*NextHop, bool) {
 func TestTcProgramsAndTheUserPlaneMakeTheSameFrames(t *testing.T) {
 	aircraft := nodetest.Fabric(t, fabric.Spec{Aircraft: 1, Beams: fleet}).Aircraft[a]
 	var p *plane
-	nodetest.Need(t, "ebpf", aircraft.Do(func() (err error) { p, err = newPlane(onboard.Config{Beams: fleet}, openEBPF); return }))
+	nodetest.Need(t, "ebpf", aircraft.Do(func() (err error) { p, err = newPlane(clock.Real{}, onboard.Config{Beams: fleet}, openEBPF); return }))
 	defer p.Close()
 	if err := p.Apply(mixedTable()); err != nil {
 		t.Fatal(err)

@@ -8,14 +8,16 @@ import (
 	"math"
 	"os"
 
-	"github.com/airbed-net/airbed/nodes/addr"
-	"github.com/airbed-net/airbed/sdcs/internal/dataplane"
-	"github.com/airbed-net/airbed/sdcs/internal/dlep"
-	"github.com/airbed-net/airbed/sdcs/onboard"
 	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/net/bpf"
 	"golang.org/x/sys/unix"
+
+	"github.com/airbed-net/airbed/internal/packetsock"
+	"github.com/airbed-net/airbed/nodes/addr"
+	"github.com/airbed-net/airbed/sdcs/internal/dataplane"
+	"github.com/airbed-net/airbed/sdcs/internal/dlep"
+	"github.com/airbed-net/airbed/sdcs/onboard"
 )
 
 // Outgoing frames are led into a veth pair, where the kernel segments and checksums them.
@@ -38,12 +40,12 @@ type Diversion struct {
 // OpenDiversion must be called in the aircraft's namespace, and so must Set.
 func OpenDiversion(config onboard.Config) (_ *Diversion, err error) {
 	d := new(Diversion)
-	if d.sender, err = packetSocket(); err != nil {
+	if d.sender, err = packetsock.Open(packetsock.NonBlocking); err != nil {
 		return nil, err
 	}
 	d.ports, err = findPorts(config, d.sender)
 	if err = errors.Join(err, prepareToSend(d.sender, received), addSink()); err == nil {
-		d.sink, err = indexOf(d.sender, sinkName)
+		d.sink, err = packetsock.InterfaceIndex(d.sender, sinkName)
 	}
 	if err == nil {
 		d.tap, err = tap(sinkName)
@@ -63,17 +65,11 @@ func (d *Diversion) Close() {
 
 // addSink makes the pair, or finishes the one that an earlier switch made.
 func addSink() error {
-	pair := netlink.NewVeth(netlink.NewLinkAttrs())
-	pair.Name, pair.PeerName, pair.MTU = sinkName, sinkEndName, addr.BeamMTU
-	pair.NumTxQueues, pair.NumRxQueues = 1, 1
-	if err := netlink.LinkAdd(pair); err != nil && !errors.Is(err, unix.EEXIST) {
-		return fmt.Errorf("add %s: %w", sinkName, err)
+	sink, end, err := dataplane.AddVeth(new(netlink.Handle), sinkName, sinkEndName, addr.BeamMTU)
+	if err != nil {
+		return err
 	}
-	return errors.Join(
-		dataplane.ChecksumInSoftware(sinkName),
-		netlink.LinkSetUp(&netlink.Veth{LinkAttrs: netlink.LinkAttrs{Name: sinkEndName}}),
-		netlink.LinkSetUp(pair),
-	)
+	return errors.Join(netlink.LinkSetUp(end), netlink.LinkSetUp(sink))
 }
 
 // Listen hands over each control frame that the aircraft sends, with the beam whose session should carry it, until ctx ends.
@@ -142,7 +138,8 @@ func (f filter) set(device int, priority uint16, on bool) error {
 		request = nl.NewNetlinkRequest(unix.RTM_DELTFILTER, unix.NLM_F_ACK)
 	}
 	request.AddData(&nl.TcMsg{
-		Ifindex: int32(device), Parent: f.hook, Handle: 1, Info: netlink.MakeHandle(priority, networkOrder(0, unix.ETH_P_ALL)),
+		Ifindex: int32(device), Parent: f.hook, Handle: 1,
+		Info: netlink.MakeHandle(priority, packetsock.NetworkOrder(unix.ETH_P_ALL)),
 	})
 	request.AddData(nl.NewRtAttr(nl.TCA_KIND, nl.ZeroTerminated("bpf")))
 	code, err := binary.Append(nil, binary.NativeEndian, f.program)

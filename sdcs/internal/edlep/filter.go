@@ -9,9 +9,11 @@ import (
 	"net"
 	"slices"
 
-	"github.com/airbed-net/airbed/nodes/addr"
 	"golang.org/x/net/bpf"
 	"golang.org/x/sys/unix"
+
+	"github.com/airbed-net/airbed/internal/pcep"
+	"github.com/airbed-net/airbed/nodes/addr"
 )
 
 // Bits of a packet's mark, which never leaves the aircraft's namespace.
@@ -28,10 +30,7 @@ const (
 	payload        = 14
 )
 
-const (
-	ospf     = 89
-	pcepPort = 4189
-)
+const ospf = 89 // the IP protocol
 
 // A program is classic BPF, which unlike eBPF loads without root. The functions
 // below give pieces that return `otherwise` or go on to the next piece.
@@ -104,9 +103,9 @@ func isControl(otherwise uint32) program {
 		bpf.ALUOpX{Op: bpf.ALUOpAdd},
 		bpf.TAX{},
 		bpf.LoadIndirect{Size: 2},
-		bpf.JumpIf{Cond: bpf.JumpEqual, Val: pcepPort, SkipTrue: 3},
+		bpf.JumpIf{Cond: bpf.JumpEqual, Val: pcep.Port, SkipTrue: 3},
 		bpf.LoadIndirect{Off: 2, Size: 2},
-		bpf.JumpIf{Cond: bpf.JumpEqual, Val: pcepPort, SkipTrue: 1},
+		bpf.JumpIf{Cond: bpf.JumpEqual, Val: pcep.Port, SkipTrue: 1},
 		bpf.RetConstant{Val: otherwise},
 	)
 }

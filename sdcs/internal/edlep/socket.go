@@ -7,12 +7,13 @@ import (
 	"math"
 	"net"
 	"os"
-	"unsafe"
 
+	"golang.org/x/sys/unix"
+
+	"github.com/airbed-net/airbed/internal/packetsock"
 	"github.com/airbed-net/airbed/nodes/addr"
 	"github.com/airbed-net/airbed/sdcs/internal/dlep"
 	"github.com/airbed-net/airbed/sdcs/onboard"
-	"golang.org/x/sys/unix"
 )
 
 // socketBuffer holds a flood of link-state updates. The kernel may grant less.
@@ -39,23 +40,12 @@ func findPorts(config onboard.Config, fd int) (ports []port, err error) {
 	}
 	for i := range ports {
 		// An interface that a user has deleted or renamed keeps index 0, on which nothing can be sent.
-		if ports[i].index, err = indexOf(fd, ports[i].name); err != nil && !errors.Is(err, unix.ENODEV) {
+		ports[i].index, err = packetsock.InterfaceIndex(fd, ports[i].name)
+		if err != nil && !errors.Is(err, unix.ENODEV) {
 			return nil, err
 		}
 	}
 	return ports, nil
-}
-
-// indexOf finds an interface in a socket's namespace.
-func indexOf(fd int, name string) (int, error) {
-	request, err := unix.NewIfreq(name)
-	if err == nil {
-		err = unix.IoctlIfreq(fd, unix.SIOCGIFINDEX, request)
-	}
-	if err != nil {
-		return 0, fmt.Errorf("find %s: %w", name, err)
-	}
-	return int(request.Uint32()), nil
 }
 
 func portWith(ports []port, frame dlep.Frame, offset int) (port, bool) {
@@ -67,13 +57,6 @@ func portWith(ports []port, frame dlep.Frame, offset int) (port, bool) {
 	return port{}, false
 }
 
-func networkOrder(high, low byte) uint16 { return binary.NativeEndian.Uint16([]byte{high, low}) }
-
-// packetSocket hears nothing until it is bound.
-func packetSocket() (int, error) {
-	return unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0)
-}
-
 func prepareToSend(fd, mark int) error {
 	return errors.Join(
 		unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_MARK, mark),
@@ -83,24 +66,23 @@ func prepareToSend(fd, mark int) error {
 
 // send drops a frame that the interface has no room for, as any link may.
 func send(fd int, to port, frame dlep.Frame) {
-	where := unix.SockaddrLinklayer{Ifindex: to.index, Protocol: networkOrder(frame[etherType], frame[etherType+1])}
-	_ = unix.Sendto(fd, []byte(frame), unix.MSG_DONTWAIT, &where)
+	where := packetsock.Address(binary.BigEndian.Uint16([]byte(frame[etherType:payload])), to.index)
+	_ = unix.Sendto(fd, []byte(frame), unix.MSG_DONTWAIT, where)
 }
 
 // tap opens a socket for the frames that an interface sends and the pieces pass.
 func tap(name string, pieces ...program) (*os.File, error) {
-	fd, err := packetSocket()
+	fd, err := packetsock.Open(packetsock.NonBlocking)
 	if err != nil {
 		return nil, err
 	}
 	filter := assemble(math.MaxUint16, append([]program{isOutgoing(0)}, pieces...)...)
-	index, err := indexOf(fd, name)
+	index, err := packetsock.InterfaceIndex(fd, name)
 	if err == nil {
 		err = errors.Join(
 			unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF, socketBuffer),
-			unix.SetsockoptSockFprog(fd, unix.SOL_SOCKET, unix.SO_ATTACH_FILTER,
-				&unix.SockFprog{Len: uint16(len(filter)), Filter: (*unix.SockFilter)(unsafe.Pointer(&filter[0]))}),
-			unix.Bind(fd, &unix.SockaddrLinklayer{Ifindex: index, Protocol: networkOrder(0, unix.ETH_P_ALL)}),
+			packetsock.Filter(fd, filter),
+			packetsock.Bind(fd, unix.ETH_P_ALL, index),
 		)
 	}
 	if err != nil {

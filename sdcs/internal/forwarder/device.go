@@ -10,11 +10,13 @@ import (
 	"time"
 	"unsafe"
 
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+
+	"github.com/airbed-net/airbed/internal/clock"
+	"github.com/airbed-net/airbed/internal/packetsock"
 	"github.com/airbed-net/airbed/nodes/addr"
 	"github.com/airbed-net/airbed/sdcs/onboard"
-	"github.com/vishvananda/netlink"
-	"github.com/vishvananda/netlink/nl"
-	"golang.org/x/sys/unix"
 )
 
 const (
@@ -68,12 +70,13 @@ func (d *device) each(take func([]byte)) error {
 }
 
 // age is how long the packet that was read last had waited.
-func (d *device) age() time.Duration {
+func (d *device) age(clk clock.Clock) time.Duration {
 	var stamp unix.Timeval
-	if _, _, errno := unix.RawSyscall(unix.SYS_IOCTL, uintptr(d.fd), unix.SIOCGSTAMP, uintptr(unsafe.Pointer(&stamp))); errno != 0 {
+	_, _, errno := unix.RawSyscall(unix.SYS_IOCTL, uintptr(d.fd), unix.SIOCGSTAMP, uintptr(unsafe.Pointer(&stamp)))
+	if errno != 0 {
 		return 0
 	}
-	return time.Since(time.Unix(stamp.Unix()))
+	return clock.Since(clk, clk.FromWall(time.Unix(stamp.Unix())))
 }
 
 // Probe says why this user cannot make a tun device.
@@ -142,7 +145,7 @@ func openRadio() (*device, error) {
 	if err != nil {
 		return nil, err
 	}
-	fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0)
+	fd, err := packetsock.Open(packetsock.NonBlocking)
 	if err != nil {
 		return nil, err
 	}
@@ -153,14 +156,8 @@ func openRadio() (*device, error) {
 		{Code: unix.BPF_RET | unix.BPF_K, K: 1 << 16},
 		{Code: unix.BPF_RET | unix.BPF_K},
 	}
-	const buffer = 4 << 20 // rides out a stalled host
-	if unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, buffer) != nil {
-		_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF, buffer) // up to the host's limit
-	}
-	err = errors.Join(
-		unix.SetsockoptSockFprog(fd, unix.SOL_SOCKET, unix.SO_ATTACH_FILTER, &unix.SockFprog{Len: uint16(len(filter)), Filter: &filter[0]}),
-		unix.Bind(fd, &unix.SockaddrLinklayer{Protocol: nl.Swap16(unix.ETH_P_ALL), Ifindex: link.Attrs().Index}),
-	)
+	packetsock.GrowReceiveBuffer(fd, 4<<20) // rides out a stalled host
+	err = errors.Join(packetsock.Filter(fd, filter), packetsock.Bind(fd, unix.ETH_P_ALL, link.Attrs().Index))
 	if err != nil {
 		unix.Close(fd)
 		return nil, err

@@ -7,22 +7,21 @@ import (
 	"bytes"
 	"context"
 	"encoding/binary"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"log/slog"
 	"maps"
 	"math/bits"
 	"net"
-	"os"
 	"slices"
 	"sync"
 	"time"
 
+	"github.com/airbed-net/airbed/internal/clock"
+	"github.com/airbed-net/airbed/internal/ipc"
 	"github.com/airbed-net/airbed/nodes/addr"
 	"github.com/airbed-net/airbed/sdcs/internal/manet"
 	"github.com/airbed-net/airbed/sdcs/onboard"
-	"golang.org/x/sys/unix"
 )
 
 // stall is how late a timer may be before the clock stops for it, so that a
@@ -30,6 +29,7 @@ import (
 const stall = 200 * time.Millisecond
 
 type forwarder struct {
+	clock      clock.Clock
 	tun, radio *device
 	reporter   *onboard.Reporter
 
@@ -38,8 +38,8 @@ type forwarder struct {
 	engine manet.Engine
 	closed bool
 
-	origin time.Time // of the clock, which starts at the machine's uptime and so keeps rising across a restart
-	alarm  *time.Timer
+	origin time.Time // of the engine's time: the machine's boot, so that the time keeps rising across a restart
+	alarm  clock.Timer
 	due    time.Duration
 
 	onAir     *manet.Frame
@@ -48,8 +48,11 @@ type forwarder struct {
 }
 
 // Run forwards in the caller's namespace until ctx ends.
-func Run(ctx context.Context, config onboard.Config, reporter *onboard.Reporter, start func(*manet.Host, time.Duration) manet.Engine) (err error) {
-	f := &forwarder{reporter: reporter, due: manet.Never}
+func Run(
+	ctx context.Context, clk clock.Clock, config onboard.Config, reporter *onboard.Reporter,
+	start func(*manet.Host, time.Duration) manet.Engine,
+) (err error) {
+	f := &forwarder{clock: clk, origin: clock.Boot(clk), reporter: reporter, due: manet.Never}
 	if f.tun, err = openTun(config); err != nil {
 		return fmt.Errorf("make the tun device %s: %w", tunName, err)
 	}
@@ -59,9 +62,6 @@ func Run(ctx context.Context, config onboard.Config, reporter *onboard.Reporter,
 	}
 	defer f.radio.Close()
 
-	var uptime unix.Timespec
-	_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &uptime) // every kernel has this clock
-	f.origin = time.Now().Add(-time.Duration(uptime.Nano()))
 	f.host = manet.NewHost(config, func(packet []byte) {
 		if len(packet) == 0 || !f.tun.put(packet) {
 			f.host.Count["refused_by_kernel"]++
@@ -73,13 +73,14 @@ func Run(ctx context.Context, config onboard.Config, reporter *onboard.Reporter,
 		config.TableSocket():    func(now time.Duration) any { return append([]onboard.Entry{}, f.engine.Table(now)...) },
 		config.CountersSocket(): func(time.Duration) any { return maps.Clone(f.host.Count) },
 	} {
-		_ = os.Remove(path) // a dead forwarder's
-		listener, err := net.Listen("unix", path)
+		server, err := ipc.ServeSnapshots(clk, path, func() (snapshot any) {
+			f.step(func(now time.Duration) { snapshot = view(now) })
+			return snapshot
+		})
 		if err != nil {
 			return err
 		}
-		defer listener.Close()
-		go f.show(listener, view)
+		defer server.Close()
 	}
 
 	f.step(func(time.Duration) {})
@@ -97,7 +98,7 @@ func Run(ctx context.Context, config onboard.Config, reporter *onboard.Reporter,
 }
 
 func (f *forwarder) now() time.Duration {
-	now := time.Since(f.origin)
+	now := clock.Since(f.clock, f.origin)
 	if late := now - f.due; late > stall {
 		f.origin = f.origin.Add(late)
 		return f.due
@@ -129,7 +130,7 @@ func (f *forwarder) step(event func(now time.Duration)) {
 	}
 	// An alarm that comes early does no harm, and costs less than moving it.
 	if f.alarm == nil {
-		f.alarm, f.due = time.AfterFunc(due-now, func() { f.step(func(time.Duration) {}) }), due
+		f.alarm, f.due = f.clock.AfterFunc(due-now, func() { f.step(func(time.Duration) {}) }), due
 	} else if due < f.due || f.due <= now {
 		f.alarm.Reset(due - now)
 		f.due = due
@@ -210,7 +211,7 @@ func (f *forwarder) receipt(now time.Duration, b []byte) error {
 		size += manet.EtherHeader // the acknowledgement
 	}
 	// The protocols' timers allow for this much, so beyond it the host shapes what they do.
-	if f.host.Count["receipts"]++; f.radio.age() > 5*time.Millisecond+f.host.FrameTime() {
+	if f.host.Count["receipts"]++; f.radio.age(f.clock) > 5*time.Millisecond+f.host.FrameTime() {
 		f.host.Count["receipts_late"]++
 	}
 	f.host.Count["frames"] += attempts
@@ -219,19 +220,4 @@ func (f *forwarder) receipt(now time.Duration, b []byte) error {
 	f.onAir = nil
 	f.engine.Sent(now, gaveUp)
 	return nil
-}
-
-// show writes a view to whoever connects.
-func (f *forwarder) show(listener net.Listener, view func(time.Duration) any) {
-	for {
-		conn, err := listener.Accept()
-		if err != nil {
-			return
-		}
-		var shown any
-		f.step(func(now time.Duration) { shown = view(now) })
-		_ = conn.SetDeadline(time.Now().Add(10 * time.Second))
-		_ = json.NewEncoder(conn).Encode(shown) // the reader sees a failure
-		conn.Close()
-	}
 }

@@ -12,6 +12,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/airbed-net/airbed/internal/clock"
 	"github.com/airbed-net/airbed/internal/operation"
 	"github.com/airbed-net/airbed/sdcs/internal/dataplane"
 	"github.com/airbed-net/airbed/sdcs/onboard"
@@ -30,7 +31,8 @@ const (
 // A Plane is a data plane that can queue.
 type Plane struct {
 	dataplane.Plane
-	cfg onboard.Config
+	clock clock.Clock
+	cfg   onboard.Config
 
 	applying sync.Mutex
 	trap     *trap // nil until a rule is first queued
@@ -47,8 +49,8 @@ type queue struct {
 }
 
 // Wrap must be called, and the Plane used, in the aircraft's namespace.
-func Wrap(plane dataplane.Plane, cfg onboard.Config) *Plane {
-	return &Plane{Plane: plane, cfg: cfg, queues: map[uint32]*queue{}}
+func Wrap(clk clock.Clock, plane dataplane.Plane, cfg onboard.Config) *Plane {
+	return &Plane{Plane: plane, clock: clk, cfg: cfg, queues: map[uint32]*queue{}}
 }
 
 func queued(l dataplane.LabelRoute) bool {
@@ -60,7 +62,7 @@ func (p *Plane) Apply(c dataplane.Change) (err error) {
 	p.applying.Lock()
 	defer p.applying.Unlock()
 	if p.trap == nil && slices.ContainsFunc(c.Labels, queued) {
-		if p.trap, err = openTrap(p.cfg, p.take); err != nil {
+		if p.trap, err = openTrap(p.clock, p.cfg, p.take); err != nil {
 			return fmt.Errorf("prepare to queue a flow: %w", err)
 		}
 	}
@@ -71,7 +73,7 @@ func (p *Plane) Apply(c dataplane.Change) (err error) {
 	p.mu.Lock()
 	for _, l := range c.Labels {
 		if stays[l.Label] = queued(l); queued(l) && p.queues[l.Label] == nil {
-			p.queues[l.Label] = &queue{since: time.Now()}
+			p.queues[l.Label] = &queue{since: p.clock.Now()}
 		}
 	}
 	p.mu.Unlock()
@@ -115,11 +117,14 @@ func (p *Plane) take(t *trap, frame []byte) {
 }
 
 func (p *Plane) drain(t *trap, label uint32, q *queue) {
-	began := time.Now()
+	began := p.clock.Now()
 	held := began.Sub(q.since)
 	slog.Info("recovering a flow", "label", label, "queued_for", held, "packets", len(q.frames), "dropped", q.dropped)
 	for i, frame := range q.frames {
-		time.Sleep(time.Until(began.Add(min(slowdown*held, longestDrain) * time.Duration(i) / time.Duration(len(q.frames)))))
+		due := began.Add(min(slowdown*held, longestDrain) * time.Duration(i) / time.Duration(len(q.frames)))
+		if wait := clock.Until(p.clock, due); wait > 0 {
+			<-clock.After(p.clock, wait)
+		}
 		t.send(frame)
 		p.mu.Lock()
 		p.bytes -= len(frame)
@@ -131,7 +136,7 @@ func (p *Plane) drain(t *trap, label uint32, q *queue) {
 const (
 	sourceMAC, etherType, payload = 6, 12, 14
 	wrapping                      = 8
-	ipTTL, ipChecksum, ipHeader   = 8, 10, 20
+	ipHeader                      = 20
 
 	labelShift    = 12
 	bottomOfStack = 1 << 8
@@ -145,13 +150,7 @@ func unwrap(frame []byte) (label uint32, plain []byte, _ error) {
 	entry := binary.BigEndian.Uint32(frame[payload+4:])
 	plain = slices.Concat(frame[:payload], frame[payload+wrapping:])
 	if entry&bottomOfStack != 0 {
-		// The IP header takes over the TTL, and its checksum follows by RFC 1624.
-		ip := plain[payload:]
-		sum := uint32(^binary.BigEndian.Uint16(ip[ipChecksum:])) + uint32(^binary.BigEndian.Uint16(ip[ipTTL:]))
-		ip[ipTTL] = byte(entry)
-		sum += uint32(binary.BigEndian.Uint16(ip[ipTTL:]))
-		sum = sum&0xffff + sum>>16
-		binary.BigEndian.PutUint16(ip[ipChecksum:], ^uint16(sum+sum>>16))
+		dataplane.SetTTL(plain[payload:], byte(entry)) // the IP header takes over the TTL
 		binary.BigEndian.PutUint16(plain[etherType:], 0x0800)
 	}
 	return entry >> labelShift, plain, nil

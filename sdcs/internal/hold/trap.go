@@ -4,7 +4,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"math/bits"
 	"os"
 	"syscall"
 	"time"
@@ -12,7 +11,9 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
+	"github.com/airbed-net/airbed/internal/clock"
 	"github.com/airbed-net/airbed/internal/operation"
+	"github.com/airbed-net/airbed/internal/packetsock"
 	"github.com/airbed-net/airbed/nodes/addr"
 	"github.com/airbed-net/airbed/sdcs/internal/dataplane"
 	"github.com/airbed-net/airbed/sdcs/onboard"
@@ -33,13 +34,6 @@ type trap struct {
 	beams  map[[6]byte]int // interface indexes by MAC address
 }
 
-func networkOrder(protocol uint16) uint16 {
-	if binary.NativeEndian.Uint16([]byte{1, 0}) == 1 {
-		return bits.ReverseBytes16(protocol)
-	}
-	return protocol
-}
-
 func unlessExists(err error) error {
 	if errors.Is(err, unix.EEXIST) {
 		return nil
@@ -48,10 +42,10 @@ func unlessExists(err error) error {
 }
 
 // openTrap also finishes what an earlier switch began.
-func openTrap(cfg onboard.Config, take func(*trap, []byte)) (*trap, error) {
-	mouth, end, err := addPair()
+func openTrap(clk clock.Clock, cfg onboard.Config, take func(*trap, []byte)) (*trap, error) {
+	mouth, end, err := addPair(clk)
 	if err != nil {
-		return nil, fmt.Errorf("add %s: %w", mouthName, err)
+		return nil, err
 	}
 	t := &trap{beams: map[[6]byte]int{}}
 	for b := range cfg.Beams {
@@ -64,7 +58,7 @@ func openTrap(cfg onboard.Config, take func(*trap, []byte)) (*trap, error) {
 		}
 		t.beams[[6]byte(addr.BeamMAC(cfg.Index, b))] = beam.Attrs().Index
 	}
-	fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0)
+	fd, err := packetsock.Open(packetsock.NonBlocking)
 	if err != nil {
 		return nil, err
 	}
@@ -73,7 +67,7 @@ func openTrap(cfg onboard.Config, take func(*trap, []byte)) (*trap, error) {
 	if err := errors.Join(err,
 		unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF, socketBuffer),
 		unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_SNDBUF, socketBuffer),
-		unix.Bind(fd, &unix.SockaddrLinklayer{Ifindex: end, Protocol: networkOrder(unix.ETH_P_MPLS_UC)}),
+		packetsock.Bind(fd, unix.ETH_P_MPLS_UC, end),
 	); err != nil {
 		t.close()
 		return nil, fmt.Errorf("listen on %s: %w", endName, err)
@@ -90,26 +84,19 @@ func openTrap(cfg onboard.Config, take func(*trap, []byte)) (*trap, error) {
 	return t, nil
 }
 
-func addPair() (mouth, end int, _ error) {
-	pair := netlink.NewVeth(netlink.NewLinkAttrs())
-	pair.Name, pair.PeerName, pair.MTU = mouthName, endName, addr.BeamMTU
-	pair.NumTxQueues, pair.NumRxQueues = 1, 1
-	if err := unlessExists(netlink.LinkAdd(pair)); err != nil {
+func addPair(clk clock.Clock) (mouth, end int, _ error) {
+	handle := new(netlink.Handle)
+	near, far, err := dataplane.AddVeth(handle, mouthName, endName, addr.BeamMTU)
+	if err != nil {
 		return 0, 0, err
 	}
-	far, err := netlink.LinkByName(endName)
-	if err == nil {
-		err = errors.Join(dataplane.ChecksumInSoftware(mouthName), netlink.LinkSetUp(far), netlink.LinkSetUp(pair))
+	if err = errors.Join(handle.LinkSetUp(far), handle.LinkSetUp(near)); err == nil {
+		_, err = dataplane.AwaitUp(clk, handle, near, 2*time.Second) // if it is later still, the first frames are lost
 	}
-	// The kernel may start the mouth's queue in the background, and drops frames until then.
-	for pause := 100 * time.Microsecond; err == nil; pause *= 2 {
-		var near netlink.Link
-		if near, err = netlink.LinkByName(mouthName); err == nil && (near.Attrs().OperState == netlink.OperUp || pause > time.Second) {
-			return near.Attrs().Index, far.Attrs().Index, nil
-		}
-		time.Sleep(pause)
+	if err != nil {
+		return 0, 0, fmt.Errorf("set up %s: %w", mouthName, err)
 	}
-	return 0, 0, err
+	return near.Attrs().Index, far.Attrs().Index, nil
 }
 
 func divert(beam, mouth int) error {
@@ -131,8 +118,8 @@ func divert(beam, mouth int) error {
 
 // send puts a frame on the beam that it was taken from, which may drop it as it may any other.
 func (t *trap) send(frame []byte) {
-	to := unix.SockaddrLinklayer{Ifindex: t.beams[[6]byte(frame[sourceMAC:])], Protocol: binary.NativeEndian.Uint16(frame[etherType:])}
-	_ = t.raw.Control(func(fd uintptr) { _ = unix.Sendto(int(fd), frame, unix.MSG_DONTWAIT, &to) })
+	to := packetsock.Address(binary.BigEndian.Uint16(frame[etherType:]), t.beams[[6]byte(frame[sourceMAC:])])
+	_ = t.raw.Control(func(fd uintptr) { _ = unix.Sendto(int(fd), frame, unix.MSG_DONTWAIT, to) })
 }
 
 func (t *trap) close() { t.socket.Close() }

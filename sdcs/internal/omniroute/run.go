@@ -12,9 +12,11 @@ import (
 	"syscall"
 	"time"
 
+	"golang.org/x/sys/unix"
+
+	"github.com/airbed-net/airbed/internal/clock"
 	"github.com/airbed-net/airbed/nodes/addr"
 	"github.com/airbed-net/airbed/sdcs/onboard"
-	"golang.org/x/sys/unix"
 )
 
 // Port is the UDP port of beacons, one that RFC 4727 sets aside for experiments.
@@ -27,7 +29,7 @@ var everyone = netip.AddrPortFrom(netip.AddrFrom4([4]byte{255, 255, 255, 255}), 
 // Run routes over the omni0 of the caller's namespace until ctx ends. It tells
 // reached the router IDs of the controllers in reach, at first and on each
 // change, once their routes are installed.
-func Run(ctx context.Context, config onboard.Config, reached func([]netip.Addr)) error {
+func Run(ctx context.Context, clk clock.Clock, config onboard.Config, reached func([]netip.Addr)) error {
 	k, err := openKernel(config.Index)
 	if err != nil {
 		return err
@@ -40,15 +42,15 @@ func Run(ctx context.Context, config onboard.Config, reached func([]netip.Addr))
 	defer conn.Close()
 	defer context.AfterFunc(ctx, func() { conn.Close() })()
 
-	clock := newClock()
-	r := newRouter(config, clock.now)
+	uptime := newUptime(clk)
+	r := newRouter(config, uptime.now)
 	for to, via := range k.installed {
-		r.routes[to] = route{via, clock.now}
+		r.routes[to] = route{via, uptime.now}
 	}
 	var told []int
 	datagram := make([]byte, 1<<16)
 	for first := true; ; {
-		if now := clock.read(r.due); now >= r.due {
+		if now := uptime.read(r.due); now >= r.due {
 			b, send := r.step(now)
 			err := k.match(r.routes)
 			if send {
@@ -64,7 +66,7 @@ func Run(ctx context.Context, config onboard.Config, reached func([]netip.Addr))
 				reached(routerIDs(told))
 			}
 		}
-		if err := conn.SetReadDeadline(time.Now().Add(r.due - clock.now)); err != nil {
+		if err := conn.SetReadDeadline(clock.Deadline(clk, r.due-uptime.now)); err != nil {
 			return err
 		}
 		n, err := conn.Read(datagram)
@@ -75,7 +77,7 @@ func Run(ctx context.Context, config onboard.Config, reached func([]netip.Addr))
 			return err
 		}
 		if b, err := parseBeacon(datagram[:n]); err == nil {
-			r.hear(clock.read(r.due), b)
+			r.hear(uptime.read(r.due), b)
 		}
 	}
 }
@@ -105,22 +107,22 @@ func listen(ctx context.Context) (*net.UDPConn, error) {
 	return conn.(*net.UDPConn), nil
 }
 
-// A clock starts at the machine's uptime, so that stamps keep rising across a
-// restart. It stands still while the process is late, so that a stalled host
-// does not make every neighbour seem silent.
-type clock struct {
+// An uptime is the router's time. It starts at the machine's uptime, so that stamps keep rising across a restart.
+// It stands still while the process is late, so that a stalled host does not make every neighbour seem silent.
+type uptime struct {
+	clock  clock.Clock
 	now    time.Duration
 	readAt time.Time
 }
 
-func newClock() *clock {
-	var uptime unix.Timespec
-	_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &uptime) // every kernel has this clock
-	return &clock{time.Duration(uptime.Nano()), time.Now()}
+func newUptime(clk clock.Clock) *uptime {
+	now := clk.Now()
+	return &uptime{clk, now.Sub(clock.Boot(clk)), now}
 }
 
-func (c *clock) read(due time.Duration) time.Duration {
-	wall := time.Now()
-	c.now, c.readAt = min(c.now+wall.Sub(c.readAt), due), wall
-	return c.now
+// read gives the present time, but no later than due.
+func (u *uptime) read(due time.Duration) time.Duration {
+	at := u.clock.Now()
+	u.now, u.readAt = min(u.now+at.Sub(u.readAt), due), at
+	return u.now
 }

@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/airbed-net/airbed/internal/clock"
 	"github.com/airbed-net/airbed/internal/pcep"
 	"github.com/airbed-net/airbed/nodes/addr"
 )
@@ -24,7 +25,7 @@ const (
 func (c *Client) call(ctx, hungUp context.Context, peer *controller, local, remote netip.Addr) {
 	pause, patience := firstPause, firstPatience
 	for hungUp.Err() == nil {
-		attempt, cancel := context.WithTimeout(hungUp, patience)
+		attempt, cancel := clock.WithTimeout(hungUp, c.clock, patience)
 		conn, err := pcep.Dial(attempt, local, remote)
 		unanswered := err != nil && attempt.Err() != nil
 		cancel()
@@ -41,11 +42,10 @@ func (c *Client) call(ctx, hungUp context.Context, peer *controller, local, remo
 			slog.Info("PCEP session ended", "controller", remote, "err", err)
 			pause, patience = firstPause, firstPatience
 		}
-		select {
-		case <-hungUp.Done():
-		case <-time.After(pause):
-			pause = min(2*pause, maxPause)
+		if clock.Sleep(hungUp, c.clock, pause) != nil {
+			return
 		}
+		pause = min(2*pause, maxPause)
 	}
 }
 

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/airbed-net/airbed/internal/clock"
 	"github.com/airbed-net/airbed/internal/pcep"
 	"github.com/airbed-net/airbed/nodes/addr"
 	"github.com/airbed-net/airbed/sdcs/onboard"
@@ -142,7 +143,7 @@ func (c *Client) remove(asked pcep.LSP) (*pcep.LSP, pcep.Code) {
 	if f == nil {
 		return nil, pcep.UnknownLSP
 	}
-	when := time.Now().UnixNano()
+	when := c.clock.Now().UnixNano()
 	if asked.Note != nil {
 		when = asked.Note.Asked
 	}
@@ -174,7 +175,7 @@ func (c *Client) dropStale(ctx context.Context) {
 
 // program installs or removes a path. After a failure it arranges for installRest.
 func (c *Client) program(ctx context.Context, path Path) bool {
-	ctx, cancel := context.WithTimeout(ctx, installLimit)
+	ctx, cancel := clock.WithTimeout(ctx, c.clock, installLimit)
 	defer cancel()
 	var err error
 	if len(path.Lists) == 0 {
@@ -187,7 +188,7 @@ func (c *Client) program(ctx context.Context, path Path) bool {
 			slog.Warn("cannot program a path yet", "flow", path.Flow, "err", err)
 		}
 		c.retryWait = min(max(2*c.retryWait, firstPause), maxPause)
-		c.retry = time.After(c.retryWait)
+		c.retry = clock.After(c.clock, c.retryWait)
 	}
 	return err == nil
 }

@@ -49,7 +49,7 @@ func TestUsersOwnControllerIsHeldToTheContract(t *testing.T) {
 	r.check(err)
 	defer reports.Close()
 	cmd := exec.CommandContext(t.Context(), "/proc/self/exe")
-	cmd.Env, cmd.ExtraFiles = []string{onboard.ConfigEnv + "=" + file}, []*os.File{reporter}
+	cmd.Env, cmd.ExtraFiles = append(os.Environ(), onboard.ConfigEnv+"="+file), []*os.File{reporter}
 	r.check(errors.Join(cmd.Start(), reporter.Close()))
 	go func() {
 		for lines := bufio.NewScanner(reports); lines.Scan(); {

@@ -15,6 +15,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/airbed-net/airbed/internal/clock"
 	"github.com/airbed-net/airbed/internal/pcep"
 	"github.com/airbed-net/airbed/nodes/addr"
 	"github.com/airbed-net/airbed/sdcs/onboard"
@@ -43,6 +44,7 @@ type Installer interface {
 
 // A Client holds a session with every controller in reach.
 type Client struct {
+	clock      clock.Clock
 	cfg        onboard.Config
 	installer  Installer
 	onSessions func(int)
@@ -67,9 +69,9 @@ type controller struct {
 }
 
 // New makes a Client, which calls onSessions when the number of synchronised sessions changes.
-func New(cfg onboard.Config, installer Installer, onSessions func(int)) *Client {
+func New(clk clock.Clock, cfg onboard.Config, installer Installer, onSessions func(int)) *Client {
 	c := &Client{
-		cfg: cfg, installer: installer, onSessions: onSessions,
+		clock: clk, cfg: cfg, installer: installer, onSessions: onSessions,
 		rerouted: make(chan struct{}, 1), work: make(chan func()), steered: map[uint32]int64{},
 	}
 	for _, index := range cfg.Controllers {
@@ -92,6 +94,7 @@ func (c *Client) SetReachable(controllers []netip.Addr) {
 
 // Run serves until ctx ends. It begins by installing the paths that an earlier process left.
 func (c *Client) Run(ctx context.Context) {
+	ctx = clock.NewContext(ctx, c.clock) // for the PCEP sessions
 	var calls sync.WaitGroup
 	defer calls.Wait()
 	c.restore(ctx)

@@ -19,6 +19,7 @@ import (
 
 	"github.com/airbed-net/airbed/controllerstub"
 	"github.com/airbed-net/airbed/controllerstub/northbound"
+	"github.com/airbed-net/airbed/internal/clock"
 	"github.com/airbed-net/airbed/internal/fabric"
 	"github.com/airbed-net/airbed/internal/nodetest"
 	"github.com/airbed-net/airbed/nodes/addr"
@@ -145,7 +146,7 @@ func (r *rig) spawn(name string, run func(context.Context)) {
 }
 
 func (r *rig) startClient(name string) {
-	client := pcc.New(r.config(index(name)), plane{r, name}, nil)
+	client := pcc.New(clock.Real{}, r.config(index(name)), plane{r, name}, nil)
 	r.change(func() { r.clients[index(name)] = client })
 	r.spawn("client "+name, client.Run)
 }

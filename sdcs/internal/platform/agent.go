@@ -137,7 +137,7 @@ func (p *Platform) setQueue(key queueKey, state queueState) {
 		return
 	}
 	p.book.queues[key] = state
-	time.AfterFunc(queueLease, func() {
+	p.clock.AfterFunc(queueLease, func() {
 		p.mu.Lock()
 		defer p.mu.Unlock()
 		if p.book.queues[key] == state {

@@ -11,6 +11,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/airbed-net/airbed/internal/clock"
 	"github.com/airbed-net/airbed/internal/operation"
 	"github.com/airbed-net/airbed/sdcs/internal/ospf"
 	"github.com/airbed-net/airbed/sdcs/internal/pcc"
@@ -21,6 +22,7 @@ import (
 // A Platform is a core joined to its sockets.
 type Platform struct {
 	cfg      onboard.Config
+	clock    clock.Clock
 	began    time.Time
 	socket   *socket
 	switcher *sbi.Client
@@ -32,7 +34,7 @@ type Platform struct {
 
 	mu         sync.Mutex
 	core       *core
-	timer      *time.Timer
+	timer      clock.Timer
 	timerAt    time.Duration
 	planAt     time.Duration // when program wakes by itself
 	complained time.Duration
@@ -43,15 +45,15 @@ type Platform struct {
 }
 
 // Open opens the platform's sockets in the caller's namespace.
-func Open(cfg onboard.Config, reporter *onboard.Reporter) (*Platform, error) {
+func Open(clk clock.Clock, cfg onboard.Config, reporter *onboard.Reporter) (*Platform, error) {
 	for _, subnet := range cfg.Subnets {
 		if !subnet.IsValid() || !subnet.Addr().Is4() {
 			return nil, fmt.Errorf("the subnet %v is not IPv4, which is all that OSPFv2 can advertise", subnet)
 		}
 	}
 	p := &Platform{
-		cfg: cfg, began: time.Now(), reporter: reporter, wake: make(chan struct{}, 1),
-		switcher: sbi.NewClient(cfg.SwitchSocket()), planAt: ospf.Never, complained: -time.Hour,
+		cfg: cfg, clock: clk, began: clk.Now(), reporter: reporter, wake: make(chan struct{}, 1),
+		switcher: sbi.NewClient(clk, cfg.SwitchSocket()), planAt: ospf.Never, complained: -time.Hour,
 	}
 	var err error
 	if p.socket, err = openSocket(cfg.Index, cfg.Beams); err != nil {
@@ -62,13 +64,13 @@ func Open(cfg onboard.Config, reporter *onboard.Reporter) (*Platform, error) {
 		return nil, fmt.Errorf("listen for the operations of updates: %w", err)
 	}
 	p.restoreRules()
-	if p.viewers, err = listenForViewers(cfg.TopologySocket(), p.view); err != nil {
+	if p.viewers, err = listenForViewers(clk, cfg.TopologySocket(), p.view); err != nil {
 		p.agent.Close()
 		p.socket.file.Close()
 		return nil, err
 	}
 	p.core = newCore(cfg, rand.Uint32(), p.now(), p.socket.send)
-	p.pcc = pcc.New(cfg, installer{p}, p.setSessions)
+	p.pcc = pcc.New(clk, cfg, installer{p}, p.setSessions)
 	return p, nil
 }
 
@@ -84,7 +86,7 @@ func (p *Platform) setSessions(sessions int) {
 func (p *Platform) Run(ctx context.Context) {
 	p.reporter.Status(onboard.Status{})
 	p.mu.Lock()
-	p.timer = time.AfterFunc(0, func() { p.step() })
+	p.timer = p.clock.AfterFunc(0, func() { p.step() })
 	p.mu.Unlock()
 	var tasks sync.WaitGroup
 	tasks.Go(func() { p.switcher.Run(ctx) })
@@ -108,7 +110,7 @@ func (p *Platform) Run(ctx context.Context) {
 	p.timer = nil
 }
 
-func (p *Platform) now() time.Duration { return time.Since(p.began) }
+func (p *Platform) now() time.Duration { return clock.Since(p.clock, p.began) }
 
 func signal(c chan<- struct{}) {
 	select {

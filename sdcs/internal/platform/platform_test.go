@@ -15,6 +15,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/airbed-net/airbed/internal/clock"
 	"github.com/airbed-net/airbed/internal/fabric"
 	"github.com/airbed-net/airbed/internal/nodetest"
 	"github.com/airbed-net/airbed/linkshaper"
@@ -93,7 +94,7 @@ func newRig(t *testing.T, plant *fabric.Fabric, index int, subnets []netip.Prefi
 }
 
 func (r *rig) startSwitch(peers ...int) {
-	server, err := sbi.Listen(r.cfg.SwitchSocket())
+	server, err := sbi.Listen(clock.Real{}, r.cfg.SwitchSocket())
 	must(r, err)
 	r.mu.Lock()
 	r.server, r.entries = server, map[string]string{}
@@ -110,7 +111,7 @@ func (r *rig) startSwitch(peers ...int) {
 
 func (r *rig) startPlatform() {
 	must(r, r.in.Do(func() (err error) {
-		r.platform, err = Open(r.cfg, onboard.NewReporter(r))
+		r.platform, err = Open(clock.Real{}, r.cfg, onboard.NewReporter(r))
 		return err
 	}))
 	r.stop = background(r.T, r.platform.Run)

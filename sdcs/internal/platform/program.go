@@ -75,12 +75,12 @@ type programmer struct {
 
 func (p *Platform) program(ctx context.Context) {
 	g := programmer{Platform: p, paths: map[onboard.Match]pcc.Path{}, undo: map[onboard.Match]pcc.Path{}}
-	timer := time.NewTimer(ospf.Never)
+	timer := p.clock.NewTimer(ospf.Never)
 	defer timer.Stop()
 	for {
 		select {
 		case <-p.wake:
-		case <-timer.C:
+		case <-timer.C():
 		case <-ctx.Done():
 			return
 		}

@@ -9,8 +9,10 @@ import (
 	"syscall"
 	"unsafe"
 
-	"github.com/airbed-net/airbed/nodes/addr"
 	"golang.org/x/sys/unix"
+
+	"github.com/airbed-net/airbed/internal/packetsock"
+	"github.com/airbed-net/airbed/nodes/addr"
 )
 
 const (
@@ -41,19 +43,14 @@ func openSocket(aircraft, beams int) (*socket, error) {
 		file:   os.NewFile(uintptr(fd), "ospf"),
 		packet: make([]byte, 1<<16), control: make([]byte, unix.CmsgSpace(unix.SizeofInet4Pktinfo)),
 	}
-	// Only the host's root may pass the host's limit.
-	if unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, receiveBuffer) != nil {
-		err = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF, receiveBuffer)
-	}
-	err = errors.Join(err,
+	packetsock.GrowReceiveBuffer(fd, receiveBuffer)
+	err = errors.Join(
 		unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_PKTINFO, 1),
 		unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_MULTICAST_LOOP, 0),
 		unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_TOS, internetworkControl),
 	)
 	for beam := 0; beam < beams && err == nil; beam++ {
-		if err = s.join(fd, aircraft, beam); err != nil {
-			err = fmt.Errorf("%s: %w", addr.BeamName(beam), err)
-		}
+		err = s.join(fd, aircraft, beam)
 	}
 	if err == nil {
 		s.raw, err = s.file.SyscallConn()
@@ -66,17 +63,17 @@ func openSocket(aircraft, beams int) (*socket, error) {
 }
 
 func (s *socket) join(fd, aircraft, beam int) error {
-	request, err := unix.NewIfreq(addr.BeamName(beam))
+	index, err := packetsock.InterfaceIndex(fd, addr.BeamName(beam))
 	if err != nil {
 		return err
 	}
-	if err := unix.IoctlIfreq(fd, unix.SIOCGIFINDEX, request); err != nil {
-		return err
+	source := unix.Inet4Pktinfo{Ifindex: int32(index), Spec_dst: addr.Beam(aircraft, beam).As4()}
+	s.indexes, s.sources = append(s.indexes, index), append(s.sources, unix.PktInfo4(&source))
+	group := unix.IPMreqn{Multiaddr: allSPFRouters, Ifindex: int32(index)}
+	if err := unix.SetsockoptIPMreqn(fd, unix.IPPROTO_IP, unix.IP_ADD_MEMBERSHIP, &group); err != nil {
+		return fmt.Errorf("join AllSPFRouters on %s: %w", addr.BeamName(beam), err)
 	}
-	index := int32(request.Uint32())
-	s.indexes = append(s.indexes, int(index))
-	s.sources = append(s.sources, unix.PktInfo4(&unix.Inet4Pktinfo{Ifindex: index, Spec_dst: addr.Beam(aircraft, beam).As4()}))
-	return unix.SetsockoptIPMreqn(fd, unix.IPPROTO_IP, unix.IP_ADD_MEMBERSHIP, &unix.IPMreqn{Multiaddr: allSPFRouters, Ifindex: index})
+	return nil
 }
 
 // transfer is sendmsg or recvmsg. Neither blocks, so the runtime is not told:

@@ -3,20 +3,20 @@ package platform
 import (
 	"bytes"
 	"context"
-	"encoding/json"
-	"errors"
 	"fmt"
-	"io/fs"
+	"log/slog"
 	"net"
-	"os"
 	"sync"
 	"time"
 
+	"github.com/airbed-net/airbed/internal/clock"
+	"github.com/airbed-net/airbed/internal/ipc"
 	"github.com/airbed-net/airbed/sdcs/onboard"
 )
 
 // viewers serves the topology. It is worked out only for those who listen, and a slow one holds up nobody.
 type viewers struct {
+	clock    clock.Clock
 	listener net.Listener
 	view     func() (topology onboard.Topology, known bool)
 
@@ -24,15 +24,12 @@ type viewers struct {
 	changed map[net.Conn]chan struct{}
 }
 
-func listenForViewers(path string, view func() (onboard.Topology, bool)) (*viewers, error) {
-	if err := os.Remove(path); err != nil && !errors.Is(err, fs.ErrNotExist) {
-		return nil, fmt.Errorf("remove the last platform's socket: %w", err)
-	}
-	listener, err := net.Listen("unix", path)
+func listenForViewers(clk clock.Clock, path string, view func() (onboard.Topology, bool)) (*viewers, error) {
+	listener, err := ipc.Listen(path)
 	if err != nil {
 		return nil, fmt.Errorf("serve the topology: %w", err)
 	}
-	return &viewers{listener: listener, view: view, changed: map[net.Conn]chan struct{}{}}, nil
+	return &viewers{clock: clk, listener: listener, view: view, changed: map[net.Conn]chan struct{}{}}, nil
 }
 
 func (v *viewers) notify() {
@@ -44,21 +41,12 @@ func (v *viewers) notify() {
 }
 
 func (v *viewers) serve(ctx context.Context) {
-	var feeds sync.WaitGroup
-	defer feeds.Wait()
-	context.AfterFunc(ctx, func() { v.listener.Close() })
-	for {
-		conn, err := v.listener.Accept()
-		if err != nil {
-			return
-		}
-		feeds.Go(func() { v.feed(ctx, conn) })
+	if err := ipc.Serve(ctx, v.listener, v.feed); err != nil {
+		slog.Error("the topology is no longer served", "error", err)
 	}
 }
 
 func (v *viewers) feed(ctx context.Context, conn net.Conn) {
-	defer conn.Close()
-	defer context.AfterFunc(ctx, func() { conn.Close() })()
 	changed := make(chan struct{}, 1)
 	v.mu.Lock()
 	v.changed[conn] = changed
@@ -71,15 +59,18 @@ func (v *viewers) feed(ctx context.Context, conn net.Conn) {
 	var last []byte
 	for {
 		if topology, known := v.view(); known {
-			line, err := json.Marshal(topology)
-			if line = append(line, '\n'); err == nil && !bytes.Equal(line, last) {
-				_, err = conn.Write(line)
+			var line bytes.Buffer
+			err := ipc.WriteLine(&line, topology)
+			if err == nil && !bytes.Equal(line.Bytes(), last) {
+				_, err = conn.Write(line.Bytes())
 			}
-			if last = line; err != nil {
+			if last = line.Bytes(); err != nil {
 				return
 			}
 			// A view costs both ends in proportion to its size, so a large one is sent less often.
-			time.Sleep(time.Duration(len(topology.Arcs)) * 100 * time.Microsecond)
+			if clock.Sleep(ctx, v.clock, time.Duration(len(topology.Arcs))*100*time.Microsecond) != nil {
+				return
+			}
 		}
 		select {
 		case <-changed:

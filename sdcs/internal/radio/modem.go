@@ -10,12 +10,14 @@ import (
 	"sync"
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
+	"github.com/airbed-net/airbed/internal/clock"
 	"github.com/airbed-net/airbed/nodes/addr"
 	"github.com/airbed-net/airbed/sdcs/internal/dlep"
 	"github.com/airbed-net/airbed/sdcs/internal/dlep/session"
 	"github.com/airbed-net/airbed/sdcs/internal/edlep"
 	"github.com/airbed-net/airbed/sdcs/onboard"
-	"golang.org/x/sync/errgroup"
 )
 
 // connectionLimit leaves room for a user's own routers and probes beside the switch.
@@ -24,6 +26,7 @@ const connectionLimit = 8
 // A modem is one beam's transceiver.
 type modem struct {
 	sockets
+	clock    clock.Clock
 	config   onboard.Config
 	beam     int
 	log      *slog.Logger
@@ -37,8 +40,12 @@ type modem struct {
 	routers []*router
 }
 
-func openModem(ctx context.Context, config onboard.Config, beam int, tally *session.Tally) (_ *modem, err error) {
-	m := &modem{config: config, beam: beam, log: slog.With("beam", beam), tally: tally, informed: make(chan struct{})}
+func openModem(
+	ctx context.Context, clk clock.Clock, config onboard.Config, beam int, tally *session.Tally,
+) (_ *modem, err error) {
+	m := &modem{
+		clock: clk, config: config, beam: beam, log: slog.With("beam", beam), tally: tally, informed: make(chan struct{}),
+	}
 	if config.Standby {
 		m.sockets, err = inheritSockets(beam)
 	} else {
@@ -115,7 +122,7 @@ func (m *modem) accept(ctx context.Context) error {
 }
 
 func (m *modem) serve(ctx context.Context, conn *net.TCPConn) error {
-	s := session.New(conn, session.ExtensionsFor(m.config))
+	s := session.New(m.clock, conn, session.ExtensionsFor(m.config))
 	defer s.Close()
 	opening, err := s.Opening(ctx, dlep.SessionInit)
 	if err != nil {
@@ -182,7 +189,7 @@ func (m *modem) see(state onboard.BeamState) {
 	if m.link.at.IsZero() {
 		close(m.informed)
 	}
-	m.link = link{state, time.Now()}
+	m.link = link{state, m.clock.Now()}
 	for _, r := range m.routers {
 		r.reconcile()
 	}

@@ -4,18 +4,20 @@ package radio
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"sync"
 
+	"golang.org/x/sys/unix"
+
+	"github.com/airbed-net/airbed/internal/clock"
+	"github.com/airbed-net/airbed/internal/ipc"
 	"github.com/airbed-net/airbed/nodes/addr"
 	"github.com/airbed-net/airbed/sdcs/internal/dlep"
 	"github.com/airbed-net/airbed/sdcs/internal/dlep/session"
 	"github.com/airbed-net/airbed/sdcs/internal/edlep"
 	"github.com/airbed-net/airbed/sdcs/onboard"
-	"golang.org/x/sys/unix"
 )
 
 // A Radio is the modems of one aircraft.
@@ -25,11 +27,11 @@ type Radio struct {
 }
 
 // Open opens every modem's sockets in the caller's namespace, which is the air.
-func Open(ctx context.Context, config onboard.Config, reporter *onboard.Reporter) (*Radio, error) {
+func Open(ctx context.Context, clk clock.Clock, config onboard.Config, reporter *onboard.Reporter) (*Radio, error) {
 	r := new(Radio)
 	tally := session.NewTally(reporter)
 	for beam := range config.Beams {
-		m, err := openModem(ctx, config, beam, tally)
+		m, err := openModem(ctx, clk, config, beam, tally)
 		if errors.Is(err, unix.ENODEV) {
 			m.log.Warn("the beam has been deleted, so it has no modem")
 			m.absent = true
@@ -82,15 +84,12 @@ func (r *Radio) Run(ctx context.Context, states io.Reader) error {
 }
 
 func (r *Radio) follow(states io.Reader) error {
-	in := json.NewDecoder(states)
-	for {
-		var state onboard.BeamState
-		if err := in.Decode(&state); err != nil {
-			return fmt.Errorf("read a beam's state: %w", err)
-		}
+	err := ipc.ReadLines(states, func(state onboard.BeamState) error {
 		if state.Beam < 0 || state.Beam >= len(r.modems) {
 			return fmt.Errorf("got a state for beam %d, but the aircraft has %d beams", state.Beam, len(r.modems))
 		}
 		r.modems[state.Beam].see(state)
-	}
+		return nil
+	})
+	return fmt.Errorf("read a beam's state: %w", err)
 }

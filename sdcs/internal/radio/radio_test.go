@@ -12,6 +12,9 @@ import (
 	"testing"
 	"time"
 
+	"golang.org/x/sys/unix"
+
+	"github.com/airbed-net/airbed/internal/clock"
 	"github.com/airbed-net/airbed/internal/fabric"
 	"github.com/airbed-net/airbed/internal/nodetest"
 	"github.com/airbed-net/airbed/nodes/addr"
@@ -19,7 +22,6 @@ import (
 	"github.com/airbed-net/airbed/sdcs/internal/dlep/dleptest"
 	"github.com/airbed-net/airbed/sdcs/internal/radio"
 	"github.com/airbed-net/airbed/sdcs/onboard"
-	"golang.org/x/sys/unix"
 )
 
 // These tests play another implementation's router, with plain sockets.
@@ -43,7 +45,7 @@ type bench struct {
 }
 
 func open(ctx context.Context, t *testing.T, plant *fabric.Fabric) (r *radio.Radio) {
-	dleptest.Must(t, plant.Air.Do(func() (err error) { r, err = radio.Open(ctx, config, nil); return err }))
+	dleptest.Must(t, plant.Air.Do(func() (err error) { r, err = radio.Open(ctx, clock.Real{}, config, nil); return err }))
 	return r
 }
 

@@ -2,8 +2,8 @@ package radio
 
 import (
 	"net/netip"
-	"time"
 
+	"github.com/airbed-net/airbed/internal/clock"
 	"github.com/airbed-net/airbed/sdcs/internal/dlep"
 	"github.com/airbed-net/airbed/sdcs/internal/dlep/session"
 )
@@ -28,7 +28,7 @@ type router struct {
 
 	destinations map[dlep.MAC]standing
 	told         link        // as last reported
-	refresh      *time.Timer // runs while a small change is held back
+	refresh      clock.Timer // runs while a small change is held back
 }
 
 func (r *router) send(t dlep.MessageType, items ...dlep.Item) {
@@ -51,7 +51,8 @@ func (r *router) welcome() {
 		}
 		items = append(items, count)
 	}
-	r.send(dlep.SessionInitResponse, append(items, link{}.metrics(config.MaxRate, agreed, time.Now())...)...)
+	items = append(items, link{}.metrics(config.MaxRate, agreed, r.modem.clock.Now())...)
+	r.send(dlep.SessionInitResponse, items...)
 	r.reconcile()
 }
 
@@ -59,7 +60,8 @@ func (r *router) welcome() {
 func (r *router) report(t dlep.MessageType, items ...dlep.Item) {
 	r.cancelRefresh()
 	r.told = r.modem.link
-	r.send(t, append(items, r.told.metrics(r.modem.config.MaxRate, r.session.Extensions(), time.Now())...)...)
+	metrics := r.told.metrics(r.modem.config.MaxRate, r.session.Extensions(), r.modem.clock.Now())
+	r.send(t, append(items, metrics...)...)
 }
 
 // reconcile brings the router as near to the truth as open transactions allow.
@@ -95,8 +97,8 @@ func (r *router) reconcile() {
 // refreshLater reports a small change after a heartbeat interval, so that the
 // router ends with the exact values and a moving link costs one message an interval.
 func (r *router) refreshLater() {
-	var timer *time.Timer
-	timer = time.AfterFunc(session.HeartbeatFor(r.modem.config), func() {
+	var timer clock.Timer
+	timer = r.modem.clock.AfterFunc(session.HeartbeatFor(r.modem.config), func() {
 		r.modem.mu.Lock()
 		defer r.modem.mu.Unlock()
 		if r.refresh == timer {

@@ -2,13 +2,14 @@ package sbi
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"net"
 	"sync"
 	"time"
 
+	"github.com/airbed-net/airbed/internal/clock"
+	"github.com/airbed-net/airbed/internal/ipc"
 	"github.com/airbed-net/airbed/sdcs/internal/dataplane"
 )
 
@@ -22,6 +23,7 @@ const (
 
 // A Client is the platform controller's end. Its methods are safe for any goroutine.
 type Client struct {
+	clock  clock.Clock
 	path   string
 	events chan Event
 
@@ -34,8 +36,8 @@ type Client struct {
 }
 
 // NewClient makes a client for the switch at a socket path. Run connects it.
-func NewClient(path string) *Client {
-	return &Client{path: path, events: make(chan Event), waiting: map[uint64]chan error{}}
+func NewClient(clk clock.Clock, path string) *Client {
+	return &Client{clock: clk, path: path, events: make(chan Event), waiting: map[uint64]chan error{}}
 }
 
 // Events gives the switch's news in order. Unread events never hold up Apply,
@@ -52,12 +54,10 @@ func (c *Client) Run(ctx context.Context) {
 			c.receive(ctx, conn, backlog)
 			retry = firstRetry
 		}
-		select {
-		case <-ctx.Done():
+		if clock.Sleep(ctx, c.clock, retry) != nil {
 			return
-		case <-time.After(retry):
-			retry = min(retry*3/2, lastRetry)
 		}
+		retry = min(retry*3/2, lastRetry)
 	}
 }
 
@@ -87,22 +87,19 @@ func (c *Client) receive(ctx context.Context, conn net.Conn, backlog chan<- Even
 	c.conn = conn
 	c.mu.Unlock()
 	defer c.disconnect()
-	in := json.NewDecoder(conn)
-	for {
-		var n notice
-		if in.Decode(&n) != nil {
-			return
-		}
+	// However the connection ends, Run makes a new one.
+	_ = ipc.ReadLines(conn, func(n notice) error {
 		if n.Done != 0 {
 			c.answer(n)
-			continue
+			return nil
 		}
 		select {
 		case backlog <- n.Event:
+			return nil
 		case <-ctx.Done():
-			return
+			return ctx.Err()
 		}
-	}
+	})
 }
 
 func (c *Client) answer(n notice) {
@@ -144,7 +141,7 @@ func (c *Client) Apply(ctx context.Context, change dataplane.Change) error {
 	c.mu.Unlock()
 
 	c.sending.Lock()
-	err := json.NewEncoder(conn).Encode(request{ID: id, Change: change})
+	err := ipc.WriteLine(conn, request{ID: id, Change: change})
 	c.sending.Unlock()
 	if err != nil {
 		conn.Close() // receive then fails every waiting change, this one too

@@ -8,19 +8,20 @@ import (
 	"testing"
 	"time"
 
+	"github.com/airbed-net/airbed/internal/clock"
 	"github.com/airbed-net/airbed/sdcs/internal/dataplane"
 	"github.com/airbed-net/airbed/sdcs/internal/sbi"
 )
 
 func TestClientOutlivesItsSwitch(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "s")
-	client := sbi.NewClient(path)
+	client := sbi.NewClient(clock.Real{}, path)
 	go client.Run(t.Context())
 	if err := client.Apply(t.Context(), dataplane.Change{}); !errors.Is(err, sbi.ErrDisconnected) {
 		t.Fatalf("without a switch, got %v", err)
 	}
 	for range 3 {
-		server, err := sbi.Listen(path)
+		server, err := sbi.Listen(clock.Real{}, path)
 		if err != nil {
 			t.Fatal(err)
 		}

@@ -2,17 +2,15 @@ package sbi
 
 import (
 	"context"
-	"encoding/json"
-	"errors"
 	"fmt"
-	"io/fs"
 	"maps"
 	"net"
-	"os"
 	"slices"
 	"sync"
 	"time"
 
+	"github.com/airbed-net/airbed/internal/clock"
+	"github.com/airbed-net/airbed/internal/ipc"
 	"github.com/airbed-net/airbed/sdcs/internal/dataplane"
 )
 
@@ -22,6 +20,7 @@ const backlogLimit = 512
 
 // A Server is the switch's end. Its methods are safe for any goroutine, and only Serve blocks.
 type Server struct {
+	clock    clock.Clock
 	listener net.Listener
 
 	applying sync.Mutex
@@ -38,56 +37,43 @@ type dated struct {
 	at time.Time
 }
 
-func (d dated) now() *Neighbour {
+func (d dated) asOf(now time.Time) *Neighbour {
 	n := d.Neighbour
 	if n.EndsIn > 0 {
-		n.EndsIn = max(n.EndsIn-time.Since(d.at), 1)
+		n.EndsIn = max(n.EndsIn-now.Sub(d.at), 1)
 	}
 	return &n
 }
 
 // Listen opens the socket at path, in place of one that a dead switch left.
-func Listen(path string) (*Server, error) {
-	if err := os.Remove(path); err != nil && !errors.Is(err, fs.ErrNotExist) {
-		return nil, fmt.Errorf("remove the last switch's socket: %w", err)
-	}
-	listener, err := net.Listen("unix", path)
+func Listen(clk clock.Clock, path string) (*Server, error) {
+	listener, err := ipc.Listen(path)
 	if err != nil {
 		return nil, fmt.Errorf("listen for the platform controller: %w", err)
 	}
-	return &Server{listener: listener, neighbours: map[int]dated{}, platforms: map[net.Conn]chan *notice{}}, nil
+	return &Server{clock: clk, listener: listener, neighbours: map[int]dated{}, platforms: map[net.Conn]chan *notice{}}, nil
 }
 
 // Serve hands changes to apply, one at a time, until ctx ends. Then it closes the socket.
 func (s *Server) Serve(ctx context.Context, apply func(dataplane.Change) error) error {
-	var connections sync.WaitGroup
-	defer connections.Wait()
-	serving, stop := context.WithCancel(ctx)
-	defer stop()
-	defer s.listener.Close()
-	context.AfterFunc(serving, func() { s.listener.Close() })
-	for {
-		conn, err := s.listener.Accept()
-		if err != nil {
-			if ctx.Err() != nil {
-				return nil
-			}
-			return fmt.Errorf("accept a platform controller: %w", err)
-		}
-		out := s.greet(conn)
-		connections.Go(func() { write(conn, out) })
-		connections.Go(func() {
-			defer context.AfterFunc(serving, func() { conn.Close() })()
-			s.obey(conn, apply)
-		})
+	err := ipc.Serve(ctx, s.listener, func(_ context.Context, conn net.Conn) {
+		out := s.register(conn)
+		var writer sync.WaitGroup
+		writer.Go(func() { write(conn, out) })
+		s.handleRequests(conn, apply)
+		writer.Wait()
+	})
+	if err != nil {
+		return fmt.Errorf("accept a platform controller: %w", err)
 	}
+	return nil
 }
 
 // SetNeighbour tells the platform a beam's state.
 func (s *Server) SetNeighbour(n Neighbour) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.neighbours[n.Beam] = dated{n, time.Now()}
+	s.neighbours[n.Beam] = dated{n, s.clock.Now()}
 	s.publish(Event{Neighbour: &n})
 }
 
@@ -113,14 +99,15 @@ func (s *Server) send(conn net.Conn, n notice) {
 	}
 }
 
-func (s *Server) greet(conn net.Conn) <-chan *notice {
+// register adds a platform controller, and queues the present state for it.
+func (s *Server) register(conn net.Conn) <-chan *notice {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	out := make(chan *notice, backlogLimit)
 	s.platforms[conn] = out
 	s.send(conn, notice{Event: Event{Connected: true}})
 	for _, beam := range slices.Sorted(maps.Keys(s.neighbours)) {
-		s.send(conn, notice{Event: Event{Neighbour: s.neighbours[beam].now()}})
+		s.send(conn, notice{Event: Event{Neighbour: s.neighbours[beam].asOf(s.clock.Now())}})
 	}
 	if s.omni != nil {
 		s.send(conn, notice{Event: Event{Omni: s.omni}})
@@ -130,21 +117,15 @@ func (s *Server) greet(conn net.Conn) <-chan *notice {
 
 func write(conn net.Conn, notices <-chan *notice) {
 	defer conn.Close()
-	out := json.NewEncoder(conn)
 	for n := range notices {
-		if out.Encode(n) != nil {
+		if ipc.WriteLine(conn, n) != nil {
 			return
 		}
 	}
 }
 
-func (s *Server) obey(conn net.Conn, apply func(dataplane.Change) error) {
-	in := json.NewDecoder(conn)
-	for {
-		var r request
-		if in.Decode(&r) != nil {
-			break
-		}
+func (s *Server) handleRequests(conn net.Conn, apply func(dataplane.Change) error) {
+	_ = ipc.ReadLines(conn, func(r request) error { // until the connection ends
 		answer := notice{Done: r.ID}
 		s.applying.Lock()
 		if err := apply(r.Change); err != nil {
@@ -154,7 +135,8 @@ func (s *Server) obey(conn net.Conn, apply func(dataplane.Change) error) {
 		s.mu.Lock()
 		s.send(conn, answer)
 		s.mu.Unlock()
-	}
+		return nil
+	})
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	close(s.platforms[conn])

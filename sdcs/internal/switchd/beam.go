@@ -10,12 +10,14 @@ import (
 	"sync/atomic"
 	"time"
 
+	"golang.org/x/sys/unix"
+
+	"github.com/airbed-net/airbed/internal/clock"
 	"github.com/airbed-net/airbed/nodes/addr"
 	"github.com/airbed-net/airbed/sdcs/internal/dlep"
 	"github.com/airbed-net/airbed/sdcs/internal/dlep/session"
 	"github.com/airbed-net/airbed/sdcs/internal/edlep"
 	"github.com/airbed-net/airbed/sdcs/onboard"
-	"golang.org/x/sys/unix"
 )
 
 // Discovery starts faster than the one a second that RFC 8175 allows, because
@@ -27,6 +29,7 @@ const (
 
 // A beam is the router's end of one beam's DLEP sessions, one after another.
 type beam struct {
+	clock  clock.Clock
 	config onboard.Config
 	tally  *session.Tally
 	view   *view
@@ -53,10 +56,10 @@ func (b *beam) run(ctx context.Context) error {
 	defer context.AfterFunc(ctx, func() { signals.Close() })()
 	discovery := dlep.Signal{Type: dlep.PeerDiscovery, Items: []dlep.Item{b.peerType()}}
 	for wait := firstDiscovery; ; wait = min(2*wait, lastDiscovery) {
-		next := time.Now().Add(wait)
+		next := b.clock.Now().Add(wait)
 		// Sending fails while a user has the interface down, and the next round tries again.
 		_ = signals.Send(discovery, netip.AddrPortFrom(dlep.Group, dlep.Port))
-		offer, from, err := signals.Receive(dlep.PeerOffer, next)
+		offer, from, err := signals.Receive(dlep.PeerOffer, b.clock.Wall(next))
 		if errors.Is(err, os.ErrDeadlineExceeded) {
 			continue
 		}
@@ -69,9 +72,11 @@ func (b *beam) run(ctx context.Context) error {
 		}
 		slog.Info("DLEP session ended", "beam", b.view.beam, "reason", err)
 		if began {
-			wait, next = firstDiscovery/2, time.Now().Add(firstDiscovery/2)
+			wait, next = firstDiscovery/2, b.clock.Now().Add(firstDiscovery/2)
 		}
-		time.Sleep(time.Until(next))
+		if err := clock.Sleep(ctx, b.clock, clock.Until(b.clock, next)); err != nil {
+			return err
+		}
 	}
 }
 
@@ -85,10 +90,8 @@ func (b *beam) openSignals(ctx context.Context) (*session.Signals, error) {
 		if first {
 			slog.Warn("waiting for the beam and its address", "beam", b.view.beam, "error", err)
 		}
-		select {
-		case <-ctx.Done():
-			return nil, ctx.Err()
-		case <-time.After(lastDiscovery):
+		if err := clock.Sleep(ctx, b.clock, lastDiscovery); err != nil {
+			return nil, err
 		}
 	}
 }
@@ -110,7 +113,7 @@ func (b *beam) converse(ctx context.Context, at netip.AddrPort) (began bool, err
 		return false, err
 	}
 	heartbeat, extensions := session.HeartbeatFor(b.config), session.ExtensionsFor(b.config)
-	s := session.New(conn, extensions)
+	s := session.New(b.clock, conn, extensions)
 	defer s.Close()
 	s.Send(dlep.NewMessage(dlep.SessionInit, dlep.HeartbeatInterval(heartbeat), b.peerType(), extensions))
 	opening, err := s.Opening(ctx, dlep.SessionInitResponse)

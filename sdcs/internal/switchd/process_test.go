@@ -12,6 +12,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/airbed-net/airbed/internal/clock"
 	"github.com/airbed-net/airbed/internal/fabric"
 	"github.com/airbed-net/airbed/internal/nodetest"
 	"github.com/airbed-net/airbed/sdcs/internal/dataplane"
@@ -53,13 +54,13 @@ func play(role string) (err error) {
 	if role == "switch" {
 		var plane dataplane.Plane = noPlane{}
 		if config.Dataplane != "" {
-			if plane, err = dataplane.Open(config.Dataplane, config); err != nil {
+			if plane, err = dataplane.Open(clock.Real{}, config.Dataplane, config); err != nil {
 				return err
 			}
 		}
-		return switchd.Run(ctx, config, reporter, plane)
+		return switchd.Run(ctx, clock.Real{}, config, reporter, plane)
 	}
-	r, err := radio.Open(ctx, config, reporter)
+	r, err := radio.Open(ctx, clock.Real{}, config, reporter)
 	if err != nil {
 		return err
 	}
@@ -133,7 +134,7 @@ type platform struct {
 }
 
 func connect(t testing.TB, config onboard.Config) platform {
-	client := sbi.NewClient(config.SwitchSocket())
+	client := sbi.NewClient(clock.Real{}, config.SwitchSocket())
 	go client.Run(t.Context())
 	return platform{client, t}
 }

@@ -8,6 +8,9 @@ import (
 	"fmt"
 	"net/netip"
 
+	"golang.org/x/sync/errgroup"
+
+	"github.com/airbed-net/airbed/internal/clock"
 	"github.com/airbed-net/airbed/nodes/addr"
 	"github.com/airbed-net/airbed/sdcs/internal/dataplane"
 	"github.com/airbed-net/airbed/sdcs/internal/dlep"
@@ -16,11 +19,12 @@ import (
 	"github.com/airbed-net/airbed/sdcs/internal/omniroute"
 	"github.com/airbed-net/airbed/sdcs/internal/sbi"
 	"github.com/airbed-net/airbed/sdcs/onboard"
-	"golang.org/x/sync/errgroup"
 )
 
 // Run is the switch, in the aircraft's namespace, until ctx ends.
-func Run(ctx context.Context, config onboard.Config, reporter *onboard.Reporter, plane dataplane.Plane) (err error) {
+func Run(
+	ctx context.Context, clk clock.Clock, config onboard.Config, reporter *onboard.Reporter, plane dataplane.Plane,
+) (err error) {
 	var diversion *edlep.Diversion
 	if config.EDLEP {
 		if diversion, err = edlep.OpenDiversion(config); err != nil {
@@ -28,7 +32,7 @@ func Run(ctx context.Context, config onboard.Config, reporter *onboard.Reporter,
 		}
 		defer diversion.Close()
 	}
-	server, err := sbi.Listen(config.SwitchSocket())
+	server, err := sbi.Listen(clk, config.SwitchSocket())
 	if err != nil {
 		return err
 	}
@@ -37,7 +41,10 @@ func Run(ctx context.Context, config onboard.Config, reporter *onboard.Reporter,
 	group.Go(func() error { return server.Serve(running, plane.Apply) })
 	beams := make([]*beam, config.Beams)
 	for i := range beams {
-		b := &beam{config: config, tally: tally, diversion: diversion, view: &view{beam: i, publish: server.SetNeighbour}}
+		b := &beam{
+			clock: clk, config: config, tally: tally, diversion: diversion,
+			view: &view{clock: clk, beam: i, publish: server.SetNeighbour},
+		}
 		beams[i] = b
 		group.Go(func() error { return fmt.Errorf("the DLEP router of %s: %w", addr.BeamName(i), b.run(running)) })
 	}
@@ -48,7 +55,7 @@ func Run(ctx context.Context, config onboard.Config, reporter *onboard.Reporter,
 	}
 	if config.OmniControl {
 		group.Go(func() error {
-			err := omniroute.Run(running, config, func(ids []netip.Addr) { server.SetOmni(sbi.Omni{Controllers: ids}) })
+			err := omniroute.Run(running, clk, config, func(ids []netip.Addr) { server.SetOmni(sbi.Omni{Controllers: ids}) })
 			return fmt.Errorf("route over the omnidirectional channel: %w", err)
 		})
 	}

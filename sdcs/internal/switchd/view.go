@@ -5,6 +5,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/airbed-net/airbed/internal/clock"
 	"github.com/airbed-net/airbed/sdcs/internal/sbi"
 )
 
@@ -14,12 +15,13 @@ const holdTime = 5 * time.Second
 
 // A view is what the platform controller has been told of one beam.
 type view struct {
+	clock   clock.Clock
 	beam    int
 	publish func(sbi.Neighbour)
 
 	mu     sync.Mutex
 	told   *sbi.Neighbour
-	expiry *time.Timer // runs while no session vouches for told
+	expiry clock.Timer // runs while no session vouches for told
 }
 
 // set tells the platform the beam's state. One neighbour goes down before another comes up.
@@ -60,8 +62,8 @@ func (v *view) doubt() {
 	if v.expiry != nil {
 		return
 	}
-	var timer *time.Timer
-	timer = time.AfterFunc(holdTime, func() {
+	var timer clock.Timer
+	timer = v.clock.AfterFunc(holdTime, func() {
 		v.mu.Lock()
 		defer v.mu.Unlock()
 		if v.expiry == timer {

@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/airbed-net/airbed/internal/clock"
 	"github.com/airbed-net/airbed/sdcs/internal/dlep"
 )
 
@@ -23,7 +24,7 @@ type Peer struct {
 // NewPeer keeps a connection until the test ends.
 func NewPeer(t testing.TB, conn net.Conn, extensions ...dlep.Extension) *Peer {
 	t.Cleanup(func() { conn.Close() })
-	Must(t, conn.SetDeadline(time.Now().Add(Patience)))
+	Must(t, conn.SetDeadline(clock.Deadline(clock.Real{}, Patience)))
 	return &Peer{conn, extensions, t}
 }
 

@@ -4,7 +4,6 @@ package dleptest
 
 import (
 	"bytes"
-	"encoding/binary"
 	"errors"
 	"os"
 	"os/exec"
@@ -13,12 +12,14 @@ import (
 	"testing"
 	"time"
 
-	"github.com/airbed-net/airbed/internal/fabric"
-	"github.com/airbed-net/airbed/internal/nodetest"
 	"github.com/google/gopacket"
 	"github.com/google/gopacket/layers"
 	"github.com/google/gopacket/pcapgo"
 	"golang.org/x/sys/unix"
+
+	"github.com/airbed-net/airbed/internal/fabric"
+	"github.com/airbed-net/airbed/internal/nodetest"
+	"github.com/airbed-net/airbed/internal/packetsock"
 )
 
 // Faulty is a display filter for the packets that tshark finds fault with.
@@ -65,13 +66,12 @@ func Capture(t testing.TB, in *fabric.Namespace, index int) (save func() (path s
 	t.Helper()
 	var fd int
 	Must(t, in.Do(func() (err error) {
-		fd, err = unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0)
+		fd, err = packetsock.Open(packetsock.NonBlocking)
 		return err
 	}))
 	t.Cleanup(func() { unix.Close(fd) })
 	Must(t, unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF, 1<<22))
-	all := binary.NativeEndian.Uint16([]byte{0, unix.ETH_P_ALL})
-	Must(t, unix.Bind(fd, &unix.SockaddrLinklayer{Protocol: all, Ifindex: index}))
+	Must(t, packetsock.Bind(fd, unix.ETH_P_ALL, index))
 	var frames [][]byte
 	return func() string {
 		for {

@@ -12,6 +12,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/airbed-net/airbed/internal/clock"
 	"github.com/airbed-net/airbed/sdcs/internal/dlep"
 	"github.com/airbed-net/airbed/sdcs/onboard"
 )
@@ -44,6 +45,7 @@ func ExtensionsFor(config onboard.Config) dlep.Extensions {
 // A Session is one TCP connection between a router and a modem. One goroutine
 // calls Opening, Run and Close in turn; any may call Send.
 type Session struct {
+	clock        clock.Clock
 	conn         *net.TCPConn
 	extensions   dlep.Extensions
 	peerInterval time.Duration
@@ -57,8 +59,8 @@ type Session struct {
 }
 
 // New takes over a connection, for a peer that supports the given extensions.
-func New(conn *net.TCPConn, ours dlep.Extensions) *Session {
-	return &Session{conn: conn, extensions: ours}
+func New(clk clock.Clock, conn *net.TCPConn, ours dlep.Extensions) *Session {
+	return &Session{clock: clk, conn: conn, extensions: ours}
 }
 
 // Extensions gives those that both peers support, once Opening has returned.
@@ -68,7 +70,7 @@ func (s *Session) Extensions() dlep.Extensions { return s.extensions }
 // takes the heartbeat interval and the extensions from it.
 func (s *Session) Opening(ctx context.Context, want dlep.MessageType) (dlep.Message, error) {
 	defer context.AfterFunc(ctx, func() { s.conn.Close() })()
-	m, err := s.read(time.Now().Add(openingLimit))
+	m, err := s.read(s.clock.Now().Add(openingLimit))
 	if err != nil {
 		return m, fmt.Errorf("read %v: %w", want, err)
 	}
@@ -91,7 +93,7 @@ func (s *Session) Opening(ctx context.Context, want dlep.MessageType) (dlep.Mess
 func (s *Session) Run(ctx context.Context, heartbeat time.Duration, handle func(dlep.Message) error) error {
 	defer context.AfterFunc(ctx, func() {
 		s.sendLast(dlep.NewMessage(dlep.SessionTermination, dlep.Status{Code: dlep.ShuttingDown}))
-		time.AfterFunc(farewellLimit, func() { s.conn.Close() })
+		s.clock.AfterFunc(farewellLimit, func() { s.conn.Close() })
 	})()
 	done := make(chan struct{})
 	defer close(done)
@@ -123,11 +125,12 @@ func (s *Session) Run(ctx context.Context, heartbeat time.Duration, handle func(
 }
 
 func (s *Session) beat(interval time.Duration, done <-chan struct{}) {
-	ticker := time.NewTicker(interval)
-	defer ticker.Stop()
+	timer := s.clock.NewTimer(interval)
+	defer timer.Stop()
 	for {
 		select {
-		case <-ticker.C:
+		case <-timer.C():
+			timer.Reset(interval)
 			s.Send(dlep.NewMessage(dlep.Heartbeat))
 		case <-done:
 			return
@@ -139,7 +142,7 @@ func (s *Session) beat(interval time.Duration, done <-chan struct{}) {
 // peer always gets time to speak after it wakes.
 func (s *Session) next() (dlep.Message, error) {
 	for range 2 {
-		m, err := s.read(time.Now().Add(silentIntervals / 2 * s.peerInterval))
+		m, err := s.read(s.clock.Now().Add(silentIntervals / 2 * s.peerInterval))
 		if !errors.Is(err, os.ErrDeadlineExceeded) {
 			return m, err
 		}
@@ -149,7 +152,7 @@ func (s *Session) next() (dlep.Message, error) {
 
 func (s *Session) read(deadline time.Time) (dlep.Message, error) {
 	for len(s.in) < dlep.Size(s.in) {
-		if err := s.conn.SetReadDeadline(deadline); err != nil {
+		if err := s.conn.SetReadDeadline(s.clock.Wall(deadline)); err != nil {
 			return dlep.Message{}, err
 		}
 		s.in = slices.Grow(s.in, max(512, dlep.Size(s.in)-len(s.in)))
@@ -172,7 +175,7 @@ func (s *Session) terminate(reason dlep.Status) {
 	if reason.Code == dlep.TimedOut {
 		wait = time.Second // the peer has had its four intervals
 	}
-	for deadline := time.Now().Add(wait); ; {
+	for deadline := s.clock.Now().Add(wait); ; {
 		m, err := s.read(deadline)
 		_, invalid := errors.AsType[dlep.Status](err)
 		if err != nil && !invalid || m.Type == dlep.SessionTerminationResponse || m.Type == dlep.SessionTermination {
@@ -230,7 +233,7 @@ func (s *Session) Close() {
 	s.mu.Lock()
 	s.terminating = true
 	s.mu.Unlock()
-	_ = s.conn.SetWriteDeadline(time.Now().Add(time.Second)) // fails only if closed already
+	_ = s.conn.SetWriteDeadline(clock.Deadline(s.clock, time.Second)) // fails only if closed already
 	s.flushed.Wait()
 	// The peer's kernel sends the last acknowledgement itself, with its default TTL.
 	_ = requireTTL(s.conn, 0)

@@ -11,9 +11,10 @@ import (
 	"os"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/airbed-net/airbed/nodes/addr"
 	"github.com/airbed-net/airbed/sdcs/internal/dlep"
-	"golang.org/x/sys/unix"
 )
 
 // Signals is one interface's UDP socket for peer discovery.
@@ -70,7 +71,8 @@ func (s *Signals) Send(signal dlep.Signal, to netip.AddrPort) error {
 }
 
 // Receive gives the next valid signal of a type and ignores all else, as section
-// 12.1 asks. It logs the first invalid one. A zero deadline waits for ever.
+// 12.1 asks. It logs the first invalid one. The deadline is a socket's, as from clock.Deadline.
+// If it is zero, Receive waits for ever.
 func (s *Signals) Receive(want dlep.SignalType, deadline time.Time) (dlep.Signal, netip.AddrPort, error) {
 	if err := s.udp.SetReadDeadline(deadline); err != nil {
 		return dlep.Signal{}, netip.AddrPort{}, err

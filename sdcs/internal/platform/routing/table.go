@@ -108,7 +108,7 @@ func differ[K comparable](old, next map[K][]dataplane.NextHop, set func(K, []dat
 		if ok {
 			kept++
 		}
-		if !ok || !slices.EqualFunc(was, via, sameHop) {
+		if !ok || !slices.EqualFunc(was, via, dataplane.NextHop.Equal) {
 			set(key, via)
 		}
 	}
@@ -121,8 +121,4 @@ func differ[K comparable](old, next map[K][]dataplane.NextHop, set func(K, []dat
 		}
 	}
 	return dropped
-}
-
-func sameHop(a, b dataplane.NextHop) bool {
-	return a.Beam == b.Beam && a.Addr == b.Addr && a.MAC == b.MAC && a.Weight == b.Weight && slices.Equal(a.Labels, b.Labels)
 }

@@ -1,4 +1,4 @@
-package witness
+package monitor
 
 import (
 	"bytes"
@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/airbed-net/airbed/internal/pcep"
 	"github.com/airbed-net/airbed/internal/tdrwire"
 	"github.com/airbed-net/airbed/nodes/addr"
 	"github.com/airbed-net/airbed/sdcs/onboard"
@@ -19,7 +20,6 @@ const (
 	labelSize   = 4
 	ipHeader    = 20
 	ospf        = 89
-	pcepPort    = 4189
 )
 
 // beamPrefix begins the MAC address of every beam.
@@ -57,7 +57,7 @@ func parse(frame []byte) (p packet, isData bool) {
 	}
 	switch ip[9] {
 	case unix.IPPROTO_TCP:
-		return p, srcPort != pcepPort && dstPort != pcepPort
+		return p, srcPort != pcep.Port && dstPort != pcep.Port
 	case unix.IPPROTO_UDP:
 		return p, dstPort != tdrwire.Port
 	}

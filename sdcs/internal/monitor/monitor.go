@@ -1,41 +1,46 @@
-// Package witness tells controllers how an aircraft moves and what its beams
-// carry. It counts real frames beside the data plane, so it works with any.
-package witness
+// Package monitor is an aircraft's forwarding monitor, which runs as the process "witness". It tells controllers how
+// the aircraft moves and what its beams carry. It counts real frames beside the data plane, so it works with any.
+package monitor
 
 import (
 	"context"
-	"encoding/json"
 	"io"
 	"slices"
 	"sync/atomic"
 	"time"
 
+	"github.com/airbed-net/airbed/internal/clock"
+	"github.com/airbed-net/airbed/internal/ipc"
 	"github.com/airbed-net/airbed/internal/tdrwire"
 	"github.com/airbed-net/airbed/sdcs/onboard"
 )
 
 // Run reports every round until ctx ends.
-func Run(ctx context.Context, cfg onboard.Config, fixes io.Reader, reporter *onboard.Reporter) error {
+func Run(ctx context.Context, clk clock.Clock, cfg onboard.Config, fixes io.Reader, reporter *onboard.Reporter) error {
 	socket, err := tdrwire.Listen(cfg, 0)
 	if err != nil {
 		return err
 	}
 	defer socket.Close()
-	tap, err := openTap()
+	tap, err := openTap(clk)
 	if err != nil {
 		return err
 	}
 	defer tap.close()
 	var fix atomic.Pointer[onboard.Fix]
-	go follow(fixes, &fix)
+	// If the fixes end, the last one holds.
+	go ipc.ReadLines(fixes, func(latest onboard.Fix) error {
+		fix.Store(&latest)
+		return nil
+	})
 	reporter.Status(onboard.Status{})
 
 	counts := newCounter(cfg)
-	end := time.Now().Truncate(tdrwire.Period).Add(tdrwire.Period)
+	end := clk.Now().Truncate(tdrwire.Period).Add(tdrwire.Period)
 	// The first round began before the tap did.
 	for spoilt := end; ctx.Err() == nil; end = end.Add(tdrwire.Period) {
 		if missed := tap.readUntil(end, counts.count); missed {
-			spoilt = time.Now().Add(tdrwire.Period)
+			spoilt = clk.Now().Add(tdrwire.Period)
 		}
 		round := tdrwire.RoundAt(end) - 1
 		report := counts.take(round)
@@ -45,22 +50,12 @@ func Run(ctx context.Context, cfg onboard.Config, fixes io.Reader, reporter *onb
 		for _, controller := range audience(cfg, report.Tallies) {
 			socket.Send(controller, tdrwire.Frame{Round: round, Report: report})
 		}
-		if now := time.Now(); now.Sub(end).Abs() > time.Minute { // the clock was set
+		if now := clk.Now(); now.Sub(end).Abs() > time.Minute { // the clock was set
 			end, counts = now.Truncate(tdrwire.Period), newCounter(cfg)
 			spoilt = end.Add(tdrwire.Period)
 		}
 	}
 	return nil
-}
-
-func follow(fixes io.Reader, latest *atomic.Pointer[onboard.Fix]) {
-	for lines := json.NewDecoder(fixes); ; {
-		fix := new(onboard.Fix)
-		if lines.Decode(fix) != nil {
-			return
-		}
-		latest.Store(fix)
-	}
 }
 
 func motionAt(t time.Time, fix *onboard.Fix) tdrwire.Motion {

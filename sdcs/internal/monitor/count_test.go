@@ -1,4 +1,4 @@
-package witness
+package monitor
 
 import (
 	"encoding/binary"
@@ -8,6 +8,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/airbed-net/airbed/internal/pcep"
 	"github.com/airbed-net/airbed/internal/tdrwire"
 	"github.com/airbed-net/airbed/nodes/addr"
 	"github.com/airbed-net/airbed/sdcs/onboard"
@@ -43,7 +44,7 @@ func TestCountsDataByRound(t *testing.T) {
 		frame(0, 1, unix.IPPROTO_ICMP, 0),
 		frame(1, 0, unix.IPPROTO_UDP, 9),
 		frame(0, 1, ospf, 0),
-		frame(0, 1, unix.IPPROTO_TCP, pcepPort, addr.NodeLabel(3)),
+		frame(0, 1, unix.IPPROTO_TCP, pcep.Port, addr.NodeLabel(3)),
 		frame(0, 1, unix.IPPROTO_UDP, tdrwire.Port, addr.NodeLabel(3)),
 		frame(1, 2, unix.IPPROTO_UDP, 9),
 	} {
