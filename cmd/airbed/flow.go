@@ -56,7 +56,7 @@ func onController(work func(*cobra.Command, *northbound.Client, []string) error)
 		err = work(c, controller, args)
 		if stop(); errors.Is(err, context.DeadlineExceeded) {
 			return fmt.Errorf("the controller did not answer within %v; "+
-				"is it stopped? 'airbed status --json' gives its PID", controllerLimit)
+				"if it is only stopped or busy, it may still carry out the request", controllerLimit)
 		}
 		if refusal := new(northbound.Error); errors.As(err, &refusal) && refusal.Status < http.StatusInternalServerError {
 			return badInput(err)

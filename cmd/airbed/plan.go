@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"iter"
 	"math"
+	"slices"
 	"strconv"
 	"time"
 
@@ -246,7 +247,11 @@ func (p planPrinter) printInstant(s scenario.Snapshot) error {
 		rows = append(rows, row)
 	}
 	p.printf("\n")
-	return printTable(p.command, rows)
+	err := printTable(p.command, rows)
+	if slices.ContainsFunc(s.Links, func(l linkshaper.Link) bool { return l.EndsIn > 0 }) {
+		p.printf("ENDS IN is the radios' forecast from the present courses. A turn changes it.\n")
+	}
+	return err
 }
 
 func (p planPrinter) printFlows() error {

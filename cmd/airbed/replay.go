@@ -87,5 +87,5 @@ func clockProgress(testbed *emu.Testbed) func(context.Context, time.Duration) st
 }
 
 func seekLine(s *result.Seek) string {
-	return fmt.Sprintf("seeking: planned %.0f of %g s", s.Planned, s.To)
+	return fmt.Sprintf("seeking: planned %.0f of %.0f s", s.Planned, s.To)
 }

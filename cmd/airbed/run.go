@@ -53,7 +53,7 @@ and keeps its files.`,
 			if c.Context().Err() == nil && !errors.Is(replayed, emu.ErrNotRunning) {
 				progress(c, "airbed: %v", replayed)
 			}
-			err = fmt.Errorf("the run was ended at %.1f of %g s; its files hold that much",
+			err = fmt.Errorf("the run was ended at %.1f of %.10g s; its files hold that much",
 				summary.Replay.Reached, summary.Replay.Duration)
 		}
 		return errors.Join(printSummary(c, summary, *asJSON), err)
@@ -99,7 +99,7 @@ func follow(c *cobra.Command, testbed *emu.Testbed) error {
 		for _, flow := range status.Flows {
 			sent, received = sent+flow.Sent, received+flow.Received
 		}
-		progress(c, "%4.0f of %g s: %d links, %d of %d packets arrived",
+		progress(c, "%4.0f of %.10g s: %d links, %d of %d packets arrived",
 			status.T, status.Replay.Duration, len(status.Links), received, sent)
 		printWarnings(c, status.Warnings[min(warned, len(status.Warnings)):])
 		warned = len(status.Warnings)

@@ -57,7 +57,7 @@ func statusCommand() *cobra.Command {
 func clockLine(s *result.Status) string {
 	line := fmt.Sprintf("%s at %.1f s", s.State, s.T)
 	if s.T <= s.Replay.Duration {
-		line += fmt.Sprintf(" of %g s", s.Replay.Duration)
+		line += fmt.Sprintf(" of %.10g s", s.Replay.Duration)
 	}
 	if line += fmt.Sprintf(", speed %g", s.Replay.Speed); !s.Replay.KeptUp {
 		line += ", NOT KEEPING UP"

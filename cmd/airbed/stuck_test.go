@@ -117,6 +117,7 @@ flows:
 			must(t, syscall.Kill(p.PID, syscall.SIGSTOP))
 		}
 	}
+	d.await("controller:stopped", "status")
 	d.run("replay", "seek", "30m")
 	nodetest.Eventually(t, func() error {
 		var list struct{ Flows []northbound.FlowStatus }

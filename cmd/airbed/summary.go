@@ -48,9 +48,9 @@ func captureLine(c result.Capture) string {
 }
 
 func replayLine(r result.Replay) string {
-	line := fmt.Sprintf("%g s in %d steps, kept up (%.1f ms late at p99)", r.Played, r.Steps, r.LateP99)
+	line := fmt.Sprintf("%.10g s in %d steps, kept up (%.1f ms late at p99)", r.Played, r.Steps, r.LateP99)
 	if r.Steps == 0 {
-		line = fmt.Sprintf("%g s, less than one step", r.Played)
+		line = fmt.Sprintf("%.10g s, less than one step", r.Played)
 	} else if !r.KeptUp {
 		line = strings.Replace(line, "kept up", "DID NOT KEEP UP", 1)
 	}
@@ -59,9 +59,9 @@ func replayLine(r result.Replay) string {
 	}
 	switch {
 	case r.Seeks == 1:
-		line += fmt.Sprintf("; with a seek, it ended at %g s", r.Reached)
+		line += fmt.Sprintf("; with a seek, it ended at %.10g s", r.Reached)
 	case r.Seeks > 1:
-		line += fmt.Sprintf("; with %d seeks, it ended at %g s", r.Seeks, r.Reached)
+		line += fmt.Sprintf("; with %d seeks, it ended at %.10g s", r.Seeks, r.Reached)
 	}
 	return line
 }

@@ -63,7 +63,7 @@ type Beam struct {
 // A Process is a supervised program on an aircraft.
 type Process struct {
 	Name     string `json:"name"`
-	State    string `json:"state"` // running, restarting, exited, or standby for a radio that nobody has called
+	State    string `json:"state"` // running, stopped, restarting, exited, or standby for a radio that nobody has called
 	PID      int    `json:"pid"`
 	Restarts int    `json:"restarts"`
 }

@@ -26,7 +26,7 @@ func (d *daemon) linksChanged(before, after *linkstate.View, abrupt bool) {
 	for _, link := range came {
 		d.linkChanged(after.T, link, true)
 	}
-	d.fleet.TellRadios(after, abrupt)
+	d.tellRadios(after, abrupt)
 	d.recordMap(after.T, after)
 	if len(went)+len(came) > 0 {
 		d.changed.Notify()
@@ -44,6 +44,16 @@ func (d *daemon) linkChanged(t time.Duration, link linkshaper.Link, up bool) {
 			slog.Warn("the stack did not follow a link", "link", linkstate.Ends(link), "up", up, "error", err)
 		}
 	}
+}
+
+// tellRadios forecasts no break while the clock stands, or routing would leave a link that is not ending.
+// During the start it does, since the clock is about to play.
+func (d *daemon) tellRadios(view *linkstate.View, urgent bool) {
+	state := d.player.State()
+	if !state.Playing && (d.readyIn > 0 || d.Paused) {
+		state.Speed = 0
+	}
+	d.fleet.TellRadios(view, state.Speed, urgent)
 }
 
 func (d *daemon) recordMap(t time.Duration, view *linkstate.View) {

@@ -63,7 +63,10 @@ func (d played) Stepped() error {
 
 func (d played) ClockChanged() error {
 	d.load.Measure(d.player.State().Playing)
-	d.recordMap(d.player.Now(), d.links.View())
+	d.links.Hold(func(view *linkstate.View) {
+		d.tellRadios(view, true)
+		d.recordMap(d.player.Now(), view)
+	})
 	d.changed.Notify()
 	return d.Stepped()
 }

@@ -66,6 +66,8 @@ func (f *Fleet) Processes(aircraft int) (list []result.Process) {
 			state = "standby"
 		} else if health.PID == 0 {
 			state = "restarting"
+		} else if p.isStopped() {
+			state = "stopped"
 		}
 		list = append(list, result.Process{Name: p.Name, State: state, PID: health.PID, Restarts: health.Restarts})
 	}

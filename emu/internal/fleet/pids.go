@@ -1,6 +1,9 @@
 package fleet
 
 import (
+	"bytes"
+	"fmt"
+	"os"
 	"sync"
 
 	"github.com/airbed-net/airbed/emu/internal/supervise"
@@ -36,8 +39,19 @@ func (f *Fleet) InStack(pid int) bool { return f.pids.find(pid) != nil }
 // warnStopped takes the PID of a child that a signal has stopped.
 func (f *Fleet) warnStopped(pid int) {
 	if p := f.pids.find(pid); p != nil {
+		p.stoppedPID.Store(int64(pid))
 		name := p.aircraft.name()
 		f.config.Folder.Warn("stop "+name, "%s: on-board processes were stopped by a signal, the %s first; "+
 			"they do nothing until SIGCONT, and the links are still shaped", name, p.Name)
 	}
+}
+
+// isStopped tells whether a process that was once stopped still is.
+func (p *process) isStopped() bool {
+	pid := p.stoppedPID.Load()
+	if pid == 0 {
+		return false
+	}
+	stat, _ := os.ReadFile(fmt.Sprintf("/proc/%d/stat", pid))
+	return bytes.Contains(stat, []byte(") T "))
 }

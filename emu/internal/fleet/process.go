@@ -27,6 +27,8 @@ type process struct {
 	service  supervise.Service
 	sockets  []*os.File  // that it inherits at each start
 	standby  atomic.Bool // it has not been started, as nobody has called it
+	// stoppedPID is its PID when a signal last stopped it.
+	stoppedPID atomic.Int64
 
 	mu         sync.Mutex
 	generation int             // rises with each start and exit

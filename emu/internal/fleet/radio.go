@@ -95,18 +95,19 @@ func (r *radio) feed(to io.Writer, exited <-chan struct{}) {
 	}
 }
 
-// TellRadios gives each radio the state of its beams.
-func (f *Fleet) TellRadios(view *linkstate.View, urgent bool) {
+// TellRadios gives each radio the state of its beams. speed is the clock's, and 0 while the aircraft hang still.
+func (f *Fleet) TellRadios(view *linkstate.View, speed float64, urgent bool) {
 	states := make([][]onboard.BeamState, len(f.aircraft))
 	for i, a := range f.aircraft {
 		states[i] = make([]onboard.BeamState, len(a.Beams))
 	}
-	speed := f.config.Replay().Speed
 	for _, link := range view.InForce {
 		state := onboard.BeamState{
 			Up: true, Rate: link.Rate, Delay: link.Delay, Loss: link.Loss,
 			Range: link.Distance, RangeRate: link.RangeRate * speed, SNR: link.SNR,
-			EndsIn: time.Duration(float64(link.EndsIn) / speed),
+		}
+		if speed > 0 {
+			state.EndsIn = time.Duration(float64(link.EndsIn) / speed)
 		}
 		if f.config.World.Scenario.Radio.Slot > 0 {
 			state.Rate /= 2

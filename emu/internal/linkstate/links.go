@@ -99,6 +99,13 @@ func New(c Config) *Links {
 // View never waits.
 func (l *Links) View() *View { return l.view.Load() }
 
+// Hold calls f with the present view, and lets no other follow meanwhile.
+func (l *Links) Hold(f func(*View)) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	f(l.View())
+}
+
 // Update puts the model's next links in force.
 func (l *Links) Update(model Model, abrupt bool) (*View, error) {
 	l.mu.Lock()

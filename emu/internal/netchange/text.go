@@ -65,7 +65,7 @@ var changeTexts = []struct {
 		other: "what they did there for the data plane or the capture has stopped, and only a switch that restarts adds its own again"},
 	{change: takenDown, act: "took @ down",
 		beam: "frames to it are lost while it is down, which the air's counters do not show, and the routes that went with it " +
-			"come back only when its link forms again",
+			"come back only when the stack next installs them",
 		omni:  "frames to it are lost while it is down, which the air's counters do not show",
 		other: "airbed does not bring it up, nor put back the routes that went with it"},
 	{renamed, "renamed @ to $", "airbed still shapes it and calls it @, but " + noRestart,
