@@ -33,7 +33,8 @@ type Options struct {
 // Unless ctx ends, it fails only for what is wrong with those.
 func Analyze(ctx context.Context, paths []string, options Options) (*Result, error) {
 	if options.Bucket < 0 || options.Bucket > 24*time.Hour || options.MaxBuckets < 0 {
-		return nil, fmt.Errorf("a bucket must be from 0 to 24h wide, and their number positive; got %v and %d", options.Bucket, options.MaxBuckets)
+		return nil, fmt.Errorf("a bucket must be from 0 to 24h wide, and their number positive; got %v and %d",
+			options.Bucket, options.MaxBuckets)
 	}
 	a := newAnalyzer(options)
 	defer a.close()
@@ -80,7 +81,10 @@ type analyzer struct {
 
 func newAnalyzer(options Options) *analyzer {
 	options.Bucket, options.MaxBuckets = cmp.Or(options.Bucket, 100*time.Millisecond), cmp.Or(options.MaxBuckets, 600)
-	a := &analyzer{options: options, parser: dissect.NewParser(), icmpParser: dissect.NewParser(), captureSet: newCaptureSet(), controlPlane: newControlPlane(), flowTable: newFlowTable(), packetTable: newPacketTable()}
+	a := &analyzer{
+		options: options, parser: dissect.NewParser(), icmpParser: dissect.NewParser(), captureSet: newCaptureSet(),
+		controlPlane: newControlPlane(), flowTable: newFlowTable(), packetTable: newPacketTable(),
+	}
 	a.stream = capfile.NewStream(&a.captureSet)
 	return a
 }

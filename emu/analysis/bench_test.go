@@ -43,9 +43,13 @@ func busyDiamond(t testing.TB, packets int) string {
 		for hop, ends := range [][2]int{{a, via}, {via, d}} {
 			from, to := ends[0], ends[1]
 			data := ethernet(addr.BeamMAC(from, to), addr.BeamMAC(to, from), ip, []uint32{addr.NodeLabel(d)}[hop:])
-			writers[from].Frame(&capfile.Frame{Interface: &beams[to], Time: at, Direction: capfile.Outbound, Length: len(data), Data: data})
+			writers[from].Frame(&capfile.Frame{
+				Interface: &beams[to], Time: at, Direction: capfile.Outbound, Length: len(data), Data: data,
+			})
 			if at += 1_000_000 + int64(seq%7)*5000; hop == 0 || seq%100 != 50 {
-				writers[to].Frame(&capfile.Frame{Interface: &beams[from], Time: at - 10_000, Direction: capfile.Inbound, Length: len(data), Data: data})
+				writers[to].Frame(&capfile.Frame{
+					Interface: &beams[from], Time: at - 10_000, Direction: capfile.Inbound, Length: len(data), Data: data,
+				})
 			}
 		}
 	}
@@ -114,10 +118,12 @@ func BenchmarkAnalyze(bench *testing.B) {
 		nodetest.Need(bench, "tshark", err)
 		merged := write(bench, "merged.pcapng", merge(bench, busyDiamond(bench, packets)))
 		ours := measure(bench, merged, packets)
-		tshark := exec.Command("tshark", "-n", "-r", merged, "-T", "fields", "-e", "frame.time_epoch", "-e", "ip.id", "-e", "mpls.label")
+		tshark := exec.Command("tshark", "-n", "-r", merged, "-T", "fields",
+			"-e", "frame.time_epoch", "-e", "ip.id", "-e", "mpls.label")
 		if err := tshark.Run(); err != nil {
 			bench.Fatal(err)
 		}
-		bench.ReportMetric(float64(tshark.ProcessState.UserTime()+tshark.ProcessState.SystemTime())/float64(ours), "times-tshark")
+		bench.ReportMetric(float64(tshark.ProcessState.UserTime()+tshark.ProcessState.SystemTime())/float64(ours),
+			"times-tshark")
 	})
 }

@@ -19,7 +19,9 @@ type controlPlane struct {
 }
 
 func newControlPlane() controlPlane {
-	return controlPlane{protocols: map[protocolKey]*protocolCount{}, routers: map[*node]*router{}, subnets: map[netip.Prefix][]*node{}}
+	return controlPlane{
+		protocols: map[protocolKey]*protocolCount{}, routers: map[*node]*router{}, subnets: map[netip.Prefix][]*node{},
+	}
 }
 
 type protocolKey struct {

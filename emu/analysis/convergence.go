@@ -77,7 +77,8 @@ func (a *analyzer) readControl(protocol string, s *observation) {
 				a.readLSA(origin, lsa, s)
 			}
 		}
-	case protocol == "pcep" && s.dir == capfile.Inbound && a.owner(s.header.Dst) == s.tap.node && dissect.UpdatesPath(s.header.Payload):
+	case protocol == "pcep" && s.dir == capfile.Inbound && a.owner(s.header.Dst) == s.tap.node &&
+		dissect.UpdatesPath(s.header.Payload):
 		// An update is attributed to the latest change, and to those of the same moment.
 		const soon, together = 2 * second, 50 * millisecond
 		for i := len(a.changes) - 1; i >= 0; i-- {
@@ -101,7 +102,8 @@ func (a *analyzer) readLSA(origin *node, lsa dissect.RouterLSA, s *observation) 
 		}
 		for _, c := range r.changes {
 			end := slices.Index(c.ends[:], origin)
-			if c.firstLSA[end] == 0 && !c.closed && s.Time-c.at < packetTimeout && lsa.Lists(addr.Aircraft(c.ends[1-end].aircraft)) == c.up {
+			if c.firstLSA[end] == 0 && !c.closed && s.Time-c.at < packetTimeout &&
+				lsa.Lists(addr.Aircraft(c.ends[1-end].aircraft)) == c.up {
 				c.firstLSA[end] = number
 			}
 		}

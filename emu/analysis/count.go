@@ -31,7 +31,8 @@ func (a *analyzer) countReceived(p *packet) {
 		}
 		f.delays.Add(time.Duration(delay))
 		f.lastDelay, f.fromAir = delay, f.fromAir || !p.stamped
-		bucket.timed, bucket.delaySum, bucket.delayMax = bucket.timed+1, bucket.delaySum+float64(delay), max(bucket.delayMax, delay)
+		bucket.timed, bucket.delaySum = bucket.timed+1, bucket.delaySum+float64(delay)
+		bucket.delayMax = max(bucket.delayMax, delay)
 	}
 	if p.order < f.newestArrived {
 		f.totals.Reordered++

@@ -11,7 +11,10 @@ import (
 
 // Tables names the tables that WriteCSV writes.
 func Tables() []string {
-	return []string{"flows", "paths", "losses", "outages", "flow_series", "path_series", "links", "link_series", "control", "control_series", "changes"}
+	return []string{
+		"flows", "paths", "losses", "outages", "flow_series", "path_series",
+		"links", "link_series", "control", "control_series", "changes",
+	}
 }
 
 // WriteCSV writes one of the Tables, with a header. A figure that is not known is an empty cell.
@@ -33,8 +36,8 @@ func (r *Result) WriteCSV(w io.Writer, table string) error {
 }
 
 var columns = map[string]string{
-	"flows": `flow protocol source destination from to priority sent received lost unobserved duplicates reordered retransmitted
-		start_s end_s bytes throughput_bps offered_bps loss delay_from jitter_ms
+	"flows": `flow protocol source destination from to priority sent received lost unobserved duplicates reordered
+		retransmitted start_s end_s bytes throughput_bps offered_bps loss delay_from jitter_ms
 		delay_min_ms delay_p50_ms delay_p90_ms delay_p99_ms delay_max_ms delay_mean_ms
 		rtt_min_ms rtt_p50_ms rtt_p90_ms rtt_p99_ms rtt_max_ms rtt_mean_ms notes`,
 	"paths":          "flow path packets first_s last_s notes",

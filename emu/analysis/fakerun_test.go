@@ -66,14 +66,17 @@ func newFakeRun(t testing.TB, chain ...int) *fakeRun {
 
 func (s *fakeRun) serialize(parts ...gopacket.SerializableLayer) []byte {
 	out := gopacket.NewSerializeBuffer()
-	if err := gopacket.SerializeLayers(out, gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true}, parts...); err != nil {
+	if err := gopacket.SerializeLayers(out, gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true},
+		parts...); err != nil {
 		s.Fatal(err)
 	}
 	return out.Bytes()
 }
 
 func (s *fakeRun) ip(src, dst netip.Addr, id int, protocol layers.IPProtocol, inside ...gopacket.SerializableLayer) []byte {
-	header := &layers.IPv4{Version: 4, TTL: 64, TOS: 5 << 5, Id: uint16(id), Protocol: protocol, SrcIP: src.AsSlice(), DstIP: dst.AsSlice()}
+	header := &layers.IPv4{
+		Version: 4, TTL: 64, TOS: 5 << 5, Id: uint16(id), Protocol: protocol, SrcIP: src.AsSlice(), DstIP: dst.AsSlice(),
+	}
 	if transport, ok := inside[0].(interface {
 		SetNetworkLayerForChecksum(gopacket.NetworkLayer) error
 	}); ok {
@@ -90,12 +93,14 @@ func (s *fakeRun) video(to, seq int, sent time.Duration) []byte {
 }
 
 func (s *fakeRun) udp(src, dst netip.Addr, id int) []byte {
-	return s.ip(src, dst, id, layers.IPProtocolUDP, &layers.UDP{SrcPort: 4000, DstPort: 5000}, gopacket.Payload("the same every time"))
+	return s.ip(src, dst, id, layers.IPProtocolUDP, &layers.UDP{SrcPort: 4000, DstPort: 5000},
+		gopacket.Payload("the same every time"))
 }
 
 func (s *fakeRun) echo(from, to int, kind uint8, seq int) []byte {
 	return s.ip(addr.Aircraft(from), addr.Aircraft(to), seq, layers.IPProtocolICMPv4,
-		&layers.ICMPv4{TypeCode: layers.CreateICMPv4TypeCode(kind, 0), Id: 7, Seq: uint16(seq)}, gopacket.Payload(make([]byte, 56)))
+		&layers.ICMPv4{TypeCode: layers.CreateICMPv4TypeCode(kind, 0), Id: 7, Seq: uint16(seq)},
+		gopacket.Payload(make([]byte, 56)))
 }
 
 func ethernet(src, dst net.HardwareAddr, ip []byte, labels []uint32) []byte {
@@ -153,7 +158,8 @@ func (s *fakeRun) link(t time.Duration, one, other int, message uint16, rate uin
 		say := func(syn bool, payload []byte) {
 			segment := &layers.TCP{SrcPort: 854, DstPort: 40000, SYN: syn, ACK: true, Seq: s.sessions[here][peer]}
 			s.sessions[here][peer] += uint32(max(len(payload), 1))
-			ip := s.ip(addr.Modem(here, peer), addr.Router(here, peer), 0, layers.IPProtocolTCP, segment, gopacket.Payload(payload))
+			ip := s.ip(addr.Modem(here, peer), addr.Router(here, peer), 0,
+				layers.IPProtocolTCP, segment, gopacket.Payload(payload))
 			s.record(t, here, peer, capfile.Inbound, ethernet(addr.ModemMAC(here, peer), addr.BeamMAC(here, peer), ip, nil))
 		}
 		if s.sessions[here][peer] == 0 {
@@ -161,7 +167,8 @@ func (s *fakeRun) link(t time.Duration, one, other int, message uint16, rate uin
 		}
 		detail := make([]byte, 48)
 		be.PutUint64(detail[16:], math.Float64bits(loss))
-		whole := item(message, slices.Concat(item(7, addr.BeamMAC(peer, here)), item(15, be.AppendUint64(nil, rate)), item(65500, detail)))
+		whole := item(message,
+			slices.Concat(item(7, addr.BeamMAC(peer, here)), item(15, be.AppendUint64(nil, rate)), item(65500, detail)))
 		say(false, whole[:9])
 		say(false, whole[9:])
 	}
@@ -177,9 +184,11 @@ func (s *fakeRun) flood(t time.Duration, from, to, origin int, seq uint32, neigh
 		body = slices.Concat(body, subnet.Addr().AsSlice(), net.CIDRMask(subnet.Bits(), 32), []byte{3, 0, 0, 10})
 	}
 	id := addr.Aircraft(origin).AsSlice()
-	lsa := slices.Concat([]byte{0, 1, 0, 1}, id, id, be.AppendUint32(nil, 0x80000000+seq), []byte{0, 0, 0, byte(20 + len(body))}, body)
+	lsa := slices.Concat([]byte{0, 1, 0, 1}, id, id, be.AppendUint32(nil, 0x80000000+seq),
+		[]byte{0, 0, 0, byte(20 + len(body))}, body)
 	update := slices.Concat([]byte{2, 4}, make([]byte, 25), []byte{1}, lsa)
-	s.fly(t, s.ip(addr.Beam(from, to), netip.MustParseAddr("224.0.0.5"), 0, layers.IPProtocolOSPF, gopacket.Payload(update)), from, to)
+	s.fly(t, s.ip(addr.Beam(from, to), netip.MustParseAddr("224.0.0.5"),
+		0, layers.IPProtocolOSPF, gopacket.Payload(update)), from, to)
 }
 
 // save writes a folder of captures, leaving out those of some aircraft.
@@ -217,12 +226,17 @@ func (s *fakeRun) save(without ...int) string {
 }
 
 func (s *fakeRun) begin(file *os.File, aircraft int) *capfile.Writer {
-	header := capture.Header{Version: 1, Aircraft: name(aircraft), Index: aircraft, Buffer: skyBuffer, Flows: []capture.FlowName{{Name: "video", Port: videoPort}}}
+	header := capture.Header{
+		Version: 1, Aircraft: name(aircraft), Index: aircraft, Buffer: skyBuffer,
+		Flows: []capture.FlowName{{Name: "video", Port: videoPort}},
+	}
 	s.headers(&header)
 	comment, _ := json.Marshal(header)
 	w := capfile.NewWriter(file, []string{string(comment)})
 	for beam := range fleetSize {
-		w.Interface(&capfile.Interface{LinkType: 1, Name: addr.BeamName(beam), Description: header.Aircraft + ":" + addr.BeamName(beam)})
+		w.Interface(&capfile.Interface{
+			LinkType: 1, Name: addr.BeamName(beam), Description: header.Aircraft + ":" + addr.BeamName(beam),
+		})
 	}
 	return w
 }
@@ -251,7 +265,8 @@ func checkSums(t testing.TB, r *analysis.Result) {
 		for _, sample := range f.Series {
 			sampled += sample.Sent
 		}
-		if f.Sent != f.Received+f.Lost+f.Unobserved || onPaths != f.Received || inLosses != f.Lost || sampled != f.Sent || len(f.Series) > 600 {
+		if f.Sent != f.Received+f.Lost+f.Unobserved || onPaths != f.Received ||
+			inLosses != f.Lost || sampled != f.Sent || len(f.Series) > 600 {
 			t.Errorf("%s does not add up: %s, with %d sent in %d samples", f.Name, fate(f), sampled, len(f.Series))
 		}
 	}

@@ -108,7 +108,8 @@ func TestTCPRetransmissions(t *testing.T) {
 	s := newFakeRun(t, a, b, c)
 	for i, segment := range []struct{ id, seq int }{{1, 0}, {2, 1}, {4, 3}, {3, 2}, {5, 1}, {6, 4}} {
 		ip := s.ip(addr.Aircraft(a), addr.Aircraft(c), segment.id, layers.IPProtocolTCP,
-			&layers.TCP{SrcPort: 40000, DstPort: 80, ACK: true, Seq: uint32(segment.seq*100 - 250)}, gopacket.Payload(make([]byte, 100)))
+			&layers.TCP{SrcPort: 40000, DstPort: 80, ACK: true, Seq: uint32(segment.seq*100 - 250)},
+			gopacket.Payload(make([]byte, 100)))
 		if t := time.Second + time.Duration(i)*ms; segment.id == 2 {
 			s.stopAtB(t, ip)
 		} else {
@@ -180,7 +181,8 @@ func TestConvergence(t *testing.T) {
 	r := analyze(t, s.save())
 	expect(t, "changes", len(r.Changes), 5)
 	last := r.Changes[4]
-	expect(t, "change", fmt.Sprintln(last.T, last.Kind, last.A, last.B, *last.Converged, *last.Rerouted), "2 link_down b c 30.9 51.9\n")
+	expect(t, "change", fmt.Sprintln(last.T, last.Kind, last.A, last.B, *last.Converged, *last.Rerouted),
+		"2 link_down b c 30.9 51.9\n")
 	var control []string
 	for _, p := range r.Control {
 		control = append(control, fmt.Sprintln(p.Protocol, p.OnAir, p.Frames))

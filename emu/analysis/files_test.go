@@ -124,7 +124,9 @@ func TestFilesThatWiresharksToolsHaveRewritten(t *testing.T) {
 }
 
 func TestOthersCaptures(t *testing.T) {
-	for file, want := range map[string]string{"mpls-traceroute.pcap": "", "dlep.pcapng": "dlep", "ospf-sr.pcapng": "ospf", "ospf-sr-ri-sid.pcap": "ospf"} {
+	for file, want := range map[string]string{
+		"mpls-traceroute.pcap": "", "dlep.pcapng": "dlep", "ospf-sr.pcapng": "ospf", "ospf-sr-ri-sid.pcap": "ospf",
+	} {
 		r := analyze(t, nodetest.Sample(t, "pcaps/"+file))
 		var counted uint64
 		for _, f := range r.Flows {
@@ -137,11 +139,13 @@ func TestOthersCaptures(t *testing.T) {
 		}
 		expect(t, "frames accounted for in "+file, counted, r.Frames)
 	}
-	j, err := analysis.Trace(t.Context(), []string{nodetest.Sample(t, "pcaps/mpls-traceroute.pcap")}, analysis.Choice{Frame: 7})
+	j, err := analysis.Trace(t.Context(), []string{nodetest.Sample(t, "pcaps/mpls-traceroute.pcap")},
+		analysis.Choice{Frame: 7})
 	if err != nil {
 		t.Fatal(err)
 	}
-	theirs := wireshark(t, "tshark", "-r", nodetest.Sample(t, "pcaps/mpls-traceroute.pcap"), "-Y", "frame.number==7", "-Tfields", "-empls.label", "-empls.ttl")
+	theirs := wireshark(t, "tshark", "-r", nodetest.Sample(t, "pcaps/mpls-traceroute.pcap"),
+		"-Y", "frame.number==7", "-Tfields", "-empls.label", "-empls.ttl")
 	expect(t, "label and TTL", fmt.Sprintf("%d\t%d", j.Hops[0].Labels[0], j.Hops[0].TTL), theirs[0])
 }
 
@@ -151,13 +155,15 @@ func TestMerge(t *testing.T) {
 	plant(s, s.fallAfterB)
 	s.misses = []time.Duration{3500 * ms}
 	s.stopAtB(3500*ms, s.udp(addr.Aircraft(a), addr.Aircraft(c), 1))
-	run := s.saveRun(`{"version": 1}`, `2.045 "t":2.045,"kind":"link_down","a":"b","b":"c"`, `9.0 "t":9,"kind":"link_set","a":"a","b":"b","loss":0.25`)
+	run := s.saveRun(`{"version": 1}`, `2.045 "t":2.045,"kind":"link_down","a":"b","b":"c"`,
+		`9.0 "t":9,"kind":"link_set","a":"a","b":"b","loss":0.25`)
 	merged := write(t, "run.pcapng", merge(t, run))
 	if apart, together := analyze(t, run), analyze(t, merged); !reflect.DeepEqual(apart, together) {
 		t.Errorf("the merged file gives other figures: %s", cmp.Diff(apart, together))
 	}
 
-	lines := wireshark(t, "tshark", "-r", merged, "-Tfields", "-eframe.time_relative", "-eframe.interface_name", "-eframe.comment")
+	lines := wireshark(t, "tshark", "-r", merged, "-Tfields",
+		"-eframe.time_relative", "-eframe.interface_name", "-eframe.comment")
 	expect(t, "frames", uint64(len(lines)), analyze(t, run).Frames)
 	if !slices.IsSortedFunc(lines, func(x, y string) int { return strings.Compare(x[:11], y[:11]) }) {
 		t.Error("frames are out of order")
@@ -231,7 +237,10 @@ func FuzzAnalyze(f *testing.F) {
 	s.link(7*ms, b, c, linkDown, 0, 0)
 	s.flood(8*ms, b, a, b, 1, []int{a})
 	f.Add(merge(f, s.save()))
-	classic := []byte{0xd4, 0xc3, 0xb2, 0xa1, 2, 0, 4, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0xff, 0xff, 0, 0, 101, 0, 0, 0, 1, 0, 0, 0, 0, 0, 0, 0, 84, 0, 0, 0, 84, 0, 0, 0}
+	classic := []byte{
+		0xd4, 0xc3, 0xb2, 0xa1, 2, 0, 4, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0xff, 0xff,
+		0, 0, 101, 0, 0, 0, 1, 0, 0, 0, 0, 0, 0, 0, 84, 0, 0, 0, 84, 0, 0, 0,
+	}
 	f.Add(append(classic, s.echo(a, b, 8, 1)...))
 	queueing, _ := overflow(f, 3, ms, ms)
 	f.Add(merge(f, queueing.save()))

@@ -85,7 +85,8 @@ const defaultBuffer = 256 << 10
 
 func newCaptureSet() captureSet {
 	return captureSet{
-		byName: map[string]*node{}, points: map[point]*node{}, holders: map[string]**capfile.File{}, named: map[uint16]namedFlow{},
+		byName: map[string]*node{}, points: map[point]*node{},
+		holders: map[string]**capfile.File{}, named: map[uint16]namedFlow{},
 		tapsOf: map[*capfile.File][]*tap{}, gap: &node{name: Gap, aircraft: -1}, omni: &node{name: "omni", aircraft: -1},
 	}
 }
@@ -109,7 +110,8 @@ func (f *captureSet) owner(a netip.Addr) *node {
 
 // ownerOfMAC gives the aircraft that has a MAC address, or the gap.
 func (f *captureSet) ownerOfMAC(mac []byte) *node {
-	if index := int(mac[4])<<8 | int(mac[5]) - 1; mac[0] == 0x02 && mac[1] == 0xab && index >= 0 && index < addr.MaxAircraft {
+	index := int(mac[4])<<8 | int(mac[5]) - 1
+	if mac[0] == 0x02 && mac[1] == 0xab && index >= 0 && index < addr.MaxAircraft {
 		return f.aircraftAt(index)
 	}
 	return f.gap
@@ -216,7 +218,8 @@ func (f *captureSet) pointOf(i *capfile.Interface) *node {
 func (t *tap) claim(frame *capfile.Frame) error {
 	if holder := *t.holder; holder != t.File {
 		if holder != nil && !holder.Done {
-			return fmt.Errorf("%s and %s both hold %s:%s, whose frames would count twice; give one of them", holder.Name, t.File.Name, t.node.name, t.name)
+			return fmt.Errorf("%s and %s both hold %s:%s, whose frames would count twice; give one of them",
+				holder.Name, t.File.Name, t.node.name, t.name)
 		}
 		*t.holder = t.File
 	}

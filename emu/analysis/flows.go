@@ -135,7 +135,8 @@ type flowBucket struct {
 }
 
 func (b flowBucket) Plus(o flowBucket) flowBucket {
-	b.sent, b.received, b.lost, b.timed, b.bytes = b.sent+o.sent, b.received+o.received, b.lost+o.lost, b.timed+o.timed, b.bytes+o.bytes
+	b.sent, b.received, b.lost = b.sent+o.sent, b.received+o.received, b.lost+o.lost
+	b.timed, b.bytes = b.timed+o.timed, b.bytes+o.bytes
 	b.delaySum, b.delayMax = b.delaySum+o.delaySum, max(b.delayMax, o.delayMax)
 	for _, used := range o.paths {
 		b.usePath(used.Path, used.Packets)
@@ -203,14 +204,20 @@ func (a *analyzer) flowOf(s *observation) *flow {
 }
 
 func (a *analyzer) newFlow(key flowKey, src, dst netip.Addr) *flow {
-	f := &flow{key: key, salt: mix(uint64(len(a.flows)) + 1), src: src, dst: dst, source: a.owner(src), target: a.owner(dst), start: forever, egressVersion: -1}
+	f := &flow{
+		key: key, salt: mix(uint64(len(a.flows)) + 1), src: src, dst: dst,
+		source: a.owner(src), target: a.owner(dst), start: forever, egressVersion: -1,
+	}
 	a.flows, a.byKey[key] = append(a.flows, f), f
-	if named, ok := a.named[key.dstPort]; ok && key.protocol == dissect.UDP && key.srcPort == key.dstPort && a.byFlowName[named.name] == nil {
-		f.name, f.scenario, f.source, f.target = named.name, true, cmp.Or(f.source, named.source), cmp.Or(f.target, named.target)
+	named, ok := a.named[key.dstPort]
+	if ok && key.protocol == dissect.UDP && key.srcPort == key.dstPort && a.byFlowName[named.name] == nil {
+		f.name, f.scenario = named.name, true
+		f.source, f.target = cmp.Or(f.source, named.source), cmp.Or(f.target, named.target)
 		a.byFlowName[f.name] = f
 	}
 	if f.from, f.to = f.source, f.target; !f.scenario {
-		f.name = fmt.Sprintf("%s %s > %s", f.protocol(), f.endName(f.source, src, key.srcPort), f.endName(f.target, dst, key.dstPort))
+		f.name = fmt.Sprintf("%s %s > %s",
+			f.protocol(), f.endName(f.source, src, key.srcPort), f.endName(f.target, dst, key.dstPort))
 		if key.echo != notEcho {
 			f.name += fmt.Sprint(" id ", key.srcPort)
 		}

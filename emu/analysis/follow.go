@@ -53,7 +53,8 @@ func (s *observation) signature() uint32 {
 func (a *analyzer) find(key uint64, s *observation) *packet {
 	first, here := a.byPacket[key], s.tap.node
 	for p := first; p != nil; p = p.sameKey {
-		if s.dir == capfile.Inbound && p.state == inFlight && p.at == s.peer || s.dir == capfile.Outbound && p.state == onBoard && p.at == here {
+		if s.dir == capfile.Inbound && p.state == inFlight && p.at == s.peer ||
+			s.dir == capfile.Outbound && p.state == onBoard && p.at == here {
 			return p
 		}
 	}

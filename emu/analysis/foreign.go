@@ -45,11 +45,14 @@ func (a *analyzer) unreadIn(file *capfile.File) (all unread, reasons []string) {
 		u := t.unread
 		all = unread{all.linkType + u.linkType, all.encrypted + u.encrypted, all.damaged + u.damaged, all.cut + u.cut}
 		if u.linkType > 0 {
-			reasons = append(reasons, fmt.Sprintf("%d frames have link type %d, which airbed cannot read", u.linkType, t.LinkType))
+			reasons = append(reasons,
+				fmt.Sprintf("%d frames have link type %d, which airbed cannot read", u.linkType, t.LinkType))
 		}
 	}
 	if all.encrypted > 0 {
-		reasons = append(reasons, fmt.Sprintf("%d frames are encrypted, and unreadable until a tool such as airdecap-ng decrypts them", all.encrypted))
+		reasons = append(reasons,
+			fmt.Sprintf("%d frames are encrypted, and unreadable until a tool such as airdecap-ng decrypts them",
+				all.encrypted))
 	}
 	if all.damaged > 0 {
 		reasons = append(reasons, fmt.Sprintf("%d frames are damaged, and unreadable", all.damaged))
@@ -72,7 +75,8 @@ func (a *analyzer) checkReadable() error {
 			continue
 		}
 		if u.cut > 0 {
-			reasons = append(reasons, fmt.Sprintf("%d frames end inside their headers; capture with a longer snap length", u.cut))
+			reasons = append(reasons,
+				fmt.Sprintf("%d frames end inside their headers; capture with a longer snap length", u.cut))
 		}
 		return fmt.Errorf("%s: none of its frames can be read: %s", file.Name, strings.Join(reasons, "; "))
 	}

@@ -44,7 +44,8 @@ func (a *analyzer) findLoss(p *packet) (_ lossReason, lost bool) {
 		return lossReason{p.at, p.toward, a.causeInFlight(p)}, true
 	}
 	// A packet that reaches an aircraft with no label left may have gone on to a host behind it.
-	mayHaveLeft := p.state == onBoard && !p.waiting && p.label == 0 && f.target == nil && f.egressNodes == nil && !f.leaves(p.at)
+	mayHaveLeft := p.state == onBoard && !p.waiting && p.label == 0 &&
+		f.target == nil && f.egressNodes == nil && !f.leaves(p.at)
 	if p.state != inFlight && !mayHaveLeft && a.droppedOnBoard(p) {
 		return a.causeOnBoard(p), true
 	}
@@ -85,7 +86,9 @@ func (a *analyzer) lostInFlight(p *packet) bool {
 	flight := max(l.flight, l.latency+l.frameTime())
 	overtaken := l.crossed.number > p.crossing && until >= l.crossed.at
 	// A break ends the flight of all that is on the link, however long its delay.
-	linkBroke := slices.ContainsFunc(l.reported().breaks, func(b linkBreak) bool { return b.at >= p.seen-margin && b.at+margin < until })
+	linkBroke := slices.ContainsFunc(l.reported().breaks, func(b linkBreak) bool {
+		return b.at >= p.seen-margin && b.at+margin < until
+	})
 	return overtaken || linkBroke || until > p.seen+cmp.Or(flight, second)+margin
 }
 
@@ -143,11 +146,13 @@ func (a *analyzer) droppedOnBoard(p *packet) bool {
 		return false
 	}
 	egress, _ := p.egress()
-	return until-p.seen >= packetTimeout || len(egress) == 0 && until > p.seen+margin || len(egress) > 0 && !slices.ContainsFunc(egress, func(l *link) bool {
+	mayHoldIt := func(l *link) bool {
 		overtaken := l.queues[p.priority].served > p.seen
 		idle := until > max(l.last, p.seen)+2*l.frameTime()+margin
 		return !overtaken && !idle
-	})
+	}
+	return until-p.seen >= packetTimeout || len(egress) == 0 && until > p.seen+margin ||
+		len(egress) > 0 && !slices.ContainsFunc(egress, mayHoldIt)
 }
 
 func (a *analyzer) causeOnBoard(p *packet) lossReason {
@@ -175,7 +180,8 @@ func (a *analyzer) causeOnBoard(p *packet) lossReason {
 		return lossReason{here, l.to, BeamBroke}
 	}
 	for _, l := range egress {
-		full := l.queues[p.priority].full.overlaps(t-slack, t+slack) || p.queued && l.forwarder.full.overlaps(t-slack, t+slack)
+		full := l.queues[p.priority].full.overlaps(t-slack, t+slack) ||
+			p.queued && l.forwarder.full.overlaps(t-slack, t+slack)
 		if full && (len(l.up) == 0 || l.up.overlaps(t, t)) {
 			return lossReason{here, l.to, QueueFull}
 		}

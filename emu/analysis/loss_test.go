@@ -73,7 +73,8 @@ func TestPlantedLossesAreNamed(t *testing.T) {
 		"20 at b no route": func(s *fakeRun) {
 			plant(s, s.stopAtB)
 			s.fly(2001*ms, s.ip(addr.Aircraft(b), addr.Aircraft(a), 1, layers.IPProtocolICMPv4,
-				&layers.ICMPv4{TypeCode: layers.CreateICMPv4TypeCode(3, 0)}, gopacket.Payload(s.video(c, 100, 0)[:28])), b, a)
+				&layers.ICMPv4{TypeCode: layers.CreateICMPv4TypeCode(3, 0)},
+				gopacket.Payload(s.video(c, 100, 0)[:28])), b, a)
 		},
 	} {
 		t.Run(want, func(t *testing.T) {
@@ -186,7 +187,8 @@ func TestAMissingCaptureIsNoLoss(t *testing.T) {
 		expect(t, "a warning", len(r.Warnings) > 0, without != nil)
 	}
 	for _, without := range [][]int{{b, c, d}, {a, c, d}} {
-		expect(t, fmt.Sprint("without ", without), fate(flowNamed(t, analyze(t, diamond(t).save(without...)), "video")), "400 unobserved")
+		expect(t, fmt.Sprint("without ", without), fate(flowNamed(t, analyze(t, diamond(t).save(without...)), "video")),
+			"400 unobserved")
 	}
 }
 

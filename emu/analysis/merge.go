@@ -106,7 +106,8 @@ func (m *merger) noteLinkChange(l *link, up bool) {
 		if up {
 			state = "up"
 		}
-		m.notes = append(m.notes, fmt.Sprintf("link %s-%s %s, says the modem of %s", l.from.name, l.to.name, state, l.from.name))
+		m.notes = append(m.notes, fmt.Sprintf("link %s-%s %s, says the modem of %s",
+			l.from.name, l.to.name, state, l.from.name))
 	}
 }
 
@@ -159,7 +160,9 @@ func (m *merger) endCaptures(t int64) {
 	for _, tap := range m.taps {
 		if n := tap.node; !n.closed && n.last < t && !n.hasMoreFrames() {
 			n.closed = true
-			m.out.Statistics(capfile.Statistics{Interface: tap.Interface, Time: n.last, Missed: tap.missed, Ended: true, Stopped: n.endedEarly()})
+			m.out.Statistics(capfile.Statistics{
+				Interface: tap.Interface, Time: n.last, Missed: tap.missed, Ended: true, Stopped: n.endedEarly(),
+			})
 		}
 	}
 }

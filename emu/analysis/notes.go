@@ -35,8 +35,10 @@ const (
 
 // noteTexts are in the order of the bits. The names are stable.
 var noteTexts = []struct{ name, meaning string }{
-	{"source queue not captured", "packets count, and are timed, from their first frame, so loss and delay in the sender's own queue are left out"},
-	{"sends refused", "the sender paused or stopped while it had no route; what its kernel refused to send is not counted, except between two pings"},
+	{"source queue not captured",
+		"packets count, and are timed, from their first frame, so loss and delay in the sender's own queue are left out"},
+	{"sends refused", "the sender paused or stopped while it had no route; " +
+		"what its kernel refused to send is not counted, except between two pings"},
 	{"end not captured", "the flow ends in an outage, and only its run's folder shows how many more packets were sent"},
 	{"capture ended early", "the capture stopped or its file is cut off, so the figures cover only the time before that"},
 	{"frames missed", "the capture missed frames, so counts may be low"},
@@ -46,7 +48,8 @@ var noteTexts = []struct{ name, meaning string }{
 	{"filtered capture", "the capture has a filter, or not every beam, so counts may be low and it proves no loss"},
 	{"foreign capture", "the file is not as airbed wrote it: it shows packets passing, and proves no loss"},
 	{"unreadable frames", "the file has encrypted, damaged or unknown frames, which may belong here"},
-	{"large packets", "some are over 1,500 bytes; if a host captured them before segmentation or after merging, each stands for several"},
+	{"large packets", "some are over 1,500 bytes; " +
+		"if a host captured them before segmentation or after merging, each stands for several"},
 	{"fragments", "each IP fragment counts as a packet, so the share of whole datagrams lost is higher"},
 	{"not all timed", "the delay leaves out over 1% of the packets received"},
 	{"receiver disagrees", "the flow's receiver counted another number of packets; see summary.json"},
@@ -54,7 +57,8 @@ var noteTexts = []struct{ name, meaning string }{
 	{"flow limit", "there are more flows than are listed"},
 	{"omni queue", "frames count as they are handed to the radio: with those that its queue drops, and without its repeats"},
 	{"coded data", "CAOR's frames mix control with the packets of flows, which are not followed; see summary.json"},
-	{"aircraft changed", "a program changed an aircraft's beams or queues, so load and causes of loss may mislead; see the warnings in summary.json"},
+	{"aircraft changed", "a program changed an aircraft's beams or queues, so load and causes of loss may mislead; " +
+		"see the warnings in summary.json"},
 }
 
 func (n Notes) when(condition bool) Notes {
@@ -168,11 +172,13 @@ func (a *analyzer) flowNotes(f *flow) Notes {
 
 // endUnseen tells whether a scenario's flow may have sent packets after the last that the captures show.
 func (a *analyzer) endUnseen(f *flow) bool {
-	return f.stamps && a.summary == nil && (f.endsInLoss || f.target != nil && a.partitioned(f.source, f.target, f.lastSent+second/4))
+	return f.stamps && a.summary == nil &&
+		(f.endsInLoss || f.target != nil && a.partitioned(f.source, f.target, f.lastSent+second/4))
 }
 
 func (a *analyzer) linkNotes(l *link) Notes {
-	return l.from.notes | l.to.notes | a.notes&noteMissed | noteSnapLength.when(l.from.dlepTruncated) | noteOmni.when(l.to == a.omni)
+	return l.from.notes | l.to.notes | a.notes&noteMissed |
+		noteSnapLength.when(l.from.dlepTruncated) | noteOmni.when(l.to == a.omni)
 }
 
 func (a *analyzer) controlNotes(key protocolKey, count *protocolCount) Notes {

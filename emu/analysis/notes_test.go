@@ -70,7 +70,10 @@ func TestEachRowNamesWhatItLacks(t *testing.T) {
 		},
 	} {
 		r := analyze(t, save(diamond(t)))
-		got := []string{r.Flows[len(r.Flows)-1].Notes.String(), r.Links[0].Notes.String(), r.Control[0].Notes.String(), r.Changes[0].Notes.String()}
+		got := []string{
+			r.Flows[len(r.Flows)-1].Notes.String(), r.Links[0].Notes.String(),
+			r.Control[0].Notes.String(), r.Changes[0].Notes.String(),
+		}
 		expect(t, "notes", strings.Join(got, "|"), want)
 		for _, note := range got {
 			expect(t, "the legend has "+note, r.Legend[note] != "", note != "")
@@ -113,7 +116,8 @@ links: [{between: [a, b], rate: 6Mbit}, {between: [b, c], rate: 6Mbit}]
 		}
 		expect(t, "links", strings.Join(names, " "), "ab ba bc cb")
 	}
-	long := wireshark(t, "tshark", "-r", filepath.Join(pcaps, "b.pcapng"), "-Y", "frame.len > 128", "-Tfields", "-eframe.cap_len")
+	long := wireshark(t, "tshark", "-r", filepath.Join(pcaps, "b.pcapng"),
+		"-Y", "frame.len > 128", "-Tfields", "-eframe.cap_len")
 	expect(t, "lengths of long frames, by tshark", strings.Join(slices.Compact(long), " "), "128")
 }
 

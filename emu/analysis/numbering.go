@@ -139,7 +139,8 @@ func (a *analyzer) addUnseenTail() {
 			named.source = f.source
 		}
 		start, stop := a.log.sending(sent.Name)
-		if named.source == nil || start == 0 || stop == 0 || a.capturedUntil(named.source, start) < stop || sent.Sent > 1<<40 {
+		if named.source == nil || start == 0 || stop == 0 ||
+			a.capturedUntil(named.source, start) < stop || sent.Sent > 1<<40 {
 			continue
 		}
 		// A flow that no frame shows may have gone in a form that we cannot read.

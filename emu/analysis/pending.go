@@ -104,7 +104,10 @@ func (a *analyzer) newPacket(f *flow, sent int64, extraCopy bool) *packet {
 		p = new(packet)
 	}
 	a.recycled = p.newer
-	*p = packet{older: a.newest, flow: f, number: -1, count: 1, sent: sent, seen: sent, extraCopy: extraCopy, size: f.size, priority: f.priority}
+	*p = packet{
+		older: a.newest, flow: f, number: -1, count: 1, sent: sent, seen: sent,
+		extraCopy: extraCopy, size: f.size, priority: f.priority,
+	}
 	if a.newest != nil {
 		a.newest.newer = p
 	} else {

@@ -80,7 +80,9 @@ func distribution(h *histogram.Histogram) *Delay {
 		return nil
 	}
 	at := func(percent float64) float64 { return milliseconds(h.Percentile(percent)) }
-	return &Delay{Min: at(0), P50: at(50), P90: at(90), P99: at(99), Max: milliseconds(h.Max()), Mean: milliseconds(h.Mean())}
+	return &Delay{
+		Min: at(0), P50: at(50), P90: at(90), P99: at(99), Max: milliseconds(h.Max()), Mean: milliseconds(h.Mean()),
+	}
 }
 
 func (a *analyzer) flowResult(f *flow) Flow {
@@ -107,7 +109,9 @@ func (a *analyzer) flowResult(f *flow) Flow {
 	}
 
 	r.Paths, r.Losses, r.Outages, r.Series = []Path{}, []Loss{}, []Outage{}, []FlowSample{}
-	byUse := slices.SortedStableFunc(slices.Values(f.paths), func(p, q pathCount) int { return cmp.Compare(q.packets, p.packets) })
+	byUse := slices.SortedStableFunc(slices.Values(f.paths), func(p, q pathCount) int {
+		return cmp.Compare(q.packets, p.packets)
+	})
 	place := map[*trail]int{}
 	for i, p := range byUse {
 		place[p.trail] = i
@@ -128,9 +132,12 @@ func (a *analyzer) flowResult(f *flow) Flow {
 		r.Outages = append(r.Outages, Outage{a.seconds(o.from), a.seconds(o.to), o.packets})
 	}
 	for t, b := range f.series.All(a.axis) {
-		sample := FlowSample{T: a.seconds(t), Sent: b.sent, Received: b.received, Lost: b.lost, Throughput: bitRate(b.bytes, a.axis.Width())}
+		sample := FlowSample{
+			T: a.seconds(t), Sent: b.sent, Received: b.received, Lost: b.lost, Throughput: bitRate(b.bytes, a.axis.Width()),
+		}
 		if b.timed > 0 {
-			sample.DelayMean, sample.DelayMax = new(milliseconds(int64(b.delaySum/float64(b.timed)))), new(milliseconds(b.delayMax))
+			sample.DelayMean = new(milliseconds(int64(b.delaySum / float64(b.timed))))
+			sample.DelayMax = new(milliseconds(b.delayMax))
 		}
 		for _, used := range b.paths {
 			sample.Paths = append(sample.Paths, PathUsed{place[f.paths[used.Path].trail], used.Packets})
@@ -142,7 +149,10 @@ func (a *analyzer) flowResult(f *flow) Flow {
 
 func (a *analyzer) linkResult(l *link) Link {
 	l.setRate(a.axis, l.from.last, 0)
-	r := Link{From: l.from.name, To: l.to.name, Frames: l.frames, Bytes: l.bytes, Lost: l.lost, Series: []LinkSample{}, Notes: a.linkNotes(l)}
+	r := Link{
+		From: l.from.name, To: l.to.name, Frames: l.frames, Bytes: l.bytes,
+		Lost: l.lost, Series: []LinkSample{}, Notes: a.linkNotes(l),
+	}
 	utilisation := func(b linkBucket) *float64 {
 		u := share(8*float64(b.ratedBytes), b.capacity)
 		if u != nil {
@@ -168,7 +178,8 @@ func (a *analyzer) linkResult(l *link) Link {
 		}
 	}
 	if total.rated > 0 {
-		r.Up, r.Rate, r.Utilisation = float64(total.rated/1e3)/1e6, math.Round(total.capacity*1e9/float64(total.rated)), utilisation(total)
+		r.Up, r.Rate = float64(total.rated/1e3)/1e6, math.Round(total.capacity*1e9/float64(total.rated))
+		r.Utilisation = utilisation(total)
 	}
 	return r
 }
@@ -176,7 +187,10 @@ func (a *analyzer) linkResult(l *link) Link {
 func (a *analyzer) controlResults() []Control {
 	all := []Control{}
 	for key, count := range a.protocols {
-		c := Control{Protocol: key.name, OnAir: key.onAir, Frames: count.frames, Bytes: count.bytes, Notes: a.controlNotes(key, count)}
+		c := Control{
+			Protocol: key.name, OnAir: key.onAir, Frames: count.frames,
+			Bytes: count.bytes, Notes: a.controlNotes(key, count),
+		}
 		for t, bytes := range count.series.All(a.axis) {
 			c.Series = append(c.Series, ControlSample{a.seconds(t), bitRate(bytes, a.axis.Width())})
 		}

@@ -62,14 +62,17 @@ links:
   - {between: [c, d], rate: 2Mbit, delay: 1ms, loss: 0%}
 flows: [{name: video, from: a, to: d, rate: 4Mbit, size: 1000, priority: 5, reliability: 0.9}]
 `, func(testbed *emu.Testbed) {
-		if out, err := testbed.Command(t.Context(), "a", "ping", "-c", "5", "-i", "0.2", "-W", "60", "d").CombinedOutput(); err != nil {
+		if out, err := testbed.Command(t.Context(), "a", "ping", "-c", "5",
+			"-i", "0.2", "-W", "60", "d").CombinedOutput(); err != nil {
 			t.Fatalf("ping: %v: %s", err, out)
 		}
 		server := testbed.Command(t.Context(), "d", "iperf3", "-s", "-1", "-4")
 		if err := server.Start(); err != nil {
 			t.Fatal(err)
 		}
-		nodetest.Eventually(t, func() error { return testbed.Command(t.Context(), "a", "iperf3", "-c", "d", "-n", "100K").Run() })
+		nodetest.Eventually(t, func() error {
+			return testbed.Command(t.Context(), "a", "iperf3", "-c", "d", "-n", "100K").Run()
+		})
 		_ = server.Wait() // the client's status tells of both
 	})
 	pcaps := filepath.Join(summary.Out, "pcap")
@@ -88,7 +91,8 @@ flows: [{name: video, from: a, to: d, rate: 4Mbit, size: 1000, priority: 5, reli
 	}
 
 	theirs := map[string]uint64{}
-	for _, line := range wireshark(t, "tshark", "-r", filepath.Join(pcaps, "d.pcapng"), "-Y", "udp.dstport==61000 || tcp.dstport==5201", "-Tfields", "-eip.proto", "-eeth.src") {
+	for _, line := range wireshark(t, "tshark", "-r", filepath.Join(pcaps, "d.pcapng"), "-Y",
+		"udp.dstport==61000 || tcp.dstport==5201", "-Tfields", "-eip.proto", "-eeth.src") {
 		protocol, mac, _ := strings.Cut(line, "\t")
 		theirs[protocol]++
 		theirs[protocol+" from "+mac[len(mac)-2:]]++
@@ -143,7 +147,8 @@ events: [{at: 1500ms, link: [b, e], down: true}]
 	r := analyze(t, summary.Out)
 	expectReceiversCounts(t, r, summary)
 	for flow, want := range map[string]string{
-		"noisy": "bc channel loss", "squeezed": "bd queue full", "cut": "be beam broke", "inward": "by fba", "outward": "by abf",
+		"noisy": "bc channel loss", "squeezed": "bd queue full",
+		"cut": "be beam broke", "inward": "by fba", "outward": "by abf",
 	} {
 		if got := fate(flowNamed(t, r, flow)); !strings.Contains(got, want) {
 			t.Errorf("%s: got %s, want %s", flow, got, want)
@@ -153,7 +158,9 @@ events: [{at: 1500ms, link: [b, e], down: true}]
 	if cut := flowNamed(t, r, "cut"); !strings.Contains(fate(cut), "no route") {
 		t.Errorf("cut: %s", fate(cut))
 	}
-	for cause, flow := range map[analysis.Cause]string{analysis.ChannelLoss: "noisy", analysis.BeamBroke: "cut", analysis.NoRoute: "cut"} {
+	for cause, flow := range map[analysis.Cause]string{
+		analysis.ChannelLoss: "noisy", analysis.BeamBroke: "cut", analysis.NoRoute: "cut",
+	} {
 		for _, f := range r.Flows {
 			if f.Name != flow && slices.ContainsFunc(f.Losses, func(l analysis.Loss) bool { return l.Cause == cause }) {
 				t.Errorf("%s was planted in %s only, but %s has %s", cause, flow, f.Name, fate(f))

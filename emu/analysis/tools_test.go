@@ -56,7 +56,9 @@ func onLink(want, one, other string, bad, good emu.Override) mishap {
 }
 
 func onAircraft(want, aircraft, bad, good string) mishap {
-	return mishap{want: want, befall: func(c chain) { c.shell(aircraft, bad) }, mend: func(c chain) { c.shell(aircraft, good) }}
+	return mishap{
+		want: want, befall: func(c chain) { c.shell(aircraft, bad) }, mend: func(c chain) { c.shell(aircraft, good) },
+	}
 }
 
 var (
@@ -68,7 +70,8 @@ var (
 	channelLoss  = onLink("bc channel loss", "b", "c", emu.Override{Loss: new(0.4)}, emu.Override{Loss: new(0.0)})
 	brokenBeam   = onLink("bc beam broke", "b", "c", cut, restore)
 	noRoute      = onAircraft("b no route", "b", "ip route add unreachable 10.0.0.3", "ip route del unreachable 10.0.0.3")
-	expiry       = onAircraft("b ttl expired", "a", "echo 1 >/proc/sys/net/ipv4/ip_default_ttl", "echo 64 >/proc/sys/net/ipv4/ip_default_ttl")
+	expiry       = onAircraft("b ttl expired", "a", "echo 1 >/proc/sys/net/ipv4/ip_default_ttl",
+		"echo 64 >/proc/sys/net/ipv4/ip_default_ttl")
 	// Routing withdraws a's route to c.
 	noRouteAtSource = mishap{"a no route", brokenBeam.befall, brokenBeam.mend, true}
 
@@ -225,14 +228,18 @@ func (c chain) suffer(m mishap, port int) counts {
 	// Once pings that were sent since then come back, no more are lost.
 	mended := slices.Max(ping.numbers(`icmp_seq=(\d+)`))
 	nodetest.Eventually(c, func() error {
-		if got := ping.numbers(answer); len(got) < 10 || got[len(got)-10] <= mended || got[len(got)-1]-got[len(got)-10] != 9 {
+		if got := ping.numbers(answer); len(got) < 10 || got[len(got)-10] <= mended ||
+			got[len(got)-1]-got[len(got)-10] != 9 {
 			return fmt.Errorf("ping has no run of answers after %d", mended)
 		}
 		return nil
 	})
 	ping.interrupt()
 	answered := ping.numbers(answer)
-	n := counts{port: port, pings: ping.await(`(\d+) packets transmitted`, 1)[0], unanswered: slices.Max(answered) - uint64(len(answered))}
+	n := counts{
+		port: port, pings: ping.await(`(\d+) packets transmitted`, 1)[0],
+		unanswered: slices.Max(answered) - uint64(len(answered)),
+	}
 	if !m.pingOnly {
 		client.interrupt()
 		theirs := server.await(`(\d+)/(\d+) .*receiver`, 2)
@@ -270,7 +277,8 @@ func holdToTools(t *testing.T, shaper, dataplane string, mishaps []mishap) {
 			})
 			blamed = r.Flows[at]
 			// iperf3 does not count its first datagram, and counts one that the interrupt keeps from being sent.
-			if sent := blamed.Sent - 1; sent != n.sent && sent != n.sent-1 || blamed.Lost != n.lost || blamed.Received <= n.newest-n.lost {
+			if sent := blamed.Sent - 1; sent != n.sent && sent != n.sent-1 ||
+				blamed.Lost != n.lost || blamed.Received <= n.newest-n.lost {
 				t.Errorf("%s: got %s; iperf3 has %+v", m.want, fate(blamed), n)
 			}
 		}
@@ -292,7 +300,10 @@ func TestAODVsQueueAgainstPing(t *testing.T) {
 	_, err := exec.LookPath("ping")
 	nodetest.Need(t, "ping", err)
 	options := emu.Options{Out: filepath.Join(t.TempDir(), "run"), SkipReport: true}
-	c := chain{t, emutest.StartYAML(t, "{stack: aodv, aircraft: [{name: a}, {name: b}], links: [{between: [a, b], loss: 0%}]}", options)}
+	c := chain{
+		t, emutest.StartYAML(t, "{stack: aodv, aircraft: [{name: a}, {name: b}], links: [{between: [a, b], loss: 0%}]}",
+			options),
+	}
 	c.shell("a", "ping -c 1 -w 60 b")
 	burst := c.start("a", "ping -n -l 200 -c 200 -W 5 b")
 	answered := burst.await(`200 packets transmitted, (\d+) received`, 1)[0]
@@ -320,7 +331,9 @@ func TestTheCaptureOutlivesWhatAProgramChanges(t *testing.T) {
 		t.Fatal(err)
 	}
 	r := analyze(t, summary.Out)
-	for name, want := range map[string]string{"ping a > b": "aircraft changed", "ping b > a": "source queue not captured; aircraft changed"} {
+	for name, want := range map[string]string{
+		"ping a > b": "aircraft changed", "ping b > a": "source queue not captured; aircraft changed",
+	} {
 		f := flowNamed(t, r, name)
 		expect(t, "received of "+name, f.Received, f.Sent)
 		expect(t, "notes of "+name, f.Notes.String(), want)

@@ -79,7 +79,8 @@ func Trace(ctx context.Context, paths []string, choice Choice) (*Journey, error)
 		return nil, err
 	}
 	if choice.Frame != 0 && choice.Aircraft == "" && len(a.stream.Files) > 1 {
-		return nil, fmt.Errorf("each of the %d files has a frame %d; name the aircraft too", len(a.stream.Files), choice.Frame)
+		return nil, fmt.Errorf("each of the %d files has a frame %d; name the aircraft too",
+			len(a.stream.Files), choice.Frame)
 	}
 	err := a.run(ctx, func(*capfile.Frame) error {
 		// By then every packet that was sent earlier has been classified.
@@ -160,7 +161,10 @@ func (a *analyzer) consider(p *packet, fate Fate, v lossReason) {
 	case t.Seq != nil:
 		seq = *t.Seq
 	}
-	j := &Journey{Flow: p.flow.name, Seq: seq, Size: p.size, Sent: a.seconds(p.sent), Hops: append([]Hop{}, p.hops...), Path: p.trail.names(), Fate: fate}
+	j := &Journey{
+		Flow: p.flow.name, Seq: seq, Size: p.size, Sent: a.seconds(p.sent),
+		Hops: append([]Hop{}, p.hops...), Path: p.trail.names(), Fate: fate,
+	}
 	if fate == Lost {
 		j.Loss = &Loss{v.at.name, nameOf(v.next), v.cause, 1, j.Sent, j.Sent}
 	} else if fate == Received && p.timed && !p.ambiguous {

@@ -25,7 +25,8 @@ func (a *analyzer) allWarnings() []string {
 	a.fileWarnings()
 	var absent []string
 	for _, n := range a.nodes {
-		if !n.captured && (len(n.links) > 0 || slices.ContainsFunc(a.flows, func(f *flow) bool { return f.source == n || f.target == n })) {
+		endsHere := func(f *flow) bool { return f.source == n || f.target == n }
+		if !n.captured && (len(n.links) > 0 || slices.ContainsFunc(a.flows, endsHere)) {
 			absent = append(absent, n.name)
 		}
 	}
@@ -33,7 +34,8 @@ func (a *analyzer) allWarnings() []string {
 		a.warn("there is no capture of %s; what happened there is not known", firstFew(absent))
 	}
 	if len(a.points) > 0 {
-		a.warn("captures that are not as airbed wrote them show packets passing but prove no loss; a delay between two is as good as their clocks")
+		a.warn("captures that are not as airbed wrote them show packets passing but prove no loss; " +
+			"a delay between two is as good as their clocks")
 	}
 	for _, file := range a.stream.Files {
 		_, reasons := a.unreadIn(file)
@@ -42,13 +44,16 @@ func (a *analyzer) allWarnings() []string {
 		}
 	}
 	if slices.ContainsFunc(a.nodes, func(n *node) bool { return n.dlepTruncated }) {
-		a.warn("the snap length (capture.snaplen) cut the modems' DLEP messages, so which links were up, and their rates, are not known")
+		a.warn("the snap length (capture.snaplen) cut the modems' DLEP messages, " +
+			"so which links were up, and their rates, are not known")
 	}
 	if a.routingTruncated {
-		a.warn("the snap length (capture.snaplen) cut OSPF or PCEP messages, so times of convergence may be missing or short")
+		a.warn("the snap length (capture.snaplen) cut OSPF or PCEP messages, " +
+			"so times of convergence may be missing or short")
 	}
 	if slices.ContainsFunc(a.flows, func(f *flow) bool { return f.from != nil && f.unqueued > 0 && !f.stamps }) {
-		a.warn("the captures do not show some flows' packets coming to their first queue, so loss and delay there are left out")
+		a.warn("the captures do not show some flows' packets coming to their first queue, " +
+			"so loss and delay there are left out")
 	}
 	if a.coded() {
 		a.warn("CAOR codes packets together, so its flows are not followed, and the bytes of caor include their data")
@@ -67,7 +72,8 @@ func (a *analyzer) allWarnings() []string {
 			a.warn("flow %s: %d packets cannot be told from others, and are left out of its delay", f.name, f.ambiguous)
 		}
 		if a.endUnseen(f) {
-			a.warn("flow %s ends in an outage; only its run's folder shows how many more packets %s failed to send", f.name, f.source.name)
+			a.warn("flow %s ends in an outage; only its run's folder shows how many more packets %s failed to send",
+				f.name, f.source.name)
 		}
 		if f.outagesDropped {
 			a.warn("flow %s: only its %d longest outages are listed", f.name, maxOutages)
@@ -86,9 +92,11 @@ func (a *analyzer) compareWithReceivers() {
 		if f == nil {
 			continue
 		}
-		if ours := &f.totals; theirs.Received < ours.Received || ours.Sent == theirs.Sent && theirs.Received > ours.Received+ours.Unobserved {
+		ours := &f.totals
+		if theirs.Received < ours.Received || ours.Sent == theirs.Sent && theirs.Received > ours.Received+ours.Unobserved {
 			f.receiverDisagrees = true
-			a.warn("flow %s: the captures show %d packets arriving, but its receiver counted %d", theirs.Name, ours.Received, theirs.Received)
+			a.warn("flow %s: the captures show %d packets arriving, but its receiver counted %d",
+				theirs.Name, ours.Received, theirs.Received)
 		}
 	}
 }

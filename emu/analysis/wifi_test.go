@@ -97,7 +97,9 @@ func TestWiFiUnderEveryHeader(t *testing.T) {
 		"radiotap":      {127, func(f []byte) []byte { return radiotap(0, f) }},
 		"FCS":           {127, func(f []byte) []byte { return radiotap(0x10, withFCS(f)) }},
 		"FCS of zeros":  {127, func(f []byte) []byte { return append(radiotap(0x10, f), 0, 0, 0, 0) }},
-		"prism":         {119, func(f []byte) []byte { return slices.Concat([]byte{0x44, 0, 0, 0, 144}, make([]byte, 139), f) }},
+		"prism": {119, func(f []byte) []byte {
+			return slices.Concat([]byte{0x44, 0, 0, 0, 144}, make([]byte, 139), f)
+		}},
 		"AVS": {163, func(f []byte) []byte {
 			return slices.Concat([]byte{0x80, 0x21, 0x10, 1, 0, 0, 0, 64}, make([]byte, 56), f)
 		}},
@@ -109,13 +111,15 @@ func TestWiFiUnderEveryHeader(t *testing.T) {
 		}
 		path := write(t, "wifi.pcap", pcapOf(test.linkType, 1<<16, frames...))
 		r := analyze(t, path)
-		expect(t, name, wifiCounts(r), "1 unreadable, 9 of udp 10.0.0.1:4000 > 10.0.0.2:5000, 3 of 802.11, 1 of 802.11 retry")
+		expect(t, name, wifiCounts(r),
+			"1 unreadable, 9 of udp 10.0.0.1:4000 > 10.0.0.2:5000, 3 of 802.11, 1 of 802.11 retry")
 		expectWarning(t, r.Warnings, "1 frames are encrypted")
 		if f := r.Flows[0]; f.Loss != nil || !strings.Contains(f.Notes.String(), "unreadable frames") {
 			t.Errorf("%s: loss %v, notes %q", name, f.Loss, f.Notes)
 		}
 		if name == "FCS" {
-			ids := strings.Split(strings.Join(wireshark(t, "tshark", "-r", path, "-Y", "udp", "-Tfields", "-eip.id"), ","), ",")
+			ids := strings.Split(
+				strings.Join(wireshark(t, "tshark", "-r", path, "-Y", "udp", "-Tfields", "-eip.id"), ","), ",")
 			expect(t, "datagrams, by tshark", len(slices.Compact(slices.Sorted(slices.Values(ids)))), 9)
 		}
 	}

@@ -57,7 +57,8 @@ func (r *reading) warnIfApart(flights []*flight) {
 	latest := flights[0]
 	for _, f := range flights {
 		if f.file != latest.file && f.path.Start-latest.path.End > apart {
-			r.warn("%s starts %.0f hours after %s ends; --align starts them together", f.file.Name, (f.path.Start-latest.path.End)/3600, latest.file.Name)
+			r.warn("%s starts %.0f hours after %s ends; --align starts them together",
+				f.file.Name, (f.path.Start-latest.path.End)/3600, latest.file.Name)
 			return
 		}
 		if f.path.End > latest.path.End {

@@ -15,11 +15,13 @@ func writeStates(b *testing.B, rows int) string {
 	file, err := os.Create(path)
 	check(b, err)
 	out := bufio.NewWriter(file)
-	fmt.Fprintln(out, "time,icao24,lat,lon,velocity,heading,vertrate,callsign,onground,alert,spi,squawk,baroaltitude,geoaltitude,lastposupdate,lastcontact")
+	fmt.Fprintln(out, "time,icao24,lat,lon,velocity,heading,vertrate,callsign,"+
+		"onground,alert,spi,squawk,baroaltitude,geoaltitude,lastposupdate,lastcontact")
 	for i := range rows {
 		aircraft, step := i%1000, i/1000
 		t := epoch + 10*step
-		fmt.Fprintf(out, "%d,%06x,%.14f,%.14f,230.65393708930063,90.65260971667908,0.0,TST%-5d,False,False,False,1174,10668.0,10843.26,%d.996,%d.999\n",
+		fmt.Fprintf(out, "%d,%06x,%.14f,%.14f,230.65393708930063,90.65260971667908,"+
+			"0.0,TST%-5d,False,False,False,1174,10668.0,10843.26,%d.996,%d.999\n",
 			t, 0x400000+aircraft, 40+float64(aircraft)/73, -170+float64(step)/33, aircraft, t-1, t-1)
 	}
 	check(b, out.Flush())

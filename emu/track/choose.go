@@ -53,13 +53,15 @@ func (r *reading) choose(b *batch) error {
 		return !r.keepWindow(&f.path, b.from.after(start), b.to.after(start)) || !r.keepSpace(&f.path, b.settings)
 	})
 	if len(b.flights) == 0 {
-		return fmt.Errorf("%s: no aircraft is left after choosing by name, time, region and altitude; there are %s", file, extent)
+		return fmt.Errorf("%s: no aircraft is left after choosing by name, time, region and altitude; there are %s",
+			file, extent)
 	}
 	return nil
 }
 
 func (f *flight) matches(pattern *regexp.Regexp) bool {
-	return pattern.MatchString(f.ID) || pattern.MatchString(f.Name) || f.Recorded.Callsign != "" && pattern.MatchString(f.Recorded.Callsign)
+	return pattern.MatchString(f.ID) || pattern.MatchString(f.Name) ||
+		f.Recorded.Callsign != "" && pattern.MatchString(f.Recorded.Callsign)
 }
 
 func (r *reading) drop(reason string, fixes ...record.Fix) {
@@ -78,7 +80,8 @@ func (r *reading) keepWindow(p *path, from, to float64) bool {
 	// An aircraft that is present at an edge gets a fix there.
 	edge := func(t float64) []record.Fix {
 		leg, present := p.find(t)
-		if !present || p.Fixes[leg].T == t || t < p.Start && to >= p.Start || t > p.End && from <= p.End || math.IsInf(t, 0) {
+		if !present || p.Fixes[leg].T == t || t < p.Start && to >= p.Start ||
+			t > p.End && from <= p.End || math.IsInf(t, 0) {
 			return nil
 		}
 		fix := p.Fixes[leg]
@@ -153,8 +156,10 @@ func describe(flights []*flight) string {
 			names = append(names, f.Name)
 		}
 		for _, fix := range f.path.Fixes {
-			low.T, low.Lat, low.Lon, low.Alt = min(low.T, fix.T), min(low.Lat, fix.Lat), min(low.Lon, fix.Lon), min(low.Alt, fix.Alt)
-			high.T, high.Lat, high.Lon, high.Alt = max(high.T, fix.T), max(high.Lat, fix.Lat), max(high.Lon, fix.Lon), max(high.Alt, fix.Alt)
+			low.T, low.Lat = min(low.T, fix.T), min(low.Lat, fix.Lat)
+			low.Lon, low.Alt = min(low.Lon, fix.Lon), min(low.Alt, fix.Alt)
+			high.T, high.Lat = max(high.T, fix.T), max(high.Lat, fix.Lat)
+			high.Lon, high.Alt = max(high.Lon, fix.Lon), max(high.Alt, fix.Alt)
 		}
 	}
 	when := fmt.Sprintf("%.0fs", high.T-low.T)

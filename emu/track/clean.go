@@ -60,9 +60,10 @@ func (r *reading) clean(b *batch) error {
 		}
 	}
 	file := b.flights[0].file.Name
-	if b.flights = slices.DeleteFunc(b.flights, func(f *flight) bool { return len(f.path.Fixes) == 0 }); len(b.flights) == 0 {
-		return fmt.Errorf("%s: no usable track: every position is stale, having been measured more than 15 s before its row; "+
-			"--column measured= keeps them", file)
+	b.flights = slices.DeleteFunc(b.flights, func(f *flight) bool { return len(f.path.Fixes) == 0 })
+	if len(b.flights) == 0 {
+		return fmt.Errorf("%s: no usable track: every position is stale, "+
+			"having been measured more than 15 s before its row; --column measured= keeps them", file)
 	}
 	return nil
 }
@@ -88,9 +89,10 @@ func (r *reading) finishRecording(c *recording, s *settings) error {
 	}
 	file := c.flights[0].file
 	if jumps := c.dropped[record.Jump] + c.dropped[record.Conflict]; jumps >= c.kept && jumps > 1 {
+		advice := file.IfTable("if the file has several aircraft, name the column that tells them apart " +
+			"with --column id=HEADER; if the times are not seconds, say --unit time=UNIT; ")
 		return fmt.Errorf("%s: %d of %d fixes are impossible jumps; %sif the aircraft is that fast, raise --max-speed",
-			file.Name, jumps, jumps+c.kept, file.IfTable("if the file has several aircraft, name the column that tells them apart "+
-				"with --column id=HEADER; if the times are not seconds, say --unit time=UNIT; "))
+			file.Name, jumps, jumps+c.kept, advice)
 	}
 	if c.between > 0 {
 		r.warn("%s: fixes without an altitude took it from their neighbours: %d", file.Name, c.between)

@@ -19,10 +19,11 @@ func TestOtherFormatsAreRefusedByName(t *testing.T) {
 		"DJI WPML":     `<kml xmlns:wpml="http://www.dji.com/wpmz/1.0.2"><Document/></kml>`,
 		"Garmin .fpl":  "<?xml version=\"1.0\"?>\n<flight-plan></flight-plan>",
 		"XML, but not": `<?xml version="1.0"?><a time="1" lat="2" lon="3"/>`,
-		"TLE":          "TEST\n1 99999U 24001A   24075.50000000  .00000000  00000-0  00000-0 0  9990\n2 99999  51.6000 100.0000 0001000\n",
-		"AIS":          "!AIVDM,1,1,,A,1000000000000000000000000000,0*00\n",
-		"Mode S":       "*8D000000000000000000000000FF;\n",
-		"spreadsheet":  zipped(t, "xl/workbook.xml", "<workbook/>"),
+		"TLE": "TEST\n1 99999U 24001A   24075.50000000  .00000000  00000-0  00000-0 0  9990\n" +
+			"2 99999  51.6000 100.0000 0001000\n",
+		"AIS":         "!AIVDM,1,1,,A,1000000000000000000000000000,0*00\n",
+		"Mode S":      "*8D000000000000000000000000FF;\n",
+		"spreadsheet": zipped(t, "xl/workbook.xml", "<workbook/>"),
 	} {
 		_, err := parse(t, Options{}, content)
 		expectError(t, err, "f: this is ")

@@ -36,7 +36,8 @@ func checkRefusedOrValid(t *testing.T, path, format, content string) {
 			previous = fix.T
 			for _, at := range []float64{fix.T - 0.3, fix.T, fix.T + 0.3} {
 				p, _ := track.At(at)
-				if sum := p.Alt + p.Heading + p.Pitch + p.Bank + p.Velocity.Norm(); sum-sum != 0 || !(math.Abs(p.Lat) <= 90 && math.Abs(p.Lon) <= 180) {
+				if sum := p.Alt + p.Heading + p.Pitch + p.Bank + p.Velocity.Norm(); sum-sum != 0 ||
+					!(math.Abs(p.Lat) <= 90 && math.Abs(p.Lon) <= 180) {
 					t.Fatalf("the pose at %v is %+v", at, p)
 				}
 			}
@@ -57,7 +58,9 @@ func TestMangledFixtures(t *testing.T) {
 	const rounds = 150
 	random := rand.New(rand.NewPCG(1, 2))
 	token := regexp.MustCompile(`[-\w.]+|(?s:.)`)
-	awkward := []string{"", "0", "-1", "1e300", "1e-300", "90", "-180", "1e10", "NaN", "null", "\n", "\"", ",", "[]", "{}", "\\", "İ", "K"}
+	awkward := []string{
+		"", "0", "-1", "1e300", "1e-300", "90", "-180", "1e10", "NaN", "null", "\n", "\"", ",", "[]", "{}", "\\", "İ", "K",
+	}
 	path := save(t, t.TempDir(), "f", "")
 	var content string
 	defer func() {
@@ -81,11 +84,13 @@ func TestMangledFixtures(t *testing.T) {
 }
 
 func FuzzCSV(f *testing.F) {
-	fuzz(f, "csv", fixture(f, "opensky.csv"), fixture(f, "table.csv"), fixture(f, "fr24.csv"), "Datum;Zeit;x;y\n;s;km;km\n1 Mar 24;1:02 pm CET;\"1,5\";2\n")
+	fuzz(f, "csv", fixture(f, "opensky.csv"), fixture(f, "table.csv"), fixture(f, "fr24.csv"),
+		"Datum;Zeit;x;y\n;s;km;km\n1 Mar 24;1:02 pm CET;\"1,5\";2\n")
 }
 
 func FuzzJSON(f *testing.F) {
-	fuzz(f, "json", fixture(f, "objects.json"), fixture(f, "lines.jsonl"), fixture(f, "states.json"), fixture(f, "trace.json"))
+	fuzz(f, "json", fixture(f, "objects.json"), fixture(f, "lines.jsonl"),
+		fixture(f, "states.json"), fixture(f, "trace.json"))
 }
 
 func FuzzKML(f *testing.F) {

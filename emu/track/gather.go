@@ -15,7 +15,8 @@ import (
 // gather puts a file's aircraft on the globe, and joins those with an ICAO address to earlier files'.
 func (r *reading) gather(b *batch, file *record.File) {
 	if (file.Relative || file.SomeRelative) && !b.originHasAlt {
-		r.warn("%s: heights are above take-off or the ground, which was put at sea level; --origin LAT,LON,ALT raises it", file.Name)
+		r.warn("%s: heights are above take-off or the ground, which was put at sea level; "+
+			"--origin LAT,LON,ALT raises it", file.Name)
 	}
 	if file.Clock.OfDay {
 		r.warn("%s: the times have no date", file.Name)

@@ -66,7 +66,8 @@ func dump(set *Set) string {
 			if set.Dated {
 				fix.T -= epoch
 			}
-			fixes = append(fixes, fmt.Sprintf("%.10g %g %g %g", round(fix.T, 1e3), round(fix.Lat, 1e5), round(fix.Lon, 1e5), round(fix.Alt, 10)))
+			fixes = append(fixes, fmt.Sprintf("%.10g %g %g %g",
+				round(fix.T, 1e3), round(fix.Lat, 1e5), round(fix.Lon, 1e5), round(fix.Alt, 10)))
 		}
 		tracks = append(tracks, track.Name+": "+strings.Join(fixes, ", "))
 	}

@@ -37,7 +37,8 @@ func name(flights []*flight) {
 			continue
 		}
 		base := plain(f)
-		if id := safe(f.ID); id != "" && len(id) <= maxName/2 && safe(f.Recorded.Callsign) != "" && !strings.EqualFold(id, safe(f.Recorded.Callsign)) {
+		id, callsign := safe(f.ID), safe(f.Recorded.Callsign)
+		if id != "" && len(id) <= maxName/2 && callsign != "" && !strings.EqualFold(id, callsign) {
 			take(f, withSuffix(base, "-"+id))
 		}
 		for f.Name == "" {

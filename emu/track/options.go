@@ -41,7 +41,8 @@ type Options struct {
 	Region *Region `yaml:"region,omitempty"`
 	MinAlt string  `yaml:"min_alt,omitempty"`
 	MaxAlt string  `yaml:"max_alt,omitempty"`
-	// Names keeps the aircraft whose id, callsign or name matches any of these, in any letter case, with * and ? as wildcards.
+	// Names keeps the aircraft whose id, callsign or name matches any of these.
+	// Letter case is ignored, and * and ? are wildcards.
 	Names []string `yaml:"names,omitempty"`
 	// Align moves each file's first fix to the common start.
 	Align bool `yaml:"align,omitempty"`

@@ -11,7 +11,11 @@ func pqTimestamp(utc bool, unit int) thriftStruct {
 
 func openSkyParquet(t testing.TB, w pqWriter) string {
 	return w.file(t,
-		pqColumn{"time", pqInt32, []any{int32(epoch), int32(epoch + 10), int32(epoch + 15), int32(epoch + 20), int32(epoch + 30)}, nil},
+		pqColumn{
+			"time", pqInt32, []any{
+				int32(epoch), int32(epoch + 10), int32(epoch + 15), int32(epoch + 20), int32(epoch + 30),
+			}, nil,
+		},
 		pqColumn{"icao24", pqText, []any{"4e1234", "4e1234", "4e1234", "4e1234", "4e1234"}, nil},
 		pqColumn{"lat", pqDouble, []any{47.0, 47.0, nil, 47.0, 47.0}, nil},
 		pqColumn{"lon", pqDouble, []any{8.0, 8.01, nil, 8.02, 8.03}, nil},
@@ -24,7 +28,10 @@ func openSkyParquet(t testing.TB, w pqWriter) string {
 const openSkyParquetFlight = "SWR12: 0 47 8 0, 10 47 8.01 100.5, 20 47 8.02 200, 30 47 8.03 300"
 
 func parquetSeeds(t testing.TB) []string {
-	return []string{openSkyParquet(t, pqWriter{}), openSkyParquet(t, pqWriter{dictionary: true, v2: true}), openSkyParquet(t, pqWriter{codec: pqSnappy})}
+	return []string{
+		openSkyParquet(t, pqWriter{}), openSkyParquet(t, pqWriter{dictionary: true, v2: true}),
+		openSkyParquet(t, pqWriter{codec: pqSnappy}),
+	}
 }
 
 func TestParquetOfOpenSky(t *testing.T) {
@@ -63,7 +70,9 @@ func TestParquetOfTraffic(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			file := pqWriter{}.file(t, c.time, pqColumn{"icao24", pqText, []any{"001234"}, nil},
-				pqColumn{"latitude", pqDouble, []any{47.125}, nil}, pqColumn{"longitude", pqInt32, []any{int32(-8250)}, thriftStruct{6: 5, 7: 3}},
+				pqColumn{"latitude", pqDouble, []any{47.125}, nil}, pqColumn{
+					"longitude", pqInt32, []any{int32(-8250)}, thriftStruct{6: 5, 7: 3},
+				},
 				pqColumn{"altitude", pqDouble, []any{35000.0}, nil}, pqColumn{"groundspeed", pqDouble, []any{450.0}, nil})
 			expect(t, read(t, Options{Zone: "+01:00"}, file), "n001234: "+c.want+" 47.125 -8.25 10668")
 		})
@@ -71,9 +80,12 @@ func TestParquetOfTraffic(t *testing.T) {
 }
 
 func TestParquetColumnsAndUnits(t *testing.T) {
-	file := pqWriter{}.file(t, pqColumn{"Clock", pqInt64, []any{int64(1500)}, nil}, pqColumn{"lat", pqDouble, []any{47.0}, nil},
+	file := pqWriter{}.file(t, pqColumn{"Clock", pqInt64, []any{int64(1500)}, nil},
+		pqColumn{"lat", pqDouble, []any{47.0}, nil},
 		pqColumn{"lon", pqDouble, []any{8.0}, nil}, pqColumn{"Level", pqInt32, []any{int32(100)}, nil})
-	options := Options{Columns: map[string]string{"time": "Clock", "alt": "Level"}, Units: map[string]string{"time": "ms", "alt": "fl"}}
+	options := Options{
+		Columns: map[string]string{"time": "Clock", "alt": "Level"}, Units: map[string]string{"time": "ms", "alt": "fl"},
+	}
 	expect(t, read(t, options, file), "f: 1.5 47 8 3048")
 
 	_, err := parse(t, Options{}, file)

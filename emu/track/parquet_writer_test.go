@@ -97,7 +97,8 @@ func (w pqWriter) chunk(t testing.TB, values []any) (pages string) {
 		if w.v2 {
 			pages += w.page(t, thriftStruct{1: 3, 8: thriftStruct{1: 1, 4: encoding, 5: len(levels), 6: 0}}, levels, data)
 		} else {
-			pages += w.page(t, thriftStruct{1: 0, 5: thriftStruct{1: 1, 2: encoding, 3: 3}}, "", packLE(uint32(len(levels)), levels, data))
+			pages += w.page(t, thriftStruct{1: 0, 5: thriftStruct{1: 1, 2: encoding, 3: 3}},
+				"", packLE(uint32(len(levels)), levels, data))
 		}
 	}
 	if entries > 0 {
@@ -108,7 +109,9 @@ func (w pqWriter) chunk(t testing.TB, values []any) (pages string) {
 
 // file starts with a list column, as OpenSky's `serials` is one. Its chunks are empty: they must not be read.
 func (w pqWriter) file(t testing.TB, columns ...pqColumn) string {
-	schema := []thriftStruct{{4: "schema", 5: 1 + len(columns)}, {3: 1, 4: "serials", 5: 1}, {3: 2, 4: "list", 5: 1}, {1: pqInt64, 3: 1, 4: "id"}}
+	schema := []thriftStruct{
+		{4: "schema", 5: 1 + len(columns)}, {3: 1, 4: "serials", 5: 1}, {3: 2, 4: "list", 5: 1}, {1: pqInt64, 3: 1, 4: "id"},
+	}
 	for _, c := range columns {
 		element := thriftStruct{1: c.physical, 3: 1, 4: c.name}
 		maps.Copy(element, c.schema)

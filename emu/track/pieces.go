@@ -77,7 +77,9 @@ func (r *reading) chain(pieces []*piece) {
 	for _, p := range pieces {
 		recent := chains[max(0, len(chains)-candidates):]
 		// Where several could go on with it, the one that leads straight into it does.
-		i := slices.IndexFunc(recent, func(c *piece) bool { return c.continuesIn(p) && clean.Seamless(c.fixes, p.fixes, numberedPause) })
+		i := slices.IndexFunc(recent, func(c *piece) bool {
+			return c.continuesIn(p) && clean.Seamless(c.fixes, p.fixes, numberedPause)
+		})
 		if i < 0 {
 			i = slices.IndexFunc(recent, func(c *piece) bool { return c.continuesIn(p) })
 		}

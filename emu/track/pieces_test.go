@@ -19,7 +19,8 @@ func flown(pattern string, lat float64, seconds ...int) (text string) {
 }
 
 func kmlLeg(name string, lat float64, seconds ...int) string {
-	return "<Placemark><name>" + name + "</name><Track>" + flown("<when>%d</when><coord>%[3]f %[2]f 900</coord>", lat, seconds...) + "</Track></Placemark>"
+	return "<Placemark><name>" + name + "</name><Track>" +
+		flown("<when>%d</when><coord>%[3]f %[2]f 900</coord>", lat, seconds...) + "</Track></Placemark>"
 }
 
 func gpxLeg(name string, lat float64, seconds ...int) string {
@@ -51,12 +52,15 @@ func TestPieces(t *testing.T) {
 		files      []string
 	}{
 		{"taxi, then fly", "a:4", []string{kml(kmlLeg("a", 47, 0, 20), kmlLeg("a", 47, 25, 45))}},
-		{"legs of a day, out of order", "a:6", []string{kml(kmlLeg("a", 47, 30000, 30020), kmlLeg("a", 47, 0, 20), kmlLeg("A", 47, 900, 920))}},
+		{"legs of a day, out of order", "a:6",
+			[]string{kml(kmlLeg("a", 47, 30000, 30020), kmlLeg("a", 47, 0, 20), kmlLeg("A", 47, 900, 920))}},
 		{"one name at once", "a:2 a-2:2", []string{kml(kmlLeg("a", 47, 0, 20), kmlLeg("a", 47.001, 10, 30))}},
 		{"one name, out of reach", "a:2 a-2:2", []string{kml(kmlLeg("a", 47, 0, 20), kmlLeg("a", 50, 25, 45))}},
-		{"two of one name, in legs", "a:5 a-2:4", []string{kml(kmlLeg("a", 47, 0, 10, 20), kmlLeg("a", 47.008, 1, 20), kmlLeg("a", 47.008, 21, 40), kmlLeg("a", 47, 22, 40))}},
+		{"two of one name, in legs", "a:5 a-2:4", []string{kml(kmlLeg("a", 47, 0, 10, 20),
+			kmlLeg("a", 47.008, 1, 20), kmlLeg("a", 47.008, 21, 40), kmlLeg("a", 47, 22, 40))}},
 		{"a relief", "drone-1:2 drone-2:2", []string{gpx(gpxLeg("drone 1", 47, 0, 20), gpxLeg("drone 2", 47, 21, 40))}},
-		{"numbered logs", "ACTIVE-LOG-001:4", []string{gpx(gpxLeg("ACTIVE LOG 001", 47, 0, 20), gpxLeg("ACTIVE LOG 002", 47, 60, 80))}},
+		{"numbered logs", "ACTIVE-LOG-001:4",
+			[]string{gpx(gpxLeg("ACTIVE LOG 001", 47, 0, 20), gpxLeg("ACTIVE LOG 002", 47, 60, 80))}},
 		{"unnamed", "f:4", []string{gpx(gpxLeg("", 47, 0, 20), gpxLeg("", 47, 60, 80))}},
 		{"unnamed, elsewhere", "f:2 f-2:2", []string{gpx(gpxLeg("", 47, 0, 20), gpxLeg("", 47.1, 60, 80))}},
 		{"named files", "a:4", []string{gpx(gpxLeg("a", 47, 900, 920)), gpx(gpxLeg("a", 47, 0, 20))}},
@@ -72,7 +76,8 @@ func TestPieces(t *testing.T) {
 			}
 		})
 	}
-	if got := census(read(t, Options{Align: true}, kml(kmlLeg("a", 47, 0, 20), kmlLeg("a", 47, 25, 45)), kml(kmlLeg("a", 47, 50, 60)))); got != "a:4 a-2:2" {
+	if got := census(read(t, Options{Align: true}, kml(kmlLeg("a", 47, 0, 20), kmlLeg("a", 47, 25, 45)),
+		kml(kmlLeg("a", 47, 50, 60)))); got != "a:4 a-2:2" {
 		t.Errorf("aligned files gave %s, want each file whole and apart", got)
 	}
 }

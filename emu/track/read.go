@@ -162,7 +162,8 @@ func (r *reading) read(ctx context.Context, path string, b *batch) error {
 	case used == 0 && len(skipped) == 1:
 		return skipped[0]
 	case used == 0:
-		return fmt.Errorf("%s: none of its %d files has a usable track:\n%w", path, len(skipped), errors.Join(skipped[:min(5, len(skipped))]...))
+		return fmt.Errorf("%s: none of its %d files has a usable track:\n%w",
+			path, len(skipped), errors.Join(skipped[:min(5, len(skipped))]...))
 	}
 	for _, err := range skipped {
 		r.warn("skipped %v", err)

@@ -58,15 +58,19 @@ func TestCleaning(t *testing.T) {
 		{"first altitude", high(0), 29, "altitude spike:1"},
 		{"last altitude", high(29), 29, "altitude spike:1"},
 		{"duplicates", north() + "50,47,8.15,9000\n60,50,8,9000\n", 30, "duplicate:1 two places at once:1"},
-		{"broken rows", north() + "1,x,8,9\n2,147.2,8,9\n3,0,0,9\n4,,,9\n,47,8,9\n5,47,8,9,9\n6,47", 30, "no position:1 no time:1 out of range:1 position 0,0:1 unreadable:3"},
-		{"stale", "time,icao24,lat,lon,baroaltitude,lastposupdate\n100,a,47,8,9000,99\n110,a,47,8,9000,99\n120,a,47,8,9000,99\n130,a,47,8.09,9000,129\n", 2, "repeated position:1 stale position:1"},
-		{"stale, newest first", "time,icao24,lat,lon,baroaltitude,lastposupdate\n130,a,47,8.09,9000,129\n120,a,47,8,9000,99\n110,a,47,8,9000,99\n100,a,47,8,9000,99\n", 2, "repeated position:1 stale position:1"},
+		{"broken rows", north() + "1,x,8,9\n2,147.2,8,9\n3,0,0,9\n4,,,9\n,47,8,9\n5,47,8,9,9\n6,47",
+			30, "no position:1 no time:1 out of range:1 position 0,0:1 unreadable:3"},
+		{"stale", "time,icao24,lat,lon,baroaltitude,lastposupdate\n100,a,47,8,9000,99\n110,a,47,8,9000,99\n" +
+			"120,a,47,8,9000,99\n130,a,47,8.09,9000,129\n", 2, "repeated position:1 stale position:1"},
+		{"stale, newest first", "time,icao24,lat,lon,baroaltitude,lastposupdate\n130,a,47,8.09,9000,129\n" +
+			"120,a,47,8,9000,99\n110,a,47,8,9000,99\n100,a,47,8,9000,99\n", 2, "repeated position:1 stale position:1"},
 		{"clock not yet set", "time,lat,lon,alt\n0,47,8,9000\n1710500000,47,8,9000\n1710500001,47,8,9000\n", 2, "no time:1"},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			set := read(t, Options{}, c.content)
 			expectDropped(t, set, c.dropped)
-			if fixes := set.Tracks[0].path.Fixes; len(fixes) != c.kept || slices.ContainsFunc(fixes, func(f record.Fix) bool { return f.Lat != 47 || f.Alt != 9000 }) {
+			if fixes := set.Tracks[0].path.Fixes; len(fixes) != c.kept ||
+				slices.ContainsFunc(fixes, func(f record.Fix) bool { return f.Lat != 47 || f.Alt != 9000 }) {
 				t.Errorf("kept %s, want %d good fixes", dump(set), c.kept)
 			}
 		})
@@ -74,7 +78,8 @@ func TestCleaning(t *testing.T) {
 }
 
 func TestBrokenRowIsNamed(t *testing.T) {
-	expectWarning(t, read(t, Options{}, eastward(12, nil)+"130,147.2,8,9000\n"), "f:14: latitude 147.2 is outside -90..90; are the lat and lon columns swapped?")
+	expectWarning(t, read(t, Options{}, eastward(12, nil)+"130,147.2,8,9000\n"),
+		"f:14: latitude 147.2 is outside -90..90; are the lat and lon columns swapped?")
 	good := `{"t":0,"lat":47,"lon":8},` + "\n"
 	expectWarning(t, read(t, Options{}, "[\n"+good+good+"{\"t\":1,\n\"lat\":99,\"lon\":8}]"), "f:4: latitude 99")
 }
@@ -97,7 +102,9 @@ func TestLastingMoveIsNotFlown(t *testing.T) {
 func TestGaps(t *testing.T) {
 	content := eastward(20, func(i int, at, _, _, _ *float64) { *at += float64(min(i/5, 1)*50 + min(i/10, 1)*51) })
 	track := read(t, Options{}, content).Tracks[0]
-	for at, want := range map[float64]bool{-1: false, 0: true, 70: true, 140: true, 141: false, 200: false, 201: true, 291: true, 292: false} {
+	for at, want := range map[float64]bool{
+		-1: false, 0: true, 70: true, 140: true, 141: false, 200: false, 201: true, 291: true, 292: false,
+	} {
 		if _, present := track.At(at); present != want {
 			t.Errorf("at %v s present is %v", at, present)
 		}
@@ -115,7 +122,8 @@ func TestGaps(t *testing.T) {
 }
 
 func TestMissingAltitudes(t *testing.T) {
-	set := read(t, Options{Origin: &Origin{Alt: "FL10"}}, "t,id,lat,lon,alt_m\n0,a,47,8,\n1,a,47,8,100\n2,a,47,8,\n5,a,47,8,140\n6,a,47,8,\n0,b,47,8,\n")
+	set := read(t, Options{Origin: &Origin{Alt: "FL10"}},
+		"t,id,lat,lon,alt_m\n0,a,47,8,\n1,a,47,8,100\n2,a,47,8,\n5,a,47,8,140\n6,a,47,8,\n0,b,47,8,\n")
 	expect(t, set, "a: 0 47 8 100, 1 47 8 100, 2 47 8 110, 5 47 8 140, 6 47 8 140; b: 0 47 8 304.8")
 	expectWarning(t, set, "neighbours: 3")
 }
@@ -126,11 +134,13 @@ func TestEveryRowIsAccountedFor(t *testing.T) {
 		rows := rapid.IntRange(1, 60).Draw(rt, "rows")
 		content := "t,id,lat,lon,alt_m\n"
 		for range rows {
-			content += fmt.Sprintf("%d,%d,%s,8,%s\n", rapid.IntRange(0, 200).Draw(rt, "t"), rapid.IntRange(1, 3).Draw(rt, "id"),
+			content += fmt.Sprintf("%d,%d,%s,8,%s\n",
+				rapid.IntRange(0, 200).Draw(rt, "t"), rapid.IntRange(1, 3).Draw(rt, "id"),
 				rapid.SampledFrom([]string{"47", "47", "47", "47.001", "48", "", "x", "99"}).Draw(rt, "lat"),
 				rapid.SampledFrom([]string{"100", "100", "", "9000", "ground"}).Draw(rt, "alt"))
 		}
-		options := rapid.SampledFrom([]Options{{}, {From: "20s", To: "90s"}, {MaxAlt: "5km"}, {Names: []string{"1"}}}).Draw(rt, "options")
+		options := rapid.SampledFrom([]Options{{}, {From: "20s",
+			To: "90s"}, {MaxAlt: "5km"}, {Names: []string{"1"}}}).Draw(rt, "options")
 		set, err := Read([]string{save(t, dir, "f", content)}, options)
 		if err != nil {
 			return
@@ -157,9 +167,11 @@ func TestChoosing(t *testing.T) {
 		{Options{Names: []string{"tst1*"}}, all101, "name not chosen:3"},
 		{Options{Names: []string{"4E1234"}}, all101, "name not chosen:3"},
 		{Options{MinAlt: "FL330"}, all101, "outside altitudes:3"},
-		{Options{Region: &Region{47, 8.27, 47.2, 9}}, "TST101: 10 47.1 8.2804 10668, 20 47.1 8.3108 10668", "outside region:4"},
+		{Options{Region: &Region{47, 8.27, 47.2, 9}},
+			"TST101: 10 47.1 8.2804 10668, 20 47.1 8.3108 10668", "outside region:4"},
 		{Options{Region: &Region{40, 170, 50, 8.26}}, "TST101: 0 47.1 8.25 10668", "outside region:5"},
-		{Options{MinAlt: "10km", From: "5s", To: "2024-03-15T10:53:35Z"}, "TST101: 5 47.1 8.2652 10668, 10 47.1 8.2804 10668, 15 47.1 8.2956 10668", "outside altitudes:1 outside time window:4"},
+		{Options{MinAlt: "10km", From: "5s", To: "2024-03-15T10:53:35Z"}, "TST101: 5 47.1 8.2652 10668, " +
+			"10 47.1 8.2804 10668, 15 47.1 8.2956 10668", "outside altitudes:1 outside time window:4"},
 	} {
 		set := read(t, c.options, content)
 		expect(t, set, c.want)
@@ -184,12 +196,16 @@ func TestSeveralFiles(t *testing.T) {
 	glider := fixture(t, "glider.igc")
 	nextDay := strings.Replace(glider, "150324", "160324", 1)
 	expectWarning(t, read(t, Options{}, glider, nextDay), "--align")
-	expect(t, read(t, Options{Align: true}, glider, nextDay), "X-TEST: 0 47.1 8.25 1500, 10 47.1 8.25333 1510; X-TEST-2: 0 47.1 8.25 1500, 10 47.1 8.25333 1510")
-	expect(t, read(t, Options{}, glider, fixture(t, "nodes.eel")), "X-TEST: 0 47.1 8.25 1500, 10 47.1 8.25333 1510; nem-1: 0 47.1 8.25 300, 10 47.1 8.26 300")
+	expect(t, read(t, Options{Align: true}, glider, nextDay),
+		"X-TEST: 0 47.1 8.25 1500, 10 47.1 8.25333 1510; X-TEST-2: 0 47.1 8.25 1500, 10 47.1 8.25333 1510")
+	expect(t, read(t, Options{}, glider, fixture(t, "nodes.eel")),
+		"X-TEST: 0 47.1 8.25 1500, 10 47.1 8.25333 1510; nem-1: 0 47.1 8.25 300, 10 47.1 8.26 300")
 
 	const byAddress, byID = "t,icao24,lat,lon,alt\n", "t,id,lat,lon,alt\n"
-	expect(t, read(t, Options{}, byAddress+"9,ab,47,8,1\n", byAddress+"0,AB,47,8,1\n9,AB,47,8,1\n"), "ab: 0 47 8 1, 9 47 8 1")
-	expect(t, read(t, Options{}, byID+"0,a,47,8,1\n9,a,47,8,1\n", byID+"5,a,48,8,1\n"), "a: 0 47 8 1, 9 47 8 1; a-2: 5 48 8 1")
+	expect(t, read(t, Options{}, byAddress+"9,ab,47,8,1\n", byAddress+"0,AB,47,8,1\n9,AB,47,8,1\n"),
+		"ab: 0 47 8 1, 9 47 8 1")
+	expect(t, read(t, Options{}, byID+"0,a,47,8,1\n9,a,47,8,1\n", byID+"5,a,48,8,1\n"),
+		"a: 0 47 8 1, 9 47 8 1; a-2: 5 48 8 1")
 	expect(t, read(t, Options{}, byID+"0,a,47,8,1\n", byID+"5,a,47,8,1\n"), "a: 0 47 8 1, 5 47 8 1")
 }
 

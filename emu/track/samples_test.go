@@ -32,7 +32,8 @@ func TestRealFiles(t *testing.T) {
 				return
 			}
 			check(t, err)
-			fixes := set.Dropped[record.StalePosition] + set.Dropped[record.RepeatedFix] + set.Dropped[record.Jump] + set.Dropped[record.Spike]
+			fixes := set.Dropped[record.StalePosition] + set.Dropped[record.RepeatedFix] +
+				set.Dropped[record.Jump] + set.Dropped[record.Spike]
 			start, end := set.Tracks[0].Recorded.Start, set.Tracks[0].Recorded.End
 			for _, track := range set.Tracks {
 				fixes, end = fixes+track.Recorded.Fixes, max(end, track.Recorded.End)

@@ -134,7 +134,8 @@ func (s *settings) parseMoment(text string) (moment, error) {
 	clock := s.hints.Clock
 	instant, err := clock.Parse(text, "", value.Notation{})
 	if err != nil || clock.Ambiguous != "" || !value.Dated(instant.Seconds) {
-		return moment{}, fmt.Errorf("%q is neither a time since the first fix, such as 90s or 10m, nor a date and time, such as 2024-02-01T14:30:00Z", text)
+		return moment{}, fmt.Errorf("%q is neither a time since the first fix, "+
+			"such as 90s or 10m, nor a date and time, such as 2024-02-01T14:30:00Z", text)
 	}
 	return moment{seconds: instant.Seconds}, nil
 }

@@ -48,7 +48,8 @@ func within(fixes []record.Fix, from, to float64) (inside, outside []record.Fix)
 // The advice counts from start, the first fix of all, since every command takes times in that form.
 func (r *reading) warnIfIdle(file *record.File, aircraft [][]record.Fix, start float64) {
 	if from, to := clean.Silence(aircraft, value.Day); to > from {
-		r.warn("%s: there is no fix for %s after %s; --duration %.0fs keeps what comes before, and --from %.0fs what comes after",
+		r.warn("%s: there is no fix for %s after %s; "+
+			"--duration %.0fs keeps what comes before, and --from %.0fs what comes after",
 			file.Name, showSpan(to-from), showTime(from), math.Floor(from-start)+1, math.Floor(to-start))
 	}
 }

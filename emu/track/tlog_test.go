@@ -62,7 +62,8 @@ func (s mavSender) gps(stamp float64, fixType int, lon float64) string {
 }
 
 func (s mavSender) attitude(stamp, boot float64) string {
-	return s.record(stamp, 30, 39, packLE(uint32(boot*1e3), float32(-math.Pi/6), float32(math.Pi/18), float32(-math.Pi/2), [12]byte{}))
+	return s.record(stamp, 30, 39,
+		packLE(uint32(boot*1e3), float32(-math.Pi/6), float32(math.Pi/18), float32(-math.Pi/2), [12]byte{}))
 }
 
 func (s mavSender) flight() string {
@@ -111,7 +112,8 @@ func TestTlogDamageCostsOnlyItself(t *testing.T) {
 }
 
 func TestTlogSystems(t *testing.T) {
-	second, gimbal, station := mavSender{system: 2, component: 1}, mavSender{system: 2, component: 154}, mavSender{system: 255}
+	second, gimbal := mavSender{system: 2, component: 1}, mavSender{system: 2, component: 154}
+	station := mavSender{system: 255}
 	set := read(t, Options{}, station.record(0, 0, 50, packLE(uint32(0), 6, 8, 0, 0, 3))+station.position(0, 5, 7)+
 		mavVehicle.position(0, 100, 8)+second.position(1, 900, 9)+gimbal.attitude(1, 900)+
 		mavVehicle.position(2, 102, 8.001)+second.position(2, 901, 9.001))
@@ -148,7 +150,8 @@ func TestTlogClocks(t *testing.T) {
 
 func TestTlogFallsBackOnGPS(t *testing.T) {
 	v := mavVehicle
-	set := read(t, Options{}, v.position(0, 100, 8)+v.gps(1, 3, 8.001)+v.gps(10, 3, 8.002)+v.gps(11, 1, 9)+v.position(20, 120, 8.003))
+	set := read(t, Options{},
+		v.position(0, 100, 8)+v.gps(1, 3, 8.001)+v.gps(10, 3, 8.002)+v.gps(11, 1, 9)+v.position(20, 120, 8.003))
 	expect(t, set, "f: 0 47 8 500.3, 10 47 8.002 510, 20 47 8.003 500.3")
 	expectQuiet(t, set)
 

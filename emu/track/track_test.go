@@ -36,7 +36,9 @@ func circling(side, interval float64) *Track {
 	var fixes []Fix
 	for t := 0.0; t <= 200; t += interval {
 		sin, cos := math.Sincos(t * 150 / 5000)
-		fixes = append(fixes, Fix{t, geo.Offset(geo.Position{Lat: 47, Lon: 8, Alt: 3000 + 10*t}, side*5000*(1-cos), 5000*sin)})
+		fixes = append(fixes, Fix{
+			t, geo.Offset(geo.Position{Lat: 47, Lon: 8, Alt: 3000 + 10*t}, side*5000*(1-cos), 5000*sin),
+		})
 	}
 	return FromFixes("a", fixes)
 }
@@ -55,7 +57,9 @@ func TestAttitudeFromThePath(t *testing.T) {
 }
 
 func TestLongLegIsLevel(t *testing.T) {
-	track := FromFixes("a", []Fix{{0, geo.Position{Lat: 0, Lon: 1}}, {4000, geo.Position{Lat: 0, Lon: 10}}, {8000, geo.Position{Lat: 9, Lon: 10}}})
+	track := FromFixes("a", []Fix{
+		{0, geo.Position{Lat: 0, Lon: 1}}, {4000, geo.Position{Lat: 0, Lon: 10}}, {8000, geo.Position{Lat: 9, Lon: 10}},
+	})
 	for at, heading := range map[float64]float64{0: 90, 3900: 90, 4100: 0, 8000: 0} {
 		pose, _ := track.At(at)
 		near(t, "heading", math.Remainder(pose.Heading-heading, 360), 0, 0.01)
@@ -80,8 +84,11 @@ func TestAttitudeFromTheFile(t *testing.T) {
 
 func TestLegsFollowGreatCircles(t *testing.T) {
 	rapid.Check(t, func(rt *rapid.T) {
-		a := geo.Position{Lat: rapid.Float64Range(-90, 90).Draw(rt, "lat"), Lon: rapid.Float64Range(-180, 180).Draw(rt, "lon"), Alt: 9000}
-		b := geo.Offset(a, rapid.Float64Range(-9000, 9000).Draw(rt, "east"), rapid.Float64Range(-9000, 9000).Draw(rt, "north"))
+		a := geo.Position{
+			Lat: rapid.Float64Range(-90, 90).Draw(rt, "lat"), Lon: rapid.Float64Range(-180, 180).Draw(rt, "lon"), Alt: 9000,
+		}
+		b := geo.Offset(a, rapid.Float64Range(-9000, 9000).Draw(rt, "east"),
+			rapid.Float64Range(-9000, 9000).Draw(rt, "north"))
 		f := rapid.Float64Range(0, 1).Draw(rt, "fraction")
 		pose, present := FromFixes("a", []Fix{{0, a}, {40, b}}).At(40 * f)
 		if off := geo.Distance(pose.Position, geo.Interpolate(a, b, f)); !present || off > 2 {
@@ -94,7 +101,8 @@ func TestLegsFollowGreatCircles(t *testing.T) {
 }
 
 func TestSnapshotIsParked(t *testing.T) {
-	if pose, present := read(t, Options{}, fixture(t, "states.json")).Tracks[1].At(epoch + 500); !present || pose.Lon != 8.25 {
+	if pose, present := read(t, Options{}, fixture(t, "states.json")).Tracks[1].At(epoch + 500); !present ||
+		pose.Lon != 8.25 {
 		t.Errorf("present %v at %+v", present, pose)
 	}
 }

@@ -14,7 +14,8 @@ func ulogMessage(kind string, fields ...any) string {
 }
 
 func ulogStart(incompatible int, appended uint64) string {
-	return packLE("ULog\x01\x12\x35\x01", uint64(0), ulogMessage("B", [8]byte{}, incompatible, [7]byte{}, appended, [16]byte{}))
+	return packLE("ULog\x01\x12\x35\x01", uint64(0),
+		ulogMessage("B", [8]byte{}, incompatible, [7]byte{}, appended, [16]byte{}))
 }
 
 // ulogTopic defines a topic and subscribes to it.
@@ -33,13 +34,16 @@ func ulogUTC(second float64) uint64 { return epoch*1e6 + uint64(second*1e6) }
 func ulogGlobal(second, lon float64) string { return ulogData(0, second, 47.0, lon, float32(500.25)) }
 
 var (
-	ulogTopics = ulogTopic(0, "vehicle_global_position:uint64_t timestamp;double lat;double lon;float alt;uint8_t[4] _padding0;") +
+	ulogTopics = ulogTopic(0,
+		"vehicle_global_position:uint64_t timestamp;double lat;double lon;float alt;uint8_t[4] _padding0;") +
 		ulogTopic(1, "vehicle_attitude:uint64_t timestamp;float[4] q;") +
-		ulogTopic(2, "sensor_gps:uint64_t timestamp;uint64_t time_utc_usec;int32_t lat;int32_t lon;int32_t alt;int32_t timestamp_time_relative;uint8_t fix_type;")
+		ulogTopic(2, "sensor_gps:uint64_t timestamp;uint64_t time_utc_usec;int32_t "+
+			"lat;int32_t lon;int32_t alt;int32_t timestamp_time_relative;uint8_t fix_type;")
 	// Heading 270, pitch 10 and bank -30.
 	ulogAttitude = ulogData(1, 0, [4]float32{0.696364, -0.122788, 0.241845, -0.664463})
 	ulogDate     = ulogData(2, 0.5, ulogUTC(0.25), degE7(47), degE7(9), int32(0), int32(-250_000), 3)
-	ulogFlight   = ulogStart(0, 0) + ulogTopics + ulogAttitude + ulogGlobal(0, 8) + ulogDate + ulogMessage("Z", "a later kind of message") +
+	ulogFlight   = ulogStart(0, 0) + ulogTopics + ulogAttitude + ulogGlobal(0, 8) +
+		ulogDate + ulogMessage("Z", "a later kind of message") +
 		ulogGlobal(1, 8.001) + ulogGlobal(2, 8.002)
 )
 
@@ -56,7 +60,8 @@ func TestULogReceivers(t *testing.T) {
 		return packLE(ulogUTC(second), fixType, 47.0, lon, 500.25)
 	}
 	for definition, body := range map[string]func(second, lon float64, fixType int) string{
-		"vehicle_gps_position" + start + "int32_t lat;int32_t lon;int32_t alt;": func(second, lon float64, fixType int) string {
+		"vehicle_gps_position" + start +
+			"int32_t lat;int32_t lon;int32_t alt;": func(second, lon float64, fixType int) string {
 			return packLE(ulogUTC(second), fixType, degE7(47), degE7(lon), int32(500_250))
 		},
 		"sensor_gps" + start + "double latitude_deg;double longitude_deg;double altitude_msl_m;": inDegrees,
@@ -67,7 +72,8 @@ func TestULogReceivers(t *testing.T) {
 	} {
 		name, _, _ := strings.Cut(definition, ":")
 		log := ulogStart(0, 0) + ulogMessage("F", definition) + ulogMessage("F", "spare:char c;uint8_t[3] _padding0;") +
-			ulogMessage("F", "inner"+start+"double latitude;double longitude;double altitude_msl;") + ulogMessage("A", 0, uint16(5), name)
+			ulogMessage("F", "inner"+start+"double latitude;double longitude;double altitude_msl;") +
+			ulogMessage("A", 0, uint16(5), name)
 		for i, fixType := range []int{3, 4, 6, 1} {
 			log += ulogData(5, float64(i), body(float64(i), 8+float64(i)/1e3, fixType))
 		}
@@ -82,8 +88,9 @@ func TestULogLocalPosition(t *testing.T) {
 		at := func(second float64, valid bool, north, east, down float32) string {
 			return ulogData(0, second, 60.0, 8.0, float32(400), north, east, down, valid, true, global, global)
 		}
-		return ulogStart(0, 0) + ulogTopic(0, "vehicle_local_position:uint64_t timestamp;double ref_lat;double ref_lon;float ref_alt;"+
-			"float x;float y;float z;bool xy_valid;bool z_valid;bool xy_global;bool z_global;") +
+		return ulogStart(0, 0) +
+			ulogTopic(0, "vehicle_local_position:uint64_t timestamp;double ref_lat;double ref_lon;float ref_alt;"+
+				"float x;float y;float z;bool xy_valid;bool z_valid;bool xy_global;bool z_global;") +
 			at(0, true, 0, 0, -1) + at(5, false, 9, 9, 9) + at(30, true, 11119.49, 0, -20) + at(60, true, 0, -555.975, -30)
 	}
 	// On PX4's sphere a degree of latitude is 111,194.9 m.
@@ -104,8 +111,9 @@ func TestULogAppendedData(t *testing.T) {
 }
 
 func TestULogDamage(t *testing.T) {
-	set := read(t, Options{}, ulogStart(0, 0)+ulogTopics+ulogDate+ulogGlobal(0, 8)+ulogMessage("O", uint16(30))+ulogGlobal(0.5, 9)[:20]+
-		ulogGlobal(1, 8.001)+ulogMessage("O", uint16(12))+ulogGlobal(2, 8.002)+ulogGlobal(3, 8.003)[:30])
+	set := read(t, Options{},
+		ulogStart(0, 0)+ulogTopics+ulogDate+ulogGlobal(0, 8)+ulogMessage("O", uint16(30))+ulogGlobal(0.5, 9)[:20]+
+			ulogGlobal(1, 8.001)+ulogMessage("O", uint16(12))+ulogGlobal(2, 8.002)+ulogGlobal(3, 8.003)[:30])
 	expect(t, set, mavFlight)
 	expectWarning(t, set, "20 bytes are not part of a valid message")
 	expectWarning(t, set, "lost 42 ms of data (dropouts: 2)")
@@ -120,9 +128,11 @@ func TestULogRefusals(t *testing.T) {
 	for _, c := range [][2]string{
 		{"convert it with ulog2csv", ulogStart(2, 0) + ulogTopics + ulogGlobal(0, 8)},
 		{"cut short before any position", ulogFlight[:100]},
-		{"has no positions", ulogStart(0, 0) + ulogTopic(0, "vehicle_global_position:vehicle_global_position itself;") + ulogGlobal(0, 8)},
+		{"has no positions",
+			ulogStart(0, 0) + ulogTopic(0, "vehicle_global_position:vehicle_global_position itself;") + ulogGlobal(0, 8)},
 		{"has no positions", ulogStart(0, 0) + doubling + ulogMessage("A", 0, uint16(0), "t60")},
-		{"formats are longer than 16 MiB", ulogStart(0, 0) + strings.Repeat(ulogMessage("F", strings.Repeat("x", 60000)), 300)},
+		{"formats are longer than 16 MiB",
+			ulogStart(0, 0) + strings.Repeat(ulogMessage("F", strings.Repeat("x", 60000)), 300)},
 	} {
 		_, err := parse(t, Options{}, c[1])
 		expectError(t, err, c[0])

@@ -12,7 +12,12 @@ export default [
       eqeqeq: ["error", "always", { null: "ignore" }],
       "prefer-const": "error",
       // Names come from users' files, and must stay text.
-      "no-restricted-properties": ["error", { property: "innerHTML" }, { property: "outerHTML" }, { property: "insertAdjacentHTML" }],
+      "no-restricted-properties": [
+        "error",
+        { property: "innerHTML" },
+        { property: "outerHTML" },
+        { property: "insertAdjacentHTML" },
+      ],
     },
   },
 ];

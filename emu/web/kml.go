@@ -124,7 +124,8 @@ func (k kmlWriter) links(duration float64) {
 		}
 		if frame.At != nil && frame.T-redrawn >= duration/linkRedraws || frame.Speed == 0 {
 			redrawn = frame.T
-			for _, pair := range slices.SortedFunc(maps.Keys(strokes), func(x, y [2]int) int { return cmp.Or(x[0]-y[0], x[1]-y[1]) }) {
+			byPair := func(x, y [2]int) int { return cmp.Or(x[0]-y[0], x[1]-y[1]) }
+			for _, pair := range slices.SortedFunc(maps.Keys(strokes), byPair) {
 				redraw(pair, frame.T)
 			}
 		}
@@ -134,8 +135,10 @@ func (k kmlWriter) links(duration float64) {
 func (k kmlWriter) stroke(s stroke, until float64) {
 	pair := s.link.Pair()
 	k.printf("<Placemark><name>%s - %s</name><description>%v, %g µs, loss %v</description>",
-		k.name(pair[0]), k.name(pair[1]), scenario.Rate(s.link[maplog.Rate]), s.link[maplog.Delay], scenario.Loss(s.link[maplog.Loss]))
+		k.name(pair[0]), k.name(pair[1]), scenario.Rate(s.link[maplog.Rate]),
+		s.link[maplog.Delay], scenario.Loss(s.link[maplog.Loss]))
 	k.printf("<TimeSpan><begin>%s</begin><end>%s</end></TimeSpan><styleUrl>#link</styleUrl>", k.date(s.since), k.date(until))
-	k.printf("<LineString><altitudeMode>absolute</altitudeMode><coordinates>%.6f,%.6f,%.0f %.6f,%.6f,%.0f</coordinates></LineString></Placemark>\n",
+	k.printf("<LineString><altitudeMode>absolute</altitudeMode>"+
+		"<coordinates>%.6f,%.6f,%.0f %.6f,%.6f,%.0f</coordinates></LineString></Placemark>\n",
 		s.from[1], s.from[0], s.from[2], s.to[1], s.to[0], s.to[2])
 }

@@ -42,7 +42,8 @@ func planURL(t *testing.T, s *scenario.Scenario) string {
 
 const (
 	collisions = `all("#labels text").map((label) => label.getBoundingClientRect()).filter((a, i, boxes) =>
-		boxes.slice(0, i).some((b) => a.left < b.right && b.left < a.right && a.top < b.bottom - 1 && b.top < a.bottom - 1)).length`
+		boxes.slice(0, i).some((b) =>
+			a.left < b.right && b.left < a.right && a.top < b.bottom - 1 && b.top < a.bottom - 1)).length`
 	centres = `all("[data-aircraft]").map((icon) => icon.transform.baseVal[0].matrix).map(({e, f}) => [e, f])`
 )
 
@@ -51,7 +52,9 @@ func apart(a, b [2]float64) float64 { return math.Hypot(a[0]-b[0], a[1]-b[1]) }
 // These share one browser, which is slow to start.
 func TestPages(t *testing.T) {
 	page := browser.Start(t)
-	for _, test := range []func(*testing.T, *browser.Page){crowdedMap, planFollowsTheSlider, acrossTheDateLine, layoutByHops, textStaysText} {
+	for _, test := range []func(*testing.T, *browser.Page){
+		crowdedMap, planFollowsTheSlider, acrossTheDateLine, layoutByHops, textStaysText,
+	} {
 		test(t, page)
 	}
 }
@@ -65,7 +68,8 @@ func crowdedMap(t *testing.T, page *browser.Page) {
 }
 
 func planFollowsTheSlider(t *testing.T, page *browser.Page) {
-	page.Open(planURL(t, parse(t, departure+"events: [{at: 10.5s, link: [a, b], rate: 2Mbit}, {at: 50m, node: a, down: true}]")))
+	page.Open(planURL(t,
+		parse(t, departure+"events: [{at: 10.5s, link: [a, b], rate: 2Mbit}, {at: 50m, node: a, down: true}]")))
 	page.Click(`[data-link="0 1"]`)
 	for at, want := range map[float64]string{10.4: "100 Mbit/s", 10.6: "2 Mbit/s"} {
 		page.Set("#slider", at)
@@ -78,7 +82,8 @@ func planFollowsTheSlider(t *testing.T, page *browser.Page) {
 	page.Click("#events button")
 	before := browser.Eval[[][2]float64](page, centres)
 	page.Click("#zoom-in")
-	browser.Await(page, fmt.Sprintf(`%s.slice(0, 2).reduce((a, b) => Math.hypot(a[0] - b[0], a[1] - b[1])) > %f`, centres, 1.5*apart(before[0], before[1])), true)
+	browser.Await(page, fmt.Sprintf(`%s.slice(0, 2).reduce((a, b) => Math.hypot(a[0] - b[0], a[1] - b[1])) > %f`,
+		centres, 1.5*apart(before[0], before[1])), true)
 }
 
 func acrossTheDateLine(t *testing.T, page *browser.Page) {
@@ -153,7 +158,8 @@ func TestKML(t *testing.T) {
 	if names := slices.Sorted(slices.Values(world.Names())); !slices.Equal(names, []string{"a", "b", "c"}) {
 		t.Fatalf("read back %v", names)
 	}
-	if at := world.Timeline().At(0).Aircraft[c]; math.Abs(at.Lat-51)+math.Abs(at.Lon-3) > 1e-4 || math.Abs(at.Alt-9000) > 100 {
+	if at := world.Timeline().At(0).Aircraft[c]; math.Abs(at.Lat-51)+math.Abs(at.Lon-3) > 1e-4 ||
+		math.Abs(at.Alt-9000) > 100 {
 		t.Errorf("c reads back at %v", at.Position)
 	}
 

@@ -55,7 +55,8 @@ func WriteReport(ctx context.Context, dir string, progress func(line string)) er
 			_ = save(dir, &early) // the last save reports the same fault
 		}
 		if progress != nil {
-			progress(fmt.Sprintf("reading the captures for %s: %.0f s so far; Ctrl-C leaves it without their figures", ReportName, taken.Seconds()))
+			progress(fmt.Sprintf("reading the captures for %s: %.0f s so far; Ctrl-C leaves it without their figures",
+				ReportName, taken.Seconds()))
 		}
 	})
 	switch {
@@ -79,7 +80,9 @@ func hasReport(dir string) bool {
 }
 
 // analyze reads the captures, and calls slow now and then if that takes long.
-func analyze(ctx context.Context, dir string, aircraft int, slow func(taken time.Duration, first bool)) (found *analysis.Result, err error) {
+func analyze(
+	ctx context.Context, dir string, aircraft int, slow func(taken time.Duration, first bool),
+) (found *analysis.Result, err error) {
 	buckets := min(mostBuckets, max(leastBuckets, mostLinkSamples/max(aircraft, 1)))
 	done := make(chan struct{})
 	go func() {
@@ -102,7 +105,8 @@ func readFolder(dir string) (*page.Data, error) {
 	if errors.Is(err, os.ErrPermission) {
 		return nil, err
 	} else if err != nil {
-		return nil, fmt.Errorf("%s is %w: it has no events.jsonl; give the folder that 'airbed run' or 'airbed up' wrote", dir, ErrNoRun)
+		return nil, fmt.Errorf("%s is %w: it has no events.jsonl; "+
+			"give the folder that 'airbed run' or 'airbed up' wrote", dir, ErrNoRun)
 	}
 	defer events.Close()
 	absolute, _ := filepath.Abs(dir)

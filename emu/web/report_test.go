@@ -89,7 +89,8 @@ func TestReportOfASteeredRun(t *testing.T) {
 	browser.Await(page, `all("#land path").length > 2 && /^\d+ km$/.test(text("#scale"))`, true)
 	browser.Await(page, `text("#legend").includes("paths that packets took")`, true)
 	browser.Await(page, `rows("#figures").some((row) => row.startsWith("voice|a → b → c|"))`, true)
-	browser.Await(page, `text("#about").includes("airbed run scenario.yaml --shaper") && text("#about pre").includes("range: 100km")`, true)
+	browser.Await(page, `text("#about").includes("airbed run scenario.yaml `+
+		`--shaper") && text("#about pre").includes("range: 100km")`, true)
 	page.Click("#figures summary")
 	page.Click("#figures details td:nth-child(4) button") // when the path was first taken
 	browser.Await(page, `data("[data-hop]", "hop")`, "0 0 1,0 1 2")
@@ -101,7 +102,8 @@ func TestReportOfASteeredRun(t *testing.T) {
 	browser.Await(page, `data(".cut", "link") + "; " + text("#legend").includes("cut by an override")`, "0 1; true")
 	visit("slow")
 	page.Click(`[data-link="0 1"]`)
-	browser.Await(page, `rows("#inspector").filter((row) => /^(state|rate|distance)/.test(row))`, []string{"state|up, overridden", "distance|70.3 km", "rate|3 Mbit/s"})
+	browser.Await(page, `rows("#inspector").filter((row) => /^(state|rate|distance)/.test(row))`,
+		[]string{"state|up, overridden", "distance|70.3 km", "rate|3 Mbit/s"})
 	visit("late")
 	page.Set("#find", 2)
 	browser.Await(page, `data("[data-link]", "link") + "; " + text("#clock").includes("clock 1800.00 s")`, "0 1; true")
@@ -113,7 +115,8 @@ func TestReportOfASteeredRun(t *testing.T) {
 	browser.Await(page, `texts("#events button span:last-child")`, []string{"a – b, down", "a – b, up, 3 Mbit/s"})
 	page.Set("#slider", 0)
 	page.Click("#play")
-	browser.Await(page, `all("#slider").every((slider) => slider.max - slider.value < 1e-6) && text("#play") == "Play"`, true)
+	browser.Await(page,
+		`all("#slider").every((slider) => slider.max - slider.value < 1e-6) && text("#play") == "Play"`, true)
 
 	// A crash leaves no summary, and files that end in the middle of a line.
 	check(t, os.Remove(filepath.Join(out, "summary.json")))
@@ -131,13 +134,15 @@ func TestReportOfASteeredRun(t *testing.T) {
 			t.Errorf("the notes lack %q: %s", want, notes)
 		}
 	}
-	browser.Await(page, `data("[data-hop]", "hop") + "; " + text("#legend").includes("the controller gave") + "; " + text("#badges").includes("kept up")`, "0 0 1,0 1 2; true; false")
+	browser.Await(page, `data("[data-hop]", "hop") + "; " + text("#legend").includes("the controller gave") + "; `+
+		`" + text("#badges").includes("kept up")`, "0 0 1,0 1 2; true; false")
 }
 
 func TestDownWritesTheReport(t *testing.T) {
 	for _, skip := range []bool{false, true} {
 		out := filepath.Join(t.TempDir(), "run")
-		testbed := emutest.StartYAML(t, "{stack: none, aircraft: [{name: a}, {name: b}], links: [{between: [a, b]}]}", emu.Options{Out: out, SkipReport: true})
+		testbed := emutest.StartYAML(t, "{stack: none, aircraft: [{name: a}, {name: b}], links: [{between: [a, b]}]}",
+			emu.Options{Out: out, SkipReport: true})
 		if skip {
 			check(t, testbed.Close())
 		} else {
@@ -152,7 +157,8 @@ func TestDownWritesTheReport(t *testing.T) {
 
 func TestAReportThatCannotBeWrittenDoesNotFailTheRun(t *testing.T) {
 	out, said := filepath.Join(t.TempDir(), "run"), make(chan string, 100)
-	testbed := emutest.StartYAML(t, "{stack: none, aircraft: [{name: a}, {name: b}], links: [{between: [a, b]}]}", emu.Options{Out: out, Progress: func(line string) { said <- line }})
+	testbed := emutest.StartYAML(t, "{stack: none, aircraft: [{name: a}, {name: b}], links: [{between: [a, b]}]}",
+		emu.Options{Out: out, Progress: func(line string) { said <- line }})
 	check(t, os.MkdirAll(filepath.Join(out, web.ReportName, "in the way"), 0o777))
 	if summary, err := testbed.Stop(); summary == nil || err != nil {
 		t.Fatal(summary, err)
@@ -161,7 +167,8 @@ func TestAReportThatCannotBeWrittenDoesNotFailTheRun(t *testing.T) {
 	for len(said) > 0 {
 		lines += <-said
 	}
-	if drafts, _ := filepath.Glob(filepath.Join(out, ".report*")); !strings.Contains(lines, "'airbed report ") || drafts != nil {
+	if drafts, _ := filepath.Glob(filepath.Join(out, ".report*")); !strings.Contains(lines, "'airbed report ") ||
+		drafts != nil {
 		t.Errorf("said %q and left %v", lines, drafts)
 	}
 }
@@ -180,7 +187,8 @@ func TestAReportSaysWhereItsCapturesEnd(t *testing.T) {
 	page, out := browser.Start(t), filepath.Join(t.TempDir(), "run")
 	testbed := emutest.StartYAML(t, departure+"capture: {max_size: 100kB}", emu.Options{Out: out})
 	nodetest.Eventually(t, func() error {
-		if status, err := testbed.Status(t.Context()); err != nil || status.Capture.Stopped == "" || status.Flows[0].Received < 200 {
+		if status, err := testbed.Status(t.Context()); err != nil ||
+			status.Capture.Stopped == "" || status.Flows[0].Received < 200 {
 			return fmt.Errorf("the flow has not outlived the capture (%v)", err)
 		}
 		return nil
@@ -190,7 +198,8 @@ func TestAReportSaysWhereItsCapturesEnd(t *testing.T) {
 	page.Open("file://" + filepath.Join(out, web.ReportName))
 	page.Set("#slider", 1000)
 	browser.Await(page, `rows("#figures").some((row) => /^voice\|a\|c\|.*capture ended early/.test(row))`, true)
-	browser.Await(page, `text("#figures").includes("cover only the time before") && text("#figures details[open]").includes("own counts")`, true)
+	browser.Await(page, `text("#figures").includes("cover only the time `+
+		`before") && text("#figures details[open]").includes("own counts")`, true)
 	browser.Await(page, `texts(".chart figcaption")[0]`, "Throughput received (see the table's notes)voice –")
 	browser.Await(page, `text("#about").includes("it stopped early") && text("#about").includes("1 seek")`, true)
 	page.Click(`[data-link="0 1"]`)

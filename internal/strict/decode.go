@@ -114,7 +114,8 @@ func (d *decoder) visit(n *yaml.Node, path string) (*yaml.Node, error) {
 	}
 	d.values, d.text = d.values+1, d.text+len(target.Value)
 	if d.values > maxValues || d.text > maxText {
-		return nil, d.errorf(n, path, "with its aliases written out the file holds over %d values or %d MiB; put long paths in a track file", maxValues, maxText>>20)
+		return nil, d.errorf(n, path, "with its aliases written out the file holds over %d values or %d MiB; "+
+			"put long paths in a track file", maxValues, maxText>>20)
 	}
 	return target, nil
 }
@@ -148,7 +149,8 @@ func (d *decoder) decode(n *yaml.Node, v reflect.Value, path string) error {
 	case n.Kind == yaml.ScalarNode && v.Kind() == reflect.Struct && d.keys(v.Type())[0] == "file":
 		return d.decode(n, v.Field(0), join(path, "file"))
 	case v.Kind() == reflect.Struct:
-		return d.errorf(n, path, "takes keys with values, each written as `key: value`; its keys are %s", strings.Join(d.keys(v.Type()), ", "))
+		return d.errorf(n, path, "takes keys with values, each written as `key: value`; its keys are %s",
+			strings.Join(d.keys(v.Type()), ", "))
 	}
 	return d.errorf(n, path, "takes keys with values, each written as `key: value`")
 }
@@ -178,7 +180,8 @@ func (d *decoder) decodeList(n *yaml.Node, v reflect.Value, path string) error {
 			return d.errorf(item, Item(path, i), "the entry is empty; fill it in or remove it")
 		}
 		// [a, b] might be one list or two.
-		if item.Kind == yaml.ScalarNode && len(items) > 1 && v.Index(i).Kind() == reflect.Slice && !IsScalar(v.Type().Elem()) {
+		if item.Kind == yaml.ScalarNode && len(items) > 1 &&
+			v.Index(i).Kind() == reflect.Slice && !IsScalar(v.Type().Elem()) {
 			return d.errorf(item, path, "takes a list of lists, like [[a, b], [c]]")
 		}
 		if err := d.decode(item, v.Index(i), Item(path, i)); err != nil {
@@ -243,7 +246,8 @@ func (d *decoder) entries(n *yaml.Node, path string, depth int) ([]entry, error)
 		case key.Tag == "!!merge":
 			merged = append(merged, pair[1])
 		case seen[d.sameKey(key.Value)] != nil:
-			return nil, d.errorf(key, path, "%.40q is already given on line %d; keep one", key.Value, seen[d.sameKey(key.Value)].Line)
+			return nil, d.errorf(key, path, "%.40q is already given on line %d; keep one",
+				key.Value, seen[d.sameKey(key.Value)].Line)
 		default:
 			seen[d.sameKey(key.Value)] = key
 			entries = append(entries, entry{key, pair[1]})

@@ -25,7 +25,8 @@ func parse(source string, data []byte) (*yaml.Node, error) {
 			return nil, syntaxError(source, data, err)
 		case isNull(document.Content[0]):
 		case root != nil:
-			return nil, errorAt(Place{source, document.Line, document.Column}, "", errors.New("a second document begins here; keep one to a file"))
+			return nil, errorAt(Place{source, document.Line, document.Column}, "",
+				errors.New("a second document begins here; keep one to a file"))
 		default:
 			root = document.Content[0]
 		}
@@ -42,7 +43,8 @@ func syntaxError(source string, data []byte, err error) error {
 		cause = parts[2]
 	}
 	lines := strings.Split(string(data), "\n")
-	remedy := `check the indentation here and below, that brackets and quotes are closed, and that text holding ": " is quoted`
+	remedy := `check the indentation here and below, that brackets and quotes are closed, ` +
+		`and that text holding ": " is quoted`
 	// The parser counts from 0 for mistakes in structure, and from 1 for those in single tokens.
 	if strings.HasPrefix(cause, "did not find expected") && strings.Contains(err.Error(), "line ") {
 		place.Line = min(place.Line+1, len(lines))
@@ -50,7 +52,8 @@ func syntaxError(source string, data []byte, err error) error {
 	if strings.Contains(cause, "tab") || strings.Contains(cause, "cannot start any token") {
 		for i := place.Line - 1; i < len(lines); i++ {
 			if rest := strings.TrimLeft(lines[i], " "); strings.HasPrefix(rest, "\t") {
-				return errorAt(Place{source, i + 1, len(lines[i]) - len(rest) + 1}, "", errors.New("YAML forbids tabs in indentation; use spaces"))
+				return errorAt(Place{source, i + 1, len(lines[i]) - len(rest) + 1},
+					"", errors.New("YAML forbids tabs in indentation; use spaces"))
 			}
 		}
 	}

@@ -45,7 +45,8 @@ func Set(target any, places Places, source, path, value string) error {
 	if v.Kind() != reflect.String { // text, such as a command, is taken as it is
 		var err error
 		if n, err = parse(source, []byte(value)); err != nil {
-			return errorAt(Place{Source: source}, walked, errors.New("the value is not valid YAML; check its brackets and quotes"))
+			return errorAt(Place{Source: source}, walked,
+				errors.New("the value is not valid YAML; check its brackets and quotes"))
 		}
 	}
 	places.forget(walked)

@@ -126,7 +126,8 @@ func findCodePage(name string) *charmap.Charmap {
 
 // canonical makes the spellings of one code page's name equal.
 func canonical(name string) string {
-	return strings.NewReplacer("-", "", "_", "", " ", "", "windows", "", "ibm", "", "code page", "", "cp", "", "latin1", "iso88591", "latin-1", "iso88591").
+	return strings.NewReplacer("-", "", "_", "", " ", "", "windows", "", "ibm", "",
+		"code page", "", "cp", "", "latin1", "iso88591", "latin-1", "iso88591").
 		Replace(strings.ToLower(name))
 }
 

@@ -81,7 +81,9 @@ func (l Link) Pair() [2]int { return [2]int{int(l[A]), int(l[B])} }
 func Fleet(world *scenario.World) []Aircraft {
 	fleet := make([]Aircraft, len(world.Scenario.Aircraft))
 	for i, a := range world.Scenario.Aircraft {
-		fleet[i] = Aircraft{a.Name, a.Role, addr.Aircraft(i).String(), addr.NodeLabel(i), world.Beams[i], world.Positioned(i)}
+		fleet[i] = Aircraft{
+			a.Name, a.Role, addr.Aircraft(i).String(), addr.NodeLabel(i), world.Beams[i], world.Positioned(i),
+		}
 	}
 	return fleet
 }

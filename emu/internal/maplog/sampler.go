@@ -52,7 +52,9 @@ func round(value float64, decimals int) float64 {
 
 // Sample takes the whole state at t, and gives a frame, still without its Time, if anything changed.
 // Speed is 0 while the clock stands, as it must across a seek.
-func (s *Sampler) Sample(t time.Duration, speed float64, aircraft []linkshaper.Aircraft, links []Link) (frame Frame, worthWriting bool) {
+func (s *Sampler) Sample(
+	t time.Duration, speed float64, aircraft []linkshaper.Aircraft, links []Link,
+) (frame Frame, worthWriting bool) {
 	if s.speed > 0 {
 		s.flown += t - s.t
 	}

@@ -9,8 +9,9 @@ import (
 
 // These frames, with made-up values, were encoded by pymavlink from system 7, component 1.
 const (
-	positionV1        = "fe1c00070121d4300000e046fdea50abe2583aea080001000000020003000400aa69747f"
-	positionSigned    = "fd1c0100000701210000d4300000e046fdea50abe2583aea080001000000020003000400ffff79890005000000000094518b5ed8eb"
+	positionV1     = "fe1c00070121d4300000e046fdea50abe2583aea080001000000020003000400aa69747f"
+	positionSigned = "fd1c0100000701210000d4300000e046fdea50abe2583aea080001000000020003000400ffff7989" +
+		"0005000000000094518b5ed8eb"
 	positionTruncated = "fd0d0000000701210000d4300000e046fdea50abe25864cb4b"
 	gps2D             = "fd1e00000007011800000900000000000000c0ec4f1c602615fb48f4ffff01000100010001000209f8a7"
 	gpsNoFix          = "fe1e000701180900000000000000c0ec4f1c602615fb48f4ffff010001000100010001090b0d"
@@ -60,7 +61,8 @@ func TestFrames(t *testing.T) {
 		b := unhex(t, encoded)
 		f, length, err := Parse(append(b, magicV2))
 		if got := describe(f); err != nil || length != len(b) || f.System != 7 || f.Component != 1 || got != want {
-			t.Errorf("%s gave %q from %d/%d, length %d, error %v; want %q", encoded, got, f.System, f.Component, length, err, want)
+			t.Errorf("%s gave %q from %d/%d, length %d, error %v; want %q",
+				encoded, got, f.System, f.Component, length, err, want)
 		}
 		for n := range b {
 			if _, _, err := Parse(b[:n]); err != ErrShort {

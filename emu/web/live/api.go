@@ -42,7 +42,9 @@ func routes(testbed *emu.Testbed) http.Handler {
 		return testbed.Seek(ctx, time.Duration(body.T*1e9).Round(time.Millisecond))
 	}))
 	mux.Handle("POST /api/link/set", command(a.setLink))
-	mux.Handle("POST /api/link/reset", command(func(ctx context.Context, link linkForm) error { return testbed.ResetLink(ctx, link.A, link.B) }))
+	mux.Handle("POST /api/link/reset", command(func(ctx context.Context, link linkForm) error {
+		return testbed.ResetLink(ctx, link.A, link.B)
+	}))
 	return mux
 }
 

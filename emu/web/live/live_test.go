@@ -45,7 +45,8 @@ func serve(t *testing.T, testbed *emu.Testbed) (string, <-chan struct{}) {
 
 func TestThePageSteersTheTestbed(t *testing.T) {
 	page := browser.Start(t)
-	testbed := emutest.StartYAML(t, chain, emu.Options{Paused: true, Out: filepath.Join(t.TempDir(), "run"), SkipReport: true})
+	testbed := emutest.StartYAML(t, chain,
+		emu.Options{Paused: true, Out: filepath.Join(t.TempDir(), "run"), SkipReport: true})
 	address, ended := serve(t, testbed)
 	becomes := func(what string, is func(*result.Status) bool) {
 		t.Helper()
@@ -66,7 +67,9 @@ func TestThePageSteersTheTestbed(t *testing.T) {
 	browser.Await(page, `text("#play")`, "Play")
 	page.Set("#slider", 120)
 	page.Set("#speed", 5)
-	becomes("paused at 120 s", func(s *result.Status) bool { return s.State == result.Paused && s.T == 120 && s.Replay.Speed == 5 })
+	becomes("paused at 120 s", func(s *result.Status) bool {
+		return s.State == result.Paused && s.T == 120 && s.Replay.Speed == 5
+	})
 	browser.Await(page, `text("#clock") + "; " + text("#events").includes("seek")`, "120.00 s; true")
 
 	page.Click(`[data-aircraft="1"]`)
@@ -103,7 +106,8 @@ func TestThePageSteersTheTestbed(t *testing.T) {
 }
 
 func TestOnlyThePageItselfIsServed(t *testing.T) {
-	testbed := emutest.StartYAML(t, "{stack: none, aircraft: [{name: a}, {name: b}], links: [{between: [a, b]}]}", emu.Options{Paused: true})
+	testbed := emutest.StartYAML(t, "{stack: none, aircraft: [{name: a}, {name: b}], links: [{between: [a, b]}]}",
+		emu.Options{Paused: true})
 	address, _ := serve(t, testbed)
 	home, err := url.Parse(address)
 	if err != nil || home.Hostname() != "127.0.0.1" {

@@ -133,7 +133,10 @@ func (f *File) packet(body []byte, kind uint32, frame *Frame) error {
 		return damaged("a packet has a wrong interface or length")
 	}
 	i := f.interfaces[id]
-	*frame = Frame{Interface: i, Time: i.time(f.ticks(body[4:])), Length: int(f.u32(body[16:])), Data: append(frame.Data[:0], body[header:header+size]...)}
+	*frame = Frame{
+		Interface: i, Time: i.time(f.ticks(body[4:])), Length: int(f.u32(body[16:])),
+		Data: append(frame.Data[:0], body[header:header+size]...),
+	}
 	if kind > pcapng.BlockPacket {
 		frame.Private = kind
 	}

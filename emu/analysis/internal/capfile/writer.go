@@ -23,7 +23,9 @@ func NewWriter(w io.Writer, comments []string) *Writer {
 
 // Interface describes the next interface.
 func (w *Writer) Interface(i *Interface) {
-	w.write(pcapng.Interface{LinkType: uint32(i.LinkType), SnapLen: i.SnapLen, Name: i.Name, Description: i.Description, MAC: i.MAC}.Append(w.block))
+	w.write(pcapng.Interface{
+		LinkType: uint32(i.LinkType), SnapLen: i.SnapLen, Name: i.Name, Description: i.Description, MAC: i.MAC,
+	}.Append(w.block))
 }
 
 // Frame writes a frame on the interface whose number is its Interface's Index.
@@ -37,7 +39,9 @@ func (w *Writer) Frame(f *Frame) {
 
 // Statistics writes all of s but After, which follows from its place.
 func (w *Writer) Statistics(s Statistics) {
-	w.write(pcapng.Statistics{Interface: s.Interface.Index, UnixNano: s.Time, Ended: s.Ended, Stopped: s.Stopped, Missed: s.Missed}.Append(w.block))
+	w.write(pcapng.Statistics{
+		Interface: s.Interface.Index, UnixNano: s.Time, Ended: s.Ended, Stopped: s.Stopped, Missed: s.Missed,
+	}.Append(w.block))
 }
 
 // Err is the first error so far.

@@ -98,7 +98,9 @@ func radioHeader(linkType uint16, data []byte) (size int, flags byte) {
 
 // Read takes a frame of which length bytes were on the air. It passes on each packet inside as an Ethernet
 // frame from the transmitter to the receiver, with its own length. That holds until each returns.
-func (w *WiFi) Read(linkType uint16, data []byte, length int, unixNano int64, each func(ethernet []byte, length int)) WiFiKind {
+func (w *WiFi) Read(
+	linkType uint16, data []byte, length int, unixNano int64, each func(ethernet []byte, length int),
+) WiFiKind {
 	short := WiFiDamaged
 	if len(data) < length {
 		short = WiFiCut

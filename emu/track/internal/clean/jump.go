@@ -111,7 +111,8 @@ func Spikes(fixes []record.Fix, dropped map[string]int) []record.Fix {
 		switch n := len(out); {
 		case n > 0 && i < last:
 			before, after := out[n-1], fixes[i+1]
-			spike = leaps(before, fix) && leaps(fix, after) && math.Abs(after.Alt-before.Alt) < math.Abs(fix.Alt-before.Alt)/2
+			spike = leaps(before, fix) && leaps(fix, after) &&
+				math.Abs(after.Alt-before.Alt) < math.Abs(fix.Alt-before.Alt)/2
 		case i == 0 && len(fixes) >= lastingRun:
 			spike = leaps(fix, fixes[1]) && !leaps(fixes[1], fixes[2])
 		case i == last && n >= lastingRun:

@@ -49,7 +49,8 @@ func readACMI(in *bufio.Reader, f *record.File) error {
 			line = joined.String()
 		}
 		line = strings.TrimSpace(line)
-		if version, found := strings.CutPrefix(strings.ToLower(line[:min(len(line), 20)]), "fileversion="); found && !strings.HasPrefix(version, "2") {
+		version, found := strings.CutPrefix(strings.ToLower(line[:min(len(line), 20)]), "fileversion=")
+		if found && !strings.HasPrefix(version, "2") {
 			return f.Errorf("ACMI version %s is not read; open it in Tacview and save it as text ACMI 2", quote(version))
 		}
 		r.line(line)
@@ -105,7 +106,8 @@ func properties(s string, visit func(key, text string)) {
 			end++
 		}
 		key, text, _ := strings.Cut(s[:min(end, len(s))], "=")
-		visit(strings.ToLower(strings.TrimSpace(key)), strings.TrimSpace(strings.ReplaceAll(strings.ReplaceAll(text, `\,`, ","), "\\\n", " ")))
+		text = strings.ReplaceAll(strings.ReplaceAll(text, `\,`, ","), "\\\n", " ")
+		visit(strings.ToLower(strings.TrimSpace(key)), strings.TrimSpace(text))
 		s = s[min(end+1, len(s)):]
 	}
 }

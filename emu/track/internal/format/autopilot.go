@@ -62,7 +62,8 @@ func (a *autopilot) current() *boot { return a.boots[len(a.boots)-1] }
 
 func (a *autopilot) hold(fixes int) {
 	if *a.held += fixes; *a.held > a.file.Room {
-		a.file.Fail(record.Limit("more than %d positions, the limit; cut the log down to the flight that you need", record.MaxFixes))
+		a.file.Fail(record.Limit("more than %d positions, the limit; cut the log down to the flight that you need",
+			record.MaxFixes))
 	}
 }
 
@@ -183,11 +184,14 @@ func (a *autopilot) finish(id string) {
 		}
 		offset, rate := b.clock()
 		// Without a calendar to go by, one boot follows another.
-		if start := fixes[0].T + offset; len(aircraft.Fixes) > 0 && start <= end && value.Dated(start) == value.Dated(end) && (overran || !value.Dated(start)) {
+		start := fixes[0].T + offset
+		overlaps := len(aircraft.Fixes) > 0 && start <= end && value.Dated(start) == value.Dated(end)
+		if overlaps && (overran || !value.Dated(start)) {
 			offset += end + 1 - start
 		}
 		if rate != 1 {
-			a.file.Warn("the vehicle's clock ran at %.2g times the rate of the log's dates, as in a simulator; the vehicle's was used", rate)
+			a.file.Warn("the vehicle's clock ran at %.2g times the rate of the log's dates, as in a simulator; "+
+				"the vehicle's was used", rate)
 		}
 		for _, fix := range fixes {
 			fix.T += offset
@@ -214,7 +218,9 @@ func (b *boot) merge() (merged []record.Fix) {
 	for _, source := range slices.Sorted(maps.Keys(b.sources)) {
 		better := merged
 		for _, fix := range b.sources[source] {
-			i, _ := slices.BinarySearchFunc(better, fix.T-sourceSilence, func(f record.Fix, t float64) int { return cmp.Compare(f.T, t) })
+			i, _ := slices.BinarySearchFunc(better, fix.T-sourceSilence, func(f record.Fix, t float64) int {
+				return cmp.Compare(f.T, t)
+			})
 			if i == len(better) || better[i].T > fix.T+sourceSilence {
 				merged = append(merged, fix)
 			}

@@ -47,7 +47,9 @@ func newRawFile(r io.Reader) rawFile {
 
 // reader finds the binary format that is named or, if name is empty, recognised.
 func (raw rawFile) reader(name string) (binaryReader, bool) {
-	i := slices.IndexFunc(binaryReaders, func(r binaryReader) bool { return r.name == name || name == "" && r.recognises(raw.head) })
+	i := slices.IndexFunc(binaryReaders, func(r binaryReader) bool {
+		return r.name == name || name == "" && r.recognises(raw.head)
+	})
 	if i < 0 {
 		return binaryReader{}, false
 	}
@@ -70,7 +72,8 @@ func (raw rawFile) read(r binaryReader, f *record.File) error {
 		f.Warn("the file is cut short; what came before the cut was read")
 	}
 	if in.damaged > 0 {
-		f.Warn("%d bytes are not part of a valid message, and were skipped; the first is at byte %d", in.damaged, in.firstDamage)
+		f.Warn("%d bytes are not part of a valid message, and were skipped; the first is at byte %d",
+			in.damaged, in.firstDamage)
 	}
 	return f.Finish()
 }

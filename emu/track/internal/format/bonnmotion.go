@@ -14,7 +14,9 @@ func isBonnMotion(head string) bool {
 	for line := range strings.Lines(head) {
 		if line = strings.TrimSpace(line); line != "" && line[0] != '#' {
 			return strings.Trim(line, "0123456789.e+- \t") == "" && len(strings.Fields(line)) >= 3
-		} else if names := strings.Fields(strings.TrimPrefix(line, "#")); len(names) < 20 && newLayout(names, record.Hints{}).geographic() {
+		}
+		names := strings.Fields(strings.TrimPrefix(line, "#"))
+		if len(names) < 20 && newLayout(names, record.Hints{}).geographic() {
 			return false // the header of a table
 		}
 	}
@@ -45,7 +47,8 @@ func readBonnMotion(in *bufio.Reader, f *record.File, width int) error {
 			numbers = append(numbers, orNaN(value.Plain(field)))
 		}
 		if total += len(numbers); total/4 > f.Room || len(nodes) == record.MaxAircraft {
-			return f.Errorf("%w", record.Limit("more than %d nodes or %d waypoints, the limits", record.MaxAircraft, record.MaxFixes))
+			return f.Errorf("%w",
+				record.Limit("more than %d nodes or %d waypoints, the limits", record.MaxAircraft, record.MaxFixes))
 		}
 		nodes = append(nodes, node{f.Line, numbers})
 		if fitsWaypoints(numbers, 3) {
@@ -61,7 +64,8 @@ func readBonnMotion(in *bufio.Reader, f *record.File, width int) error {
 	if err := rows.done(); err != nil {
 		return err
 	}
-	if single > 1 && single == len(nodes)-1 || len(nodes) > 0 && value.Dated(nodes[0].numbers[0]) && len(nodes[0].numbers) <= 5 {
+	if single > 1 && single == len(nodes)-1 ||
+		len(nodes) > 0 && value.Dated(nodes[0].numbers[0]) && len(nodes[0].numbers) <= 5 {
 		return f.Empty("this looks like a table without a header; add a first line such as: time lat lon alt")
 	}
 	if width == 0 {

@@ -71,53 +71,59 @@ var roles = [roleCount]struct {
 	quantity value.Quantity
 	headers  string
 }{
-	roleTime: {"time", value.Time, `timeutcusec:us customdatetime customupdatetime datetime timestamp time unixtime unixtimestamp
-		epoch epochtime unix utc utctime utcdatetime isotime gpstime lcltime timeposition postime ts t when now seconds elapsed
-		elapsedtime simtime zeit uhrzeit zeitstempel heure hora networktime receivertime gpsdatetime localtime timebootms:ms
-		timeofday:sod secondsofday:sod secondssincemidnight:sod sod:sod hhmmss:hhmmss second sec secs`},
-	roleDate:     {"date", value.Date, "date customdate utcdate lcldate datum fecha gpsdate localdate yymmdd:yymmdd ddmmyy:ddmmyy"},
+	roleTime: {"time", value.Time, `timeutcusec:us customdatetime customupdatetime datetime timestamp time
+		unixtime unixtimestamp epoch epochtime unix utc utctime utcdatetime isotime gpstime lcltime timeposition
+		postime ts t when now seconds elapsed elapsedtime simtime zeit uhrzeit zeitstempel heure hora networktime
+		receivertime gpsdatetime localtime timebootms:ms timeofday:sod secondsofday:sod secondssincemidnight:sod
+		sod:sod hhmmss:hhmmss second sec secs`},
+	roleDate: {"date", value.Date,
+		"date customdate utcdate lcldate datum fecha gpsdate localdate yymmdd:yymmdd ddmmyy:ddmmyy"},
 	roleZone:     {"zone", value.Text, "utcofst utcoffset timezone tz tzoffset timezoneoffset gmtoffset"},
 	roleElapsed:  {"elapsed", value.Time, ""},
 	roleMeasured: {"measured", value.Time, "lastposupdate lastposition timeposition"},
 	roleAge:      {"age", value.Time, "seenpos"},
-	roleID: {"id", value.Text, icaoHeaders + ` aircraftid flightid faflightid fr24id trackid vehicleid droneid uavid nodeid deviceid
-		id aircraft node vehicle drone uav device`},
+	roleID: {"id", value.Text, icaoHeaders + ` aircraftid flightid faflightid fr24id trackid vehicleid droneid
+		uavid nodeid deviceid id aircraft node vehicle drone uav device`},
 	roleName: {"name", value.Text, "callsign flight flightnumber ident registration reg tail tailnumber name vehiclename"},
-	roleLat: {"lat", value.Angle, `osdlatitude latitude lat gpslatitude gpslat latitud breite breitengrad latitudens gpscoord0
-		positionlat`},
-	roleLon: {"lon", value.Angle, `osdlongitude longitude lon lng long gpslongitude gpslon gpslng longitud länge längengrad
-		longitudeew gpscoord1 positionlong positionlon`},
+	roleLat: {"lat", value.Angle, `osdlatitude latitude lat gpslatitude gpslat latitud breite breitengrad
+		latitudens gpscoord0 positionlat`},
+	roleLon: {"lon", value.Angle, `osdlongitude longitude lon lng long gpslongitude gpslon gpslng longitud länge
+		längengrad longitudeew gpscoord1 positionlong positionlon`},
 	rolePosition: {"position", value.Angle, "position latlon latlng latlong location pos lonlat lnglat longlat wkt"},
-	roleAlt: {"alt", value.Length, `baroaltitude:m altbaro:ft altitudeabovesealevel altitudemsl altmsl:ft altitudeamsl altamsl altitude
-		alt geoaltitude:m altgeom:ft gpsaltitude gpsalt elevation:m ele:m flightlevel:fl fl:fl feet:ft meters:m metres:m height altitud
-		höhe hmsl:m altgps`},
-	roleHeight: {"height", value.Length, `osdheight:m heightabovetakeoff relativealtitude relativealt relalt relhomealt:m altrel
-		altitudeagl altagl heightagl agl heightaboveground`},
-	roleX:       {"x", value.Length, "x posx east xeast yeast xenu yned xecef ecefx positionx position0 pe"},
-	roleY:       {"y", value.Length, "y posy north ynorth xnorth yenu xned yecef ecefy positiony position1 pn"},
-	roleZ:       {"z", value.Length, "z posz up zup zenu zecef ecefz positionz position2"},
-	roleHeading: {"heading", value.Angle, "osdyaw trueheading heading compassheading hdg yaw truetrack track course direction bearing"},
-	rolePitch:   {"pitch", value.Angle, "osdpitch pitch ptch"},
-	roleBank:    {"bank", value.Angle, "osdroll bank roll"},
-	roleGround:  {"ground", value.Text, "onground isonground"},
-	roleLock: {"lock", value.Text, `fixtype gpsfixtype gpsfix gpsfixstatus fixstatus fixmode fixquality fix hasfix valid isvalid
-		validity gpsvalid fixvalid positionvalid latlonvalid xyvalid noposition gpsstatus status`},
-	roleNorthSouth: {"ns", value.Text, "ns latns latitudens northsouth " + combine("lat latitude gpslatitude", hemisphereEndings)},
-	roleEastWest:   {"ew", value.Text, "ew lonew longitudeew eastwest " + combine("lon lng long longitude gpslongitude", hemisphereEndings)},
-	roleDown:       {"down", value.Length, "down zdown zned pd"},
-	roleFrame:      {"frame", value.Text, "frame coordinateframe referenceframe coordframe poseframe localframe"},
-	roleRefLat:     {"ref_lat", value.Angle, combine("ref reference origin", "lat latitude") + "lat0"},
-	roleRefLon:     {"ref_lon", value.Angle, combine("ref reference origin", "lon lng longitude") + "lon0"},
-	roleRefAlt:     {"ref_alt", value.Length, combine("ref reference origin", "alt altitude") + "alt0"},
-	roleAltUnit:    {"alt_unit", value.Text, combine(altitudeStems, "unit units uom") + "unit units"},
-	roleAltRef:     {"alt_ref", value.Text, combine(altitudeStems, "ref reference type mode frame datum")},
-	roleAltValid:   {"alt_valid", value.Text, combine(altitudeStems+" z", "valid")},
-	roleTimeUnit:   {"time_unit", value.Text, combine("time timestamp", "unit units")},
-	roleFraction: {"fraction", value.Time, `ms:ms msec:ms millis:ms millisecond:ms milliseconds:ms usec:us microsecond:us
-		microseconds:us nsec:ns nsecs:ns nanosec:ns nanoseconds:ns`},
+	roleAlt: {"alt", value.Length, `baroaltitude:m altbaro:ft altitudeabovesealevel altitudemsl altmsl:ft
+		altitudeamsl altamsl altitude alt geoaltitude:m altgeom:ft gpsaltitude gpsalt elevation:m ele:m
+		flightlevel:fl fl:fl feet:ft meters:m metres:m height altitud höhe hmsl:m altgps`},
+	roleHeight: {"height", value.Length, `osdheight:m heightabovetakeoff relativealtitude relativealt relalt
+		relhomealt:m altrel altitudeagl altagl heightagl agl heightaboveground`},
+	roleX: {"x", value.Length, "x posx east xeast yeast xenu yned xecef ecefx positionx position0 pe"},
+	roleY: {"y", value.Length, "y posy north ynorth xnorth yenu xned yecef ecefy positiony position1 pn"},
+	roleZ: {"z", value.Length, "z posz up zup zenu zecef ecefz positionz position2"},
+	roleHeading: {"heading", value.Angle,
+		"osdyaw trueheading heading compassheading hdg yaw truetrack track course direction bearing"},
+	rolePitch:  {"pitch", value.Angle, "osdpitch pitch ptch"},
+	roleBank:   {"bank", value.Angle, "osdroll bank roll"},
+	roleGround: {"ground", value.Text, "onground isonground"},
+	roleLock: {"lock", value.Text, `fixtype gpsfixtype gpsfix gpsfixstatus fixstatus fixmode fixquality fix
+		hasfix valid isvalid validity gpsvalid fixvalid positionvalid latlonvalid xyvalid noposition gpsstatus
+		status`},
+	roleNorthSouth: {"ns", value.Text,
+		"ns latns latitudens northsouth " + combine("lat latitude gpslatitude", hemisphereEndings)},
+	roleEastWest: {"ew", value.Text,
+		"ew lonew longitudeew eastwest " + combine("lon lng long longitude gpslongitude", hemisphereEndings)},
+	roleDown:     {"down", value.Length, "down zdown zned pd"},
+	roleFrame:    {"frame", value.Text, "frame coordinateframe referenceframe coordframe poseframe localframe"},
+	roleRefLat:   {"ref_lat", value.Angle, combine("ref reference origin", "lat latitude") + "lat0"},
+	roleRefLon:   {"ref_lon", value.Angle, combine("ref reference origin", "lon lng longitude") + "lon0"},
+	roleRefAlt:   {"ref_alt", value.Length, combine("ref reference origin", "alt altitude") + "alt0"},
+	roleAltUnit:  {"alt_unit", value.Text, combine(altitudeStems, "unit units uom") + "unit units"},
+	roleAltRef:   {"alt_ref", value.Text, combine(altitudeStems, "ref reference type mode frame datum")},
+	roleAltValid: {"alt_valid", value.Text, combine(altitudeStems+" z", "valid")},
+	roleTimeUnit: {"time_unit", value.Text, combine("time timestamp", "unit units")},
+	roleFraction: {"fraction", value.Time, `ms:ms msec:ms millis:ms millisecond:ms milliseconds:ms usec:us
+		microsecond:us microseconds:us nsec:ns nsecs:ns nanosec:ns nanoseconds:ns`},
 	roleWeek: {"week", value.Text, "gpsweek gwk gpsweeknumber week weeknumber"},
-	roleOfWeek: {"time_of_week", value.Time, `gms:ms itow:ms timeweekms:ms tow gpstow timeofweek gpstimeofweek sow:s gpssow:s
-		secondsofweek:s gpssecondsofweek:s gpsseconds:s`},
+	roleOfWeek: {"time_of_week", value.Time, `gms:ms itow:ms timeweekms:ms tow gpstow timeofweek gpstimeofweek
+		sow:s gpssow:s secondsofweek:s gpssecondsofweek:s gpsseconds:s`},
 	roleYear:       {"year", value.Text, "year"},
 	roleMonth:      {"month", value.Text, "month"},
 	roleDay:        {"day", value.Text, "day"},
@@ -203,6 +209,9 @@ func words(s string) []string {
 
 func normalise(s string) string { return strings.Join(words(s), "") }
 
+// referenceEndings may end a header in place of a unit, as in time_utc.
+var referenceEndings = []string{"utc", "z", "iso", "unix", "epoch", "local", "wgs84", "msl", "amsl"}
+
 // parseHeader gives the meanings of a header such as "Alt (ft)", "alt_ft" or "gps.altitudeFeet".
 func parseHeader(header string) (key string, found []headerMeaning) {
 	name, remark := header, ""
@@ -210,7 +219,8 @@ func parseHeader(header string) (key string, found []headerMeaning) {
 		name, remark = header[:i], header[i:]
 	}
 	key, hints := normalise(name), words(remark)
-	if len(hints) == 1 && remark[0] == '[' && headerMeanings()[key+hints[0]] != nil && len(hints[0]) == 1 && hints[0][0] <= '9' {
+	if len(hints) == 1 && remark[0] == '[' && headerMeanings()[key+hints[0]] != nil &&
+		len(hints[0]) == 1 && hints[0][0] <= '9' {
 		key += hints[0] // an element of an array, as in GPS_coord[0]
 	}
 	found = headerMeanings()[key]
@@ -219,7 +229,8 @@ func parseHeader(header string) (key string, found []headerMeaning) {
 		for _, s := range headerMeanings()[key[:cut]] {
 			_, isUnit := value.Scale(roles[s.role].quantity, ending)
 			// A one-letter name needs its unit set apart, as in t_ms, or any short word might match.
-			if apart := len(words(name)) > 1; (cut > 1 || apart) && (isUnit || slices.Contains([]string{"utc", "z", "iso", "unix", "epoch", "local", "wgs84", "msl", "amsl"}, ending)) {
+			apart := len(words(name)) > 1
+			if (cut > 1 || apart) && (isUnit || slices.Contains(referenceEndings, ending)) {
 				found = append(found, s)
 			}
 		}

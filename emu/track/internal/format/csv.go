@@ -49,7 +49,8 @@ func readCSV(in *bufio.Reader, f *record.File) error {
 			}
 		case !t.started && t.isPreface(headers, cells):
 		case filled > len(headers):
-			f.Drop(record.Unreadable, "the row has %d cells and the header %d; a cell that contains %q needs quotes", filled, len(headers), delimiter)
+			f.Drop(record.Unreadable, "the row has %d cells and the header %d; a cell that contains %q needs quotes",
+				filled, len(headers), delimiter)
 		case len(cells) < len(headers) && (rows.open || !t.reaches(len(cells))):
 			f.Drop(record.Unreadable, "the row has %d cells and the header %d; is it cut short?", len(cells), len(headers))
 		default:
@@ -154,7 +155,8 @@ func (t *table) findHeader(rows *lines) (headers []string, delimiter byte, err e
 				cells = cells[1:]
 			}
 			if len(cells) > record.MaxColumns && d != ' ' {
-				return nil, 0, t.Empty("line %d has more than %d columns, the limit; is this a track file?", t.Line, record.MaxColumns)
+				return nil, 0, t.Empty("line %d has more than %d columns, the limit; is this a track file?",
+					t.Line, record.MaxColumns)
 			}
 			if len(cells) < 2 || len(cells) > record.MaxColumns {
 				continue
@@ -187,7 +189,8 @@ func (t *table) findHeader(rows *lines) (headers []string, delimiter byte, err e
 		return nil, 0, err
 	}
 	if nearest == nil {
-		return nil, 0, t.Empty("not in a known track format, nor a table with time, lat and lon columns; airbed tracks --help lists the formats")
+		return nil, 0, t.Empty("not in a known track format, nor a table with time, lat and lon columns; " +
+			"airbed tracks --help lists the formats")
 	}
 	t.Line = nearestLine
 	if _, numeric := value.Plain(headers[1]); numeric && nearestScore == 0 && nearest.absent == "" {

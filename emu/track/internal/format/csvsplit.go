@@ -19,7 +19,8 @@ func joinQuoted(rows *lines, delimiter byte, want int, alone []string) []string 
 			continue
 		}
 		if cells, open := split(text, delimiter, nil); !open {
-			if own, _ := split(rows.text, delimiter, nil); len(cells) == want && (len(own) < want || len(alone) < want && len(taken) == 1) {
+			own, _ := split(rows.text, delimiter, nil)
+			if len(cells) == want && (len(own) < want || len(alone) < want && len(taken) == 1) {
 				return cells
 			}
 			break

@@ -58,7 +58,8 @@ func (d *document) readCZML(o *object, v gjson.Result) bool {
 		}
 	}
 	from, to, limited := d.czmlInterval(v.Get("availability").Str)
-	if limited && slices.ContainsFunc(a.Fixes[before:], func(fix record.Fix) bool { return fix.T < from-1 || fix.T > to+1 }) {
+	outside := func(fix record.Fix) bool { return fix.T < from-1 || fix.T > to+1 }
+	if limited && slices.ContainsFunc(a.Fixes[before:], outside) {
 		d.Warn("samples outside an object's availability were flown too; --from and --to cut them")
 	}
 	return true
@@ -97,7 +98,8 @@ func (d *document) czmlSamples(a *record.Aircraft, v gjson.Result) {
 		return
 	}
 	if len(values)%width != 0 {
-		d.Fail(fmt.Errorf("the %s of %s has %d values, and needs %d for each sample, the time first", form, quote(a.ID), len(values), width))
+		d.Fail(fmt.Errorf("the %s of %s has %d values, and needs %d for each sample, the time first",
+			form, quote(a.ID), len(values), width))
 		return
 	}
 	if how := v.Get("interpolationAlgorithm").Str; how != "" && how != "LINEAR" && v.Get("interpolationDegree").Int() > 1 {

@@ -27,7 +27,10 @@ func isDataFlash(head []byte) bool {
 
 // isDataFlashText recognises the .log that Mission Planner makes of a .bin.
 func isDataFlashText(head []byte) bool {
-	return !bytes.Contains(head, []byte(dataFlashMark+"\x80")) && anyLine(string(head[:min(len(head), 4096)]), func(line string) bool {
+	if bytes.Contains(head, []byte(dataFlashMark+"\x80")) {
+		return false
+	}
+	return anyLine(string(head[:min(len(head), 4096)]), func(line string) bool {
 		if line = strings.TrimPrefix(line, "\ufeff"); !strings.HasPrefix(line, "FMT,") {
 			return false
 		}

@@ -21,16 +21,20 @@ var dialects = []dialect{
 	{"vrs", []string{"icao", "postime"}, map[string]string{
 		"alt": "alt_baro", "galt": "alt_geom", "gnd": "onground", "call": "callsign", "trak": "track",
 	}},
-	{"readsb", []string{"hex", "seen", "altitude"}, map[string]string{"altitude": "alt_baro"}}, // dump1090 before version 3.6
-	{"stratux", []string{"icao_addr", "position_valid"}, map[string]string{"icao_addr": "id", "alt": "alt (ft)", "last_seen": "time"}},
+	// dump1090 before version 3.6
+	{"readsb", []string{"hex", "seen", "altitude"}, map[string]string{"altitude": "alt_baro"}},
+	{"stratux", []string{"icao_addr", "position_valid"},
+		map[string]string{"icao_addr": "id", "alt": "alt (ft)", "last_seen": "time"}},
 	{"fr24", []string{"lng", "spd", "ts", "hd"}, map[string]string{"alt": "alt (ft)", "hd": "heading"}},
 	{"firehose", []string{"ident", "clock", "air_ground"}, map[string]string{
 		"clock": "timestamp", "alt": "alt (ft)", "air_ground": "onground",
 	}},
-	{"vatsim", []string{"cid", "last_updated", "altitude"}, map[string]string{"last_updated": "time", "altitude": "alt (ft)"}},
+	{"vatsim", []string{"cid", "last_updated", "altitude"},
+		map[string]string{"last_updated": "time", "altitude": "alt (ft)"}},
 	{"ivao", []string{"altitudedifference", "onground"}, map[string]string{"altitude": "alt (ft)"}},
 	{"airlabs", []string{"hex", "updated", "dir"}, map[string]string{"updated": "time", "alt": "alt (m)", "dir": "track"}},
-	{"gpsd", []string{"class", "mode", "lat"}, map[string]string{"altmsl": "altmsl (m)", "alt": "alt (m)", "althae": "geoaltitude"}},
+	{"gpsd", []string{"class", "mode", "lat"},
+		map[string]string{"altmsl": "altmsl (m)", "alt": "alt (m)", "althae": "geoaltitude"}},
 	// MAVLink's GLOBAL_POSITION_INT and GPS_RAW_INT, as mavlogdump.py writes them
 	{"mavlink", []string{"time_boot_ms", "relative_alt", "vx", "hdg"}, mavlinkIntegers},
 	{"mavlink", []string{"time_usec", "fix_type", "cog", "vel"}, mavlinkIntegers},

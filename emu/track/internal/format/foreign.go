@@ -38,7 +38,8 @@ var foreignBinaries = []struct {
 	{0, "\x80\x04\x95", "a Python pickle; " + exportTrack},
 	{0, "\x80\x05\x95", "a Python pickle; " + exportTrack},
 	{0, "Obj\x01", "an Avro file; " + exportTrack},
-	{0, "H Product:Blackbox", "a Betaflight or INAV Blackbox log; convert it with: blackbox_decode FILE, and give the GPX file"},
+	{0, "H Product:Blackbox",
+		"a Betaflight or INAV Blackbox log; convert it with: blackbox_decode FILE, and give the GPX file"},
 	{16, "BUILD ", "a DJI .DAT log; export it as CSV with DatCon or Airdata"},
 	{0, "\xd4\xc3\xb2\xa1", "a packet capture, not a track; airbed analyze reads captures"},
 	{0, "\x0a\x0d\x0d\x0a", "a packet capture, not a track; airbed analyze reads captures"},
@@ -65,10 +66,13 @@ var foreignTexts = sync.OnceValue(func() (all []foreignText) {
 		{`^<(?s:.*)<fcd-export`, "SUMO floating car data; convert it with SUMO's traceExporter.py --ns2mobility-output"},
 		{`^<\?xml`, "XML, but not KML, GPX or TCX; " + exportTrack},
 		{`^fmt, *128, *89, *fmt,`, "an ArduPilot log as text; give the .bin file that it was made from"},
-		{`^.{0,60}rinex version / type`, "a RINEX file, which holds a receiver's measurements; solve them for positions, as with RTKLIB"},
-		{`^(.*\n)?1 [ \d]{5}[ucs] .{60,}\n+2 [ \d]{5} `, "a two-line element set (TLE); propagate the orbit, and " + exportTrack},
+		{`^.{0,60}rinex version / type`,
+			"a RINEX file, which holds a receiver's measurements; solve them for positions, as with RTKLIB"},
+		{`^(.*\n)?1 [ \d]{5}[ucs] .{60,}\n+2 [ \d]{5} `,
+			"a two-line element set (TLE); propagate the orbit, and " + exportTrack},
 		{`^(\S+ )?!..vd[mo],\d`, "a log of AIS messages; decode it, and " + exportTrack},
-		{`^[*@][0-9a-f]{14,40};`, "a log of raw Mode S messages (AVR); decode it with readsb, and give its BaseStation output"},
+		{`^[*@][0-9a-f]{14,40};`,
+			"a log of raw Mode S messages (AVR); decode it with readsb, and give its BaseStation output"},
 	} {
 		all = append(all, foreignText{regexp.MustCompile(kind[0]), kind[1]})
 	}

@@ -80,7 +80,9 @@ func Read(r io.Reader, name, codePage string, f *record.File) error {
 	case head == "" && err == io.EOF:
 		return f.Empty("the file is empty")
 	}
-	chosen := readers[slices.IndexFunc(readers, func(r reader) bool { return r.name == name || name == "" && r.recognises(head) })]
+	chosen := readers[slices.IndexFunc(readers, func(r reader) bool {
+		return r.name == name || name == "" && r.recognises(head)
+	})]
 	if what := unreadable(raw.head, head, chosen.name); name == "" && what != "" {
 		return f.Empty("this is %s", what)
 	}
@@ -95,7 +97,8 @@ func Read(r io.Reader, name, codePage string, f *record.File) error {
 	if f.Cut {
 		f.Warn("the packed file is cut short; what came before the cut was read")
 	}
-	if decoded.Guessed() && slices.ContainsFunc(f.Aircraft, func(a *record.Aircraft) bool { return !isASCII(a.ID + a.Callsign) }) {
+	nonASCII := func(a *record.Aircraft) bool { return !isASCII(a.ID + a.Callsign) }
+	if decoded.Guessed() && slices.ContainsFunc(f.Aircraft, nonASCII) {
 		f.Warn("not UTF-8, so names were read as Windows-1252; --encoding names another code page")
 	}
 	return f.Finish()

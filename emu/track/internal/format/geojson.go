@@ -15,7 +15,9 @@ import (
 )
 
 // RFC 7946 has no times. These are the properties in which programs list one for each position, best first.
-var geoTimeKeys = []string{"coordinateProperties.times", "coordTimes", "datetimes", "times", "timestamps", "linestringTimestamps"}
+var geoTimeKeys = []string{
+	"coordinateProperties.times", "coordTimes", "datetimes", "times", "timestamps", "linestringTimestamps",
+}
 
 var geoLineTypes = []string{
 	"LineString", "MultiLineString", "MultiPoint", "GeometryCollection", "MovingPoint", "MovingGeometryCollection",
@@ -234,7 +236,8 @@ func (d *document) readFeature(o *object, v gjson.Result) bool {
 		if len(altitudes) == len(positions) && (altMapped || cells[2] == "") {
 			cells[2], metres = cellOf(altitudes[i]), scale(altUnit)
 		}
-		if fix, ok := d.timedPoint(point{lon: cells[0], lat: cells[1], alt: cells[2], when: when}, timeUnit); ok && d.Err() == nil {
+		p := point{lon: cells[0], lat: cells[1], alt: cells[2], when: when}
+		if fix, ok := d.timedPoint(p, timeUnit); ok && d.Err() == nil {
 			fix.Alt *= metres
 			d.Add(line, fix)
 		}
@@ -280,7 +283,8 @@ func (o *object) addPoint(position gjson.Result) {
 func (d *document) finishGeoJSON() error {
 	switch {
 	case d.untimed > 0 && d.Kept == 0 && d.Dropped[record.Unreadable]+d.Dropped[record.OutOfRange] == 0:
-		return d.Empty(`no usable track: the GeoJSON lines have no times; list one for each position in "properties": {"times": [...]}, ` +
+		return d.Empty(`no usable track: the GeoJSON lines have no times; ` +
+			`list one for each position in "properties": {"times": [...]}, ` +
 			"or add it as a fourth coordinate, or name the property that lists them with --column time=KEY")
 	case d.untimed > 0:
 		d.Warn("lines without times were skipped: %d", d.untimed)

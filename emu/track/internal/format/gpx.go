@@ -23,7 +23,8 @@ func readGPX(in *bufio.Reader, f *record.File) error {
 		return err
 	}
 	if f.NoRows() && g.planned > 0 {
-		return f.Empty("no usable track: the file has %d route points or waypoints but no <trk> with times; export the recorded track", g.planned)
+		return f.Empty("no usable track: the file has %d route points or waypoints but no <trk> with times; "+
+			"export the recorded track", g.planned)
 	}
 	return nil
 }

@@ -22,7 +22,8 @@ const fence = "```"
 // preamble is the length of the comment lines that begin text.
 func preamble(text string) (n int) {
 	for line := range strings.Lines(text) {
-		if s := strings.TrimSpace(line); s != "" && s[0] != '#' && !strings.HasPrefix(s, "//") && !strings.HasPrefix(s, fence) {
+		s := strings.TrimSpace(line)
+		if s != "" && s[0] != '#' && !strings.HasPrefix(s, "//") && !strings.HasPrefix(s, fence) {
 			break
 		}
 		n += len(line)
@@ -78,7 +79,8 @@ func readJSON(in *bufio.Reader, f *record.File) error {
 		case d.null != "":
 			return f.Empty("no usable track: %q is null or empty, so the service had no data for that request", d.null)
 		case d.missed != "":
-			return f.Empty("no usable track: no position among the keys %.200q; name them with --column lat=KEY --column lon=KEY", d.missed)
+			return f.Empty("no usable track: no position among the keys %.200q; "+
+				"name them with --column lat=KEY --column lon=KEY", d.missed)
 		}
 	}
 	return d.finish()
@@ -281,8 +283,8 @@ func (o *object) flatten(prefix string, v gjson.Result) {
 		case len(key) > maxHeader:
 		case member.IsObject():
 			o.flatten(key+".", member)
-		case member.IsArray() && strings.EqualFold(k.Str, "coordinates") && member.Get("1").Type == gjson.Number: // a GeoJSON point
-			o.addPoint(member)
+		case member.IsArray() && strings.EqualFold(k.Str, "coordinates") && member.Get("1").Type == gjson.Number:
+			o.addPoint(member) // of GeoJSON
 		case key == "properties.times" && member.IsArray() && member.Get("#").Int() == 1: // a point of Leaflet.TimeDimension
 			o.add("properties.time", cellOf(member.Get("0")))
 		case member.IsArray():

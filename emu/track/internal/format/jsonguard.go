@@ -49,7 +49,8 @@ type jsonGuard struct {
 func (g *jsonGuard) Read(p []byte) (int, error) {
 	n, err := g.in.Read(p)
 	if g.held += n; g.held > record.MaxValue {
-		return 0, record.Limit("one JSON value is larger than %d MiB, the limit; save it as JSON Lines or as a top-level array", record.MaxValue>>20)
+		return 0, record.Limit("one JSON value is larger than %d MiB, the limit; "+
+			"save it as JSON Lines or as a top-level array", record.MaxValue>>20)
 	}
 	if !g.scan(p[:n]) {
 		return 0, errDeep()

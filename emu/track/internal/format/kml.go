@@ -49,7 +49,8 @@ func readKML(in *bufio.Reader, f *record.File) error {
 		k.joinPoints()
 	}
 	if f.NoRows() && k.untimed > 0 {
-		return f.Empty("no usable track: its %d points and lines have no times (no <when>), so they cannot be replayed; export the track with time stamps, or as GPX", k.untimed)
+		return f.Empty("no usable track: its %d points and lines have no times (no <when>), "+
+			"so they cannot be replayed; export the track with time stamps, or as GPX", k.untimed)
 	}
 	return nil
 }
@@ -117,7 +118,8 @@ func (k *kml) closeTrack() error {
 		return nil
 	}
 	if len(k.whens) != len(k.coords) {
-		return fmt.Errorf("a track has %d <when> and %d <gx:coord>, so they cannot be paired; export it again", len(k.whens), len(k.coords))
+		return fmt.Errorf("a track has %d <when> and %d <gx:coord>, so they cannot be paired; export it again",
+			len(k.whens), len(k.coords))
 	}
 	if k.mark.aircraft == nil {
 		k.mark.aircraft = k.New("")

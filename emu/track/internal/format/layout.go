@@ -193,7 +193,8 @@ func (l *layout) resolveDependencies() {
 		l.columns[roleNorthSouth] = nil // nanoseconds
 	}
 	// Without "lat_deg", a "lat_min" is more likely the edge of a box.
-	if !l.chosen[roleLatMinutes] && l.key(roleLatMinutes) == "latmin" && (!l.has(roleLat) || l.columns[roleLat][0].unit == "") &&
+	if !l.chosen[roleLatMinutes] && l.key(roleLatMinutes) == "latmin" &&
+		(!l.has(roleLat) || l.columns[roleLat][0].unit == "") &&
 		!l.has(roleLatSeconds) && !l.has(roleNorthSouth) {
 		l.ignore(roleLatMinutes)
 	}
@@ -309,7 +310,8 @@ func (l *layout) applyUnit(name string, units map[string]string) {
 	r, _ := findRole(name)
 	targets := []role{r}
 	if !l.has(r) {
-		for _, other := range map[role][]role{roleAlt: {roleHeight, roleZ, roleDown}, roleLat: {rolePosition}, roleZ: {roleDown}}[r] {
+		standIns := map[role][]role{roleAlt: {roleHeight, roleZ, roleDown}, roleLat: {rolePosition}, roleZ: {roleDown}}
+		for _, other := range standIns[r] {
 			if _, stated := units[roles[other].name]; !stated {
 				targets = append(targets, other)
 			}

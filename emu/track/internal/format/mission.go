@@ -142,14 +142,17 @@ func (m *mission) add(f *record.File, items ...missionItem) error {
 		if scaled && math.Abs(*lat)+math.Abs(*lon) > 1000 { // most programs write degrees in these frames too
 			*lat, *lon = *lat/1e7, *lon/1e7
 		}
-		known := scaled || item.local() || item.frame == frameGlobal || item.frame == frameRelative || item.frame == frameTerrain
+		known := scaled || item.local() || item.frame == frameGlobal ||
+			item.frame == frameRelative || item.frame == frameTerrain
 		switch {
 		case len(m.items) == maxMissionItems:
 			return item.errorf(f, "%w", record.Limit("more than %d mission items, the limit", maxMissionItems))
 		case item.hasTarget() && !known:
-			return item.errorf(f, "frame %d cannot place command %d; use frame 0 (above sea level) or 3 (above home)", item.frame, item.command)
+			return item.errorf(f, "frame %d cannot place command %d; use frame 0 (above sea level) or 3 (above home)",
+				item.frame, item.command)
 		case item.hasTarget() && item.placed() && (math.Abs(*lat) > 90 || math.Abs(*lon) > 180):
-			return item.errorf(f, "latitude %v, longitude %v is not on the Earth; the latitude comes first, in degrees", *lat, *lon)
+			return item.errorf(f, "latitude %v, longitude %v is not on the Earth; the latitude comes first, in degrees",
+				*lat, *lon)
 		}
 		m.items = append(m.items, item)
 	}
@@ -163,14 +166,16 @@ func (m *mission) findStart(f *record.File) (start geo.Position, err error) {
 	case !slices.ContainsFunc(m.items, missionItem.hasTarget):
 		return start, f.Empty("no usable track: the mission has no waypoint; is it a geofence or a list of rally points?")
 	case i < 0 && !m.hasHome:
-		return start, f.Empty("no usable track: the mission has no home position, and no waypoint with a latitude and longitude")
+		return start, f.Empty("no usable track: the mission has no home position, " +
+			"and no waypoint with a latitude and longitude")
 	case i >= 0:
 		first := geo.Position{Lat: m.items[i].params[4], Lon: m.items[i].params[5], Alt: math.NaN()}
 		if !m.hasHome {
 			f.Warn("the mission has no home position, so it starts at its first waypoint")
 			m.home = first
 		} else if away := groundDistance(m.home, first); away > farFromHome {
-			f.Warn("the home position is %.0f km from the first waypoint, so the mission starts at that waypoint instead", away/1e3)
+			f.Warn("the home position is %.0f km from the first waypoint, "+
+				"so the mission starts at that waypoint instead", away/1e3)
 			m.home = first
 		}
 	}
@@ -187,8 +192,9 @@ func (m *mission) findStart(f *record.File) (start geo.Position, err error) {
 		return m.home, nil
 	}
 	if slices.ContainsFunc(flown, func(item missionItem) bool { return !item.aboveSea() }) {
-		return start, flown[absolute].errorf(f, "this altitude is above sea level and others are above home, whose altitude is not given; "+
-			"set the mission's home position")
+		return start, flown[absolute].errorf(f,
+			"this altitude is above sea level and others are above home, whose altitude is not given; "+
+				"set the mission's home position")
 	}
 	m.home.Alt = flown[absolute].params[6]
 	f.Warn("the ground's altitude is not given, so the mission starts at that of its first waypoint, %g m", m.home.Alt)
@@ -202,7 +208,9 @@ func (m *mission) fly(f *record.File) error {
 	if err != nil {
 		return err
 	}
-	run := &missionRun{mission: m, missionPath: newMissionPath(f, m, start), jumps: map[int]*missionJump{}, skipped: map[int]bool{}}
+	run := &missionRun{
+		mission: m, missionPath: newMissionPath(f, m, start), jumps: map[int]*missionJump{}, skipped: map[int]bool{},
+	}
 	reached := make([]bool, len(m.items))
 	for run.next < len(m.items) {
 		item := m.items[run.next]

@@ -55,7 +55,8 @@ func newMissionPath(f *record.File, m *mission, start geo.Position) *missionPath
 // use gives the speed that holds, and warns if it is assumed.
 func (p *missionPath) use(s *missionSpeed) float64 {
 	if s.set == 0 && s.planned == 0 {
-		p.Warn("where the mission states no %s, %g m/s was assumed; a DO_CHANGE_SPEED item (command 178) of type %d states one",
+		p.Warn("where the mission states no %s, %g m/s was assumed; "+
+			"a DO_CHANGE_SPEED item (command 178) of type %d states one",
 			s.name, s.assumed, s.kind)
 		s.planned = s.assumed
 	}
@@ -98,10 +99,12 @@ func (p *missionPath) mark(to geo.Position, seconds float64, flags record.Flags)
 
 func (p *missionPath) checkLimits() {
 	if p.steps > maxMissionSteps {
-		p.err = record.Limit("with its repeats the mission has more than %d steps, the limit; lower its counts of jumps and turns",
+		p.err = record.Limit("with its repeats the mission has more than %d steps, the limit; "+
+			"lower its counts of jumps and turns",
 			maxMissionSteps)
 	} else if !(p.now <= maxMissionDays*value.Day) {
-		p.err = record.Limit("the mission lasts more than %d days, the limit; check its speeds, times and positions", maxMissionDays)
+		p.err = record.Limit("the mission lasts more than %d days, the limit; check its speeds, times and positions",
+			maxMissionDays)
 	}
 }
 

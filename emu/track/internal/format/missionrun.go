@@ -160,7 +160,8 @@ func (r *missionRun) target(item missionItem) geo.Position {
 		to.Alt = base.Alt + z
 	}
 	if item.aboveSea() && !item.lands() && to.Alt < r.home.Alt {
-		r.Warn("altitudes in frame 0 are above sea level, and some are below home at %g m; frame 3 is above home", r.home.Alt)
+		r.Warn("altitudes in frame 0 are above sea level, and some are below home at %g m; frame 3 is above home",
+			r.home.Alt)
 	}
 	if item.frame == frameTerrain || item.frame == frameTerrainInt {
 		r.Warn("altitudes above terrain were flown above level ground, at the altitude of home")
@@ -168,7 +169,8 @@ func (r *missionRun) target(item missionItem) geo.Position {
 	return to
 }
 
-// takeOff climbs to an item's altitude. Unless that is stated as a take-off, the item is the first after a start on the ground.
+// takeOff climbs to an item's altitude.
+// Unless that is stated as a take-off, the item is the first after a start on the ground.
 func (r *missionRun) takeOff(item missionItem, to geo.Position, stated bool) {
 	r.grounded = false
 	if r.vehicle == vtol && stated {

@@ -102,7 +102,8 @@ func (n *nmea) check(sentence string) (fields []string, suffix string) {
 	fields = strings.Split(strings.ToUpper(strings.TrimSpace(body)), ",")
 	switch {
 	case summed && (err != nil || byte(stated) != sum):
-		n.Drop(record.Unreadable, "the %s sentence is damaged: its checksum is %q, and its text gives %02X", address, digits, sum)
+		n.Drop(record.Unreadable, "the %s sentence is damaged: its checksum is %q, and its text gives %02X",
+			address, digits, sum)
 	case len(fields) < need || !summed && n.summed[address]:
 		n.Drop(record.Unreadable, "the %s sentence is cut short", address)
 	default:

@@ -58,7 +58,8 @@ func readPlan(f *record.File, v gjson.Result) error {
 	at := pointOf(home)
 	p.setHome(at.Lat, at.Lon, at.Alt)
 	if v.Get("complexItems.0").Exists() {
-		return f.Errorf("the mission has surveys in the form of QGroundControl 3.0; open it in QGroundControl and save it as a .plan")
+		return f.Errorf("the mission has surveys in the form of QGroundControl 3.0; " +
+			"open it in QGroundControl and save it as a .plan")
 	}
 	if err := p.addAll(v.Get("items"), 0); err != nil {
 		return err

@@ -56,7 +56,8 @@ func (p *px4) sample(topic string, instance int, element func(name string, index
 		p.turn(at, heading, pitch, bank)
 		p.indoors.turn(at, heading, pitch, bank)
 	case topic == "vehicle_global_position":
-		p.add(px4Global, record.NewFix(at, unless("lat_lon_valid", field("lat")), field("lon"), unless("alt_valid", field("alt"))), math.NaN())
+		lat, alt := unless("lat_lon_valid", field("lat")), unless("alt_valid", field("alt"))
+		p.add(px4Global, record.NewFix(at, lat, field("lon"), alt), math.NaN())
 	case topic == "vehicle_local_position":
 		north, east, up := unless("xy_valid", field("x")), field("y"), unless("z_valid", -field("z"))
 		if field("xy_global") != 1 {

@@ -18,9 +18,9 @@ func isQualifier(key string) bool {
 	for _, ending := range [...]string{"unit", "units", "ref", "reference", "datum", "scale", "factor", "offset", "valid",
 		"frame", "system", "sign", "format"} {
 		if stem, found := strings.CutSuffix(key, ending); found && stem != "" {
-			return stem == "coord" || stem == "coordinate" || stem != "track" && slices.ContainsFunc(headerMeanings()[stem], func(s headerMeaning) bool {
-				return roles[s.role].quantity != value.Text && s.role != roleFraction
-			})
+			measures := func(s headerMeaning) bool { return roles[s.role].quantity != value.Text && s.role != roleFraction }
+			return stem == "coord" || stem == "coordinate" ||
+				stem != "track" && slices.ContainsFunc(headerMeanings()[stem], measures)
 		}
 	}
 	return false
@@ -37,7 +37,7 @@ func (t *table) warnOfQualifiers() {
 		if c.key == "crs" && numeric && x <= 360 { // a course
 			return false
 		}
-		if numeric && x == 0 && strings.HasSuffix(c.key, "offset") || numeric && x == 1 && !strings.HasSuffix(c.key, "offset") {
+		if isOffset := strings.HasSuffix(c.key, "offset"); numeric && (x == 0 && isOffset || x == 1 && !isOffset) {
 			return false
 		}
 		switch normalise(s) {
@@ -62,7 +62,8 @@ func (t *table) warnOfHeaderUnit(r role, c column) {
 	x, numeric := t.notation.Number(t.text(c))
 	counted := r == roleTime && !value.Dated(x) || r >= roleX && r <= roleZ && t.Cartesian || r == roleDown
 	if factor || numeric && counted && c.unit == "" && !c.says("north", "east", "up", "down", "ned", "enu", "utc", "local") {
-		t.Warn("the unit in %q is not understood; --unit %s=UNIT gives one of %s", c.header, roles[r].name, roles[r].quantity.Units())
+		t.Warn("the unit in %q is not understood; --unit %s=UNIT gives one of %s",
+			c.header, roles[r].name, roles[r].quantity.Units())
 	}
 }
 
@@ -96,7 +97,8 @@ func isFalse(s string) bool {
 func (t *table) hasFix() bool {
 	for _, c := range t.columns[roleLock] {
 		if s := t.text(c); s != "" && !t.valid(c, s) {
-			t.Drop(record.NoLock, "%q says %s, so the receiver had no fix; --column lock= ignores the column", c.header, quote(s))
+			t.Drop(record.NoLock, "%q says %s, so the receiver had no fix; --column lock= ignores the column",
+				c.header, quote(s))
 			return false
 		}
 	}

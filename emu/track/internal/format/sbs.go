@@ -57,7 +57,8 @@ func readSBS(in *bufio.Reader, f *record.File) error {
 	for rows.next() {
 		var start int
 		if cells, start = sbsMessage(rows.text, cells); start < 0 {
-			if strings.Trim(rows.text, ",;\t ") != "" && !slices.Contains([]string{"SEL", "ID", "AIR", "STA", "CLK"}, strings.ToUpper(cells[0])) {
+			if strings.Trim(rows.text, ",;\t ") != "" &&
+				!slices.Contains([]string{"SEL", "ID", "AIR", "STA", "CLK"}, strings.ToUpper(cells[0])) {
 				f.Drop(record.NotMessage, "%s is not a BaseStation message", quote(rows.text))
 			}
 			continue
@@ -93,7 +94,8 @@ func readSBS(in *bufio.Reader, f *record.File) error {
 			learnZone(f, p.when, stamp)
 		}
 		if fix, ok := parsePoint(f, p); ok {
-			if fix.Alt *= value.Foot; math.IsNaN(fix.Alt) && (m[sbsKind] == "2" || m[sbsGround] == "-1" || m[sbsGround] == "1") {
+			fix.Alt *= value.Foot
+			if math.IsNaN(fix.Alt) && (m[sbsKind] == "2" || m[sbsGround] == "-1" || m[sbsGround] == "1") {
 				fix.Flags |= record.Ground
 			}
 			f.Add(a, fix)
@@ -112,6 +114,7 @@ func learnZone(f *record.File, local, stamp string) {
 	offset := math.Round(ahead/quarterHour) * quarterHour
 	if errReceiver == nil && errLogger == nil && offset != 0 && math.Abs(offset) <= 14*3600 && math.Abs(ahead-offset) < 60 {
 		f.Clock.Zone = time.FixedZone("", int(offset))
-		f.Warn("the messages' clock was read as UTC%s, to agree with the times before them", time.Time{}.In(f.Clock.Zone).Format("-07:00"))
+		f.Warn("the messages' clock was read as UTC%s, to agree with the times before them",
+			time.Time{}.In(f.Clock.Zone).Format("-07:00"))
 	}
 }

@@ -19,9 +19,13 @@ type service struct {
 }
 
 var services = []service{
-	{"opensky", "states", nil, []string{"icao24", "callsign", "", "time", "", "lon", "lat", "baroaltitude", "onground", "", "heading", "", "", "geoaltitude"}},
-	{"opensky", "path", []string{"icao24", "callsign"}, []string{"time", "lat", "lon", "baroaltitude", "heading", "onground", "icao24", "callsign"}},
-	{"readsb", "trace", []string{"icao", "timestamp"}, []string{"time", "lat", "lon", "alt_baro", "", "track", "", "", "", "", "alt_geom", "", "", "roll", "icao", ""}},
+	{"opensky", "states", nil, []string{
+		"icao24", "callsign", "", "time", "", "lon", "lat", "baroaltitude", "onground", "", "heading", "", "", "geoaltitude",
+	}},
+	{"opensky", "path", []string{"icao24", "callsign"},
+		[]string{"time", "lat", "lon", "baroaltitude", "heading", "onground", "icao24", "callsign"}},
+	{"readsb", "trace", []string{"icao", "timestamp"},
+		[]string{"time", "lat", "lon", "alt_baro", "", "track", "", "", "", "", "alt_geom", "", "", "roll", "icao", ""}},
 }
 
 // readService reads o if it is a reply of OpenSky's REST API or a trace of readsb.
@@ -73,7 +77,9 @@ func (d *document) readService(o *object) bool {
 }
 
 // feedHeaders name the elements of an aircraft in Flightradar24's feed.js.
-var feedHeaders = []string{"icao", "lat", "lon", "track", "alt (ft)", "", "", "", "", "", "time", "", "", "", "onground", "", "callsign"}
+var feedHeaders = []string{
+	"icao", "lat", "lon", "track", "alt (ft)", "", "", "", "", "", "time", "", "", "", "onground", "", "callsign",
+}
 
 // readFeed reads o if it is Flightradar24's feed.js, which has an array for each flight under the flight's id.
 func (d *document) readFeed(o *object) bool {

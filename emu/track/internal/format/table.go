@@ -104,7 +104,8 @@ func (t *table) row(cells []string) {
 	if len(t.qualifiers) > 0 {
 		t.warnOfQualifiers()
 	}
-	fix.Heading, fix.Pitch, fix.Bank = float32(t.number(roleHeading)), float32(t.number(rolePitch)), float32(t.number(roleBank))
+	fix.Heading, fix.Pitch = float32(t.number(roleHeading)), float32(t.number(rolePitch))
+	fix.Bank = float32(t.number(roleBank))
 
 	if t.has(roleFrame) && t.key(roleHeading) == "yaw" && !t.geographic() && t.frame() == "enu" { // anticlockwise from east
 		fix.Heading = float32(math.Mod(450-float64(fix.Heading), 360))
@@ -117,7 +118,8 @@ func (t *table) row(cells []string) {
 	if !t.has(roleID) {
 		id = t.cell(roleName)
 	} else if id == "" {
-		t.Drop(record.Unreadable, "%s is empty, so the row belongs to no aircraft; --column id= ignores the column", t.columns[roleID][0].header)
+		t.Drop(record.Unreadable, "%s is empty, so the row belongs to no aircraft; --column id= ignores the column",
+			t.columns[roleID][0].header)
 		return
 	}
 	if t.format == "fr24" && !t.has(roleID) && len(t.Aircraft) > 0 {
@@ -162,7 +164,8 @@ func (t *table) markStale(a *record.Aircraft, fix *record.Fix) {
 	if fix.T-measured.Seconds > staleAfter {
 		fix.Flags |= record.Stale
 	}
-	if n := len(a.Fixes); n > 0 && measured.Seconds == a.Measured && fix.Lat == a.Fixes[n-1].Lat && fix.Lon == a.Fixes[n-1].Lon {
+	if n := len(a.Fixes); n > 0 && measured.Seconds == a.Measured &&
+		fix.Lat == a.Fixes[n-1].Lat && fix.Lon == a.Fixes[n-1].Lon {
 		if previous := &a.Fixes[n-1]; previous.T > fix.T { // newest first
 			previous.Flags |= record.Repeated
 		} else if previous.T < fix.T {
@@ -205,7 +208,8 @@ func (t *table) finish() error {
 	t.joinUnnamed()
 	u, name := t.unitless, roles[t.unitless.role].name
 	if u.high*10 > u.count {
-		return fmt.Errorf("%s has no unit, and looks more like feet than metres; say which with --unit %s=ft or --unit %[2]s=m",
+		return fmt.Errorf("%s has no unit, and looks more like feet than metres; "+
+			"say which with --unit %s=ft or --unit %[2]s=m",
 			u.example, name)
 	} else if u.count > 0 {
 		t.Warn("%q states no unit, so it was read as metres; --unit %s=ft says otherwise", u.header, name)
@@ -213,7 +217,8 @@ func (t *table) finish() error {
 	if t.Kept == 0 {
 		return nil
 	}
-	low, high := record.NewFix(math.Inf(1), math.Inf(1), math.Inf(1), 0), record.NewFix(math.Inf(-1), math.Inf(-1), math.Inf(-1), 0)
+	low := record.NewFix(math.Inf(1), math.Inf(1), math.Inf(1), 0)
+	high := record.NewFix(math.Inf(-1), math.Inf(-1), math.Inf(-1), 0)
 	t.Each(func(fix *record.Fix) {
 		low.T, low.Lat, low.Lon = min(low.T, fix.T), min(low.Lat, fix.Lat), min(low.Lon, fix.Lon)
 		high.T, high.Lat, high.Lon = max(high.T, fix.T), max(high.Lat, fix.Lat), max(high.Lon, fix.Lon)

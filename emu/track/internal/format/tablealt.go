@@ -86,7 +86,7 @@ func (t *table) altitudeUnit(c *column) bool {
 	return true
 }
 
-// applyAltReference turns an altitude that was read from a column of role r into one above sea level, or marks it as a height.
+// applyAltReference makes an altitude from a column of role r absolute, or marks it as above the ground.
 func (t *table) applyAltReference(fix *record.Fix, r role) {
 	if r == roleDown || r == roleZ && !t.geographic() && t.frame() == "ned" {
 		fix.Alt = 0 - fix.Alt
@@ -102,7 +102,8 @@ func (t *table) applyAltReference(fix *record.Fix, r role) {
 		case word == "belowsealevel" || exif && word == "1":
 			fix.Alt = -math.Abs(fix.Alt)
 		case exif && word == "0":
-		case containsAny(word, "agl", "relative", "aboveground", "takeoff", "home", "terrain") || word == "ato" || word == "rel":
+		case containsAny(word, "agl", "relative", "aboveground", "takeoff", "home", "terrain") ||
+			word == "ato" || word == "rel":
 			relative = true
 		case !containsAny(word, "sl", "sealevel", "absolute", "baro", "pressure", "qnh", "qne", "std", "geo", "gps", "gnss",
 			"wgs", "w84", "egm", "ellips", "hae"):

@@ -192,7 +192,8 @@ func (t *table) placeXY(fix *record.Fix) bool {
 		t.Drop(record.Unreadable, "x %s and y %s are not both numbers", quote(t.cell(roleX)), quote(t.cell(roleY)))
 		return false
 	}
-	if x, y := t.columns[roleX][0], t.columns[roleY][0]; strings.HasPrefix(t.key(roleAltUnit), "unit") && x.unit+y.unit == "" {
+	x, y := t.columns[roleX][0], t.columns[roleY][0]
+	if strings.HasPrefix(t.key(roleAltUnit), "unit") && x.unit+y.unit == "" {
 		if !t.altitudeUnit(&x) {
 			return false
 		}

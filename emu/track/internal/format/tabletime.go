@@ -68,7 +68,8 @@ func (t *table) time(fix *record.Fix) bool {
 func (t *table) instant(c column, s string) (value.Instant, error) {
 	if unit := t.cell(roleTimeUnit); unit != "" {
 		if _, known := value.Scale(value.Time, strings.ToLower(unit)); !known {
-			return value.Instant{}, fmt.Errorf("%q says %s, which is not a unit of time; state the unit, as in --unit time=s",
+			return value.Instant{}, fmt.Errorf("%q says %s, which is not a unit of time; "+
+				"state the unit, as in --unit time=s",
 				t.columns[roleTimeUnit][0].header, quote(unit))
 		}
 		c.unit = strings.ToLower(unit)
@@ -76,7 +77,8 @@ func (t *table) instant(c column, s string) (value.Instant, error) {
 	if t.weekly {
 		x, ok := t.notation.Number(s)
 		if x = value.Apply(x, c.scale); !ok || x < 0 || x > value.Week {
-			return value.Instant{}, fmt.Errorf("%s is not a time within a GPS week; state its unit, as in --unit time=ms", quote(s))
+			return value.Instant{}, fmt.Errorf("%s is not a time within a GPS week; "+
+				"state its unit, as in --unit time=ms", quote(s))
 		}
 		return value.Instant{Seconds: value.FromGPS(t.number(roleWeek)*value.Week + x)}, nil
 	}

@@ -29,7 +29,8 @@ func (t *table) detectTimeFormat() {
 	if t.has(roleFraction) && !t.chosen[roleFraction] {
 		fraction := t.columns[roleFraction][0]
 		follows := slices.ContainsFunc(t.columns[roleTime], func(c column) bool { return c.index == fraction.index-1 })
-		if !follows || slices.ContainsFunc(t.numbers(fraction), func(x float64) bool { return value.Apply(x, fraction.scale) >= 1 }) {
+		overASecond := func(x float64) bool { return value.Apply(x, fraction.scale) >= 1 }
+		if !follows || slices.ContainsFunc(t.numbers(fraction), overASecond) {
 			t.ignore(roleFraction)
 		}
 	}
@@ -57,7 +58,8 @@ func headerZone(c column) *time.Location {
 // looksLocal reports whether times that were read as UTC are probably not.
 func (t *table) looksLocal(c column) bool {
 	remark := c.remark()
-	abbreviated := len(remark) >= 3 && len(remark) <= 4 && remark == strings.ToUpper(remark) && strings.HasSuffix(remark, "T")
+	abbreviated := len(remark) >= 3 && len(remark) <= 4 &&
+		remark == strings.ToUpper(remark) && strings.HasSuffix(remark, "T")
 	return abbreviated || t.format == "edgetx" || containsAny(strings.ToLower(c.header), "local", "lcl")
 }
 
@@ -88,7 +90,8 @@ func (t *table) detectGPSWeek(x float64) bool {
 		own.setUnit(roleTime, "s")
 	}
 	if week := t.number(roleWeek); week > 0 && week < 1024 {
-		t.Warn("GPS week %v was read as before August 1999; a receiver that counts weeks modulo 1024 means a later date", week)
+		t.Warn("GPS week %v was read as before August 1999; "+
+			"a receiver that counts weeks modulo 1024 means a later date", week)
 	}
 	t.weekly = true
 	return true
@@ -132,7 +135,8 @@ func (t *table) detectTimeUnit(c *column, x float64) {
 			c.header, date.header, date.flag())
 	default:
 		t.Warn("%q was read as a count from the start, and the date ignored; "+
-			"if it is a time of day, say --unit time=hhmmss, --unit time=hhmmssmmm or --unit time=sod (seconds of the day)", c.header)
+			"if it is a time of day, say --unit time=hhmmss, "+
+			"--unit time=hhmmssmmm or --unit time=sod (seconds of the day)", c.header)
 	}
 }
 
@@ -148,7 +152,8 @@ func (t *table) isHHMMSS(c column, times []float64, dated bool) bool {
 		if !ok {
 			return false
 		}
-		if step := math.Abs(value.NearestDay(previous, seconds) - previous); i > 0 && math.Floor(x/100) != math.Floor(times[i-1]/100) {
+		step := math.Abs(value.NearestDay(previous, seconds) - previous)
+		if i > 0 && math.Floor(x/100) != math.Floor(times[i-1]/100) {
 			overMinutes = append(overMinutes, step)
 		} else if i > 0 && step > 0 {
 			steps = append(steps, step)
@@ -212,7 +217,8 @@ func (t *table) detectDateOrder(c *column) {
 	c.setUnit(roleDate, unit)
 }
 
-// detectSpreadsheetDays takes times from first to last for a spreadsheet's days if, as seconds, they would be a flight of a moment.
+// detectSpreadsheetDays reads times such as 45366.45 as a spreadsheet's days.
+// It does so if, as seconds, the flight from first to last would be impossibly brief.
 func (t *table) detectSpreadsheetDays(first, last float64) {
 	const rapid = 0.0009 // no aircraft is recorded so often, but it is 78 s in days
 	dated := isSpreadsheetDate(first) && isSpreadsheetDate(last)

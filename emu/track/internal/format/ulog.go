@@ -60,7 +60,8 @@ func (u *ulog) next() {
 	in := u.in
 	b := in.peek(ulogFileHeader)
 	if isULog(b) && len(b) == ulogFileHeader { // also of a second log, joined to the first
-		u.definitions, u.layouts, u.subscriptions = map[string]string{}, map[string]*ulogLayout{}, map[uint16]ulogSubscription{}
+		u.definitions, u.layouts = map[string]string{}, map[string]*ulogLayout{}
+		u.subscriptions = map[uint16]ulogSubscription{}
 		u.defined = 0
 		in.take(ulogFileHeader)
 		return
@@ -88,7 +89,8 @@ func (u *ulog) next() {
 	switch {
 	case len(b) < length:
 		in.short()
-	case len(b) == length+ulogMessageHeader && !atAppended && !isULogType(b[len(b)-1]) && string(b[length:]) != ulogMagic[:3]:
+	case len(b) == length+ulogMessageHeader && !atAppended &&
+		!isULogType(b[len(b)-1]) && string(b[length:]) != ulogMagic[:3]:
 		in.skip(1)
 	default:
 		u.message(b[2], b[ulogMessageHeader:length])
@@ -112,7 +114,9 @@ func (u *ulog) plausible(b []byte, length int) bool {
 	case !u.in.lost:
 		return isULogType(kind)
 	case kind == 'F' && len(u.subscriptions) == 0, kind == 'A' && len(body) > 3:
-		return length < 1<<13 && !bytes.ContainsFunc(body[min(3, len(body)):min(len(body), 8)], func(r rune) bool { return r < '0' || r > 'z' })
+		return length < 1<<13 && !bytes.ContainsFunc(body[min(3, len(body)):min(len(body), 8)], func(r rune) bool {
+			return r < '0' || r > 'z'
+		})
 	default:
 		return kind == 'S' && bytes.HasPrefix(body, []byte(ulogSync))
 	}
@@ -140,7 +144,9 @@ func (u *ulog) message(kind byte, body []byte) {
 		u.subscriptions[binary.LittleEndian.Uint16(body[1:])] = ulogSubscription{topic, int(body[0]), u.layout(topic, 0)}
 	case kind == 'D' && len(body) >= 2:
 		if s := u.subscriptions[binary.LittleEndian.Uint16(body)]; s.layout != nil {
-			u.sample(s.topic, s.instance, func(name string, index int) float64 { return s.layout.find(name, index).in(body[2:]) })
+			u.sample(s.topic, s.instance, func(name string, index int) float64 {
+				return s.layout.find(name, index).in(body[2:])
+			})
 		}
 	case kind == 'O' && len(body) >= 2:
 		u.dropouts++

@@ -28,7 +28,8 @@ func readWPL(in *bufio.Reader, f *record.File) error {
 		case len(fields) == 0 || fields[0] == fence || version == "" && !isWPLHeader(line): // a title
 		case version == "":
 			if len(fields) < 3 || !strings.EqualFold(fields[1], "WPL") || fields[2] != "110" && fields[2] != "120" {
-				return f.Errorf("%s is not the start of a mission that is read; those start with QGC WPL 110 or QGC WPL 120", quote(line))
+				return f.Errorf("%s is not the start of a mission that is read; "+
+					"those start with QGC WPL 110 or QGC WPL 120", quote(line))
 			}
 			version = fields[2]
 		default:
@@ -48,9 +49,11 @@ func readWPL(in *bufio.Reader, f *record.File) error {
 		return f.Empty("no usable track: no line says QGC WPL 110 or QGC WPL 120")
 	}
 	// Version 110 is ArduPilot's, whose item 0 is the home position.
-	if m.ardupilot = version == "110"; m.ardupilot && len(m.items) > 0 && m.items[0].id == 0 && m.items[0].command <= cmdWaypoint {
+	m.ardupilot = version == "110"
+	if m.ardupilot && len(m.items) > 0 && m.items[0].id == 0 && m.items[0].command <= cmdWaypoint {
 		home := m.items[0]
-		if m.setHome(home.params[4], home.params[5], home.params[6]); home.frame != frameGlobal && home.frame != frameGlobalInt {
+		m.setHome(home.params[4], home.params[5], home.params[6])
+		if home.frame != frameGlobal && home.frame != frameGlobalInt {
 			m.home.Alt = math.NaN()
 		}
 		m.items = m.items[1:]
@@ -63,14 +66,17 @@ func readWPL(in *bufio.Reader, f *record.File) error {
 func (m *mission) guessVehicle(f *record.File) {
 	// Only a fixed wing takes off at a pitch, and only a multirotor holds at a waypoint.
 	states := func(command int) bool {
-		return slices.ContainsFunc(m.items, func(item missionItem) bool { return item.command == command && item.params[0] > 0 })
+		return slices.ContainsFunc(m.items, func(item missionItem) bool {
+			return item.command == command && item.params[0] > 0
+		})
 	}
 	switch {
 	case m.has(cmdVTOLTakeoff, cmdVTOLLand, cmdVTOLTransition):
 		m.vehicle = vtol
 	case states(cmdTakeoff) && !states(cmdWaypoint) && !m.has(cmdSpline):
 		m.vehicle = fixedWing
-		f.Warn("the mission was flown as a fixed wing, since its take-off states a pitch; with a pitch of 0 it is a multirotor")
+		f.Warn("the mission was flown as a fixed wing, since its take-off states a pitch; " +
+			"with a pitch of 0 it is a multirotor")
 	default:
 		f.Warn("the mission names no vehicle, and was flown as a multirotor")
 	}

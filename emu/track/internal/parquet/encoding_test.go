@@ -7,7 +7,9 @@ import (
 
 // page starts a chunk on the values of one page.
 func page(physical, encoding int64, data string) (*chunk, bool) {
-	c := &chunk{file: &File{room: 1 << 20}, column: &column{physical: physical}, encoding: encoding, data: cursor{b: []byte(data)}}
+	c := &chunk{
+		file: &File{room: 1 << 20}, column: &column{physical: physical}, encoding: encoding, data: cursor{b: []byte(data)},
+	}
 	c.dictionary = strings.Fields("a b c d e f g h")
 	return c, c.setType(structure{}) && c.decodable()
 }
@@ -22,9 +24,11 @@ var pages = []struct {
 	// Eight indexes of three bits, then a run of two.
 	{typeByteArray, encodingRLEDictionary, "\x03\x03\x88\xc6\xfa\x04\x02", "a b c d e f g h c c"},
 	// Blocks of 128 in 4 miniblocks. The first value is 7, the least delta -2, and the rest take two bits.
-	{typeInt64, encodingDelta, "\x80\x01\x04\x08\x0e\x03\x02\x00\x00\x00\xc0\x3f\x00\x00\x00\x00\x00\x00", "7 5 3 1 2 3 4 5"},
+	{typeInt64, encodingDelta, "\x80\x01\x04\x08\x0e\x03\x02\x00\x00\x00\xc0\x3f\x00\x00\x00\x00\x00\x00",
+		"7 5 3 1 2 3 4 5"},
 	{typeByteArray, encodingDeltaLength, "\x80\x01\x04\x02\x04\x02\x00\x00\x00\x00" + "abcde", "ab cde"},
-	{typeByteArray, encodingDeltaByteArray, "\x80\x01\x04\x02\x00\x06\x00\x00\x00\x00" + "\x80\x01\x04\x02\x08\x03\x00\x00\x00\x00" + "SWR123", "SWR1 SWR23"},
+	{typeByteArray, encodingDeltaByteArray,
+		"\x80\x01\x04\x02\x00\x06\x00\x00\x00\x00" + "\x80\x01\x04\x02\x08\x03\x00\x00\x00\x00" + "SWR123", "SWR1 SWR23"},
 	{typeFloat, encodingByteStreamSplit, "\x00\x00\x00\x00\xc0\x20\x3f\xc1", "1.5 -10"},
 }
 

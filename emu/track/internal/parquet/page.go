@@ -136,7 +136,8 @@ func (c *chunk) nextPage() error {
 }
 
 func (c *chunk) unsupported(encoding int64) error {
-	return fmt.Errorf("column %.60q has Parquet encoding %d, which airbed does not read; export the table as CSV", c.name, encoding)
+	return fmt.Errorf("column %.60q has Parquet encoding %d, which airbed does not read; export the table as CSV",
+		c.name, encoding)
 }
 
 func (c *chunk) readDictionary(count int64) error {

@@ -44,7 +44,8 @@ func Open(r io.ReaderAt, size int64) (*File, error) {
 		return nil, err
 	}
 	if size < tail || string(end[4:]) != Magic {
-		return nil, errors.New("this Parquet file is cut short, and cannot be read without the footer at its end; fetch it again")
+		return nil, errors.New("this Parquet file is cut short, and cannot be read without the footer at its end; " +
+			"fetch it again")
 	}
 	length := int64(littleEndian(end[:4]))
 	if length > size-tail {
@@ -80,7 +81,8 @@ func (f *File) read(offset, length int64) ([]byte, error) {
 // unpack keeps the limit on how much a file may hold, before so many more things of a size are made.
 func (f *File) unpack(count, size int64) error {
 	if count > f.room/size {
-		return record.Limit("unpacks to more than %d times its size, the limit; if it really is a track, export it as CSV", record.MaxRatio)
+		return record.Limit("unpacks to more than %d times its size, the limit; "+
+			"if it really is a track, export it as CSV", record.MaxRatio)
 	}
 	f.room -= count * size
 	return nil

@@ -67,7 +67,8 @@ func (f *File) readSchema(schema thrift) error {
 		}
 		switch {
 		case len(open) > record.MaxDepth || leaves == record.MaxColumns:
-			return record.Limit("more than %d columns, or nested more than %d deep, the limits; is this a track file?", record.MaxColumns, record.MaxDepth)
+			return record.Limit("more than %d columns, or nested more than %d deep, the limits; is this a track file?",
+				record.MaxColumns, record.MaxDepth)
 		case children > 0 || !fields[1].present():
 			open = append(open, node)
 			continue
@@ -86,8 +87,11 @@ func (f *File) readSchema(schema thrift) error {
 // setType takes the column's meaning from its LogicalType, or from the ConvertedType of older writers.
 func (c *column) setType(element structure) (known bool) {
 	const (
-		logicalDecimal, logicalDate, logicalTime, logicalTimestamp, logicalInteger, logicalUUID, logicalFloat16 = 5, 6, 7, 8, 10, 14, 15
-		decimal, date, timeMillis, timeMicros, timestampMillis, timestampMicros, unsigned8, unsigned64          = 5, 6, 7, 8, 9, 10, 11, 14
+		logicalDecimal, logicalDate, logicalTime, logicalTimestamp = 5, 6, 7, 8
+		logicalInteger, logicalUUID, logicalFloat16                = 10, 14, 15
+
+		decimal, date, timeMillis, timeMicros                   = 5, 6, 7, 8
+		timestampMillis, timestampMicros, unsigned8, unsigned64 = 9, 10, 11, 14
 	)
 	switch c.physical {
 	case typeBoolean, typeByteArray:

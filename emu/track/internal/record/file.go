@@ -96,7 +96,10 @@ type File struct {
 
 // NewFile is an empty File.
 func NewFile(name string, hints Hints) *File {
-	return &File{Name: name, Hints: hints, Room: MaxFixes, Dropped: map[string]int{}, byID: map[string]*Aircraft{}, examples: map[string]string{}}
+	return &File{
+		Name: name, Hints: hints, Room: MaxFixes, Dropped: map[string]int{},
+		byID: map[string]*Aircraft{}, examples: map[string]string{},
+	}
 }
 
 // Place is the file's name and, if known, the line being read.
@@ -124,7 +127,8 @@ func (f *File) Err() error { return f.err }
 
 // Warn tells the user something about the whole file, once.
 func (f *File) Warn(format string, args ...any) {
-	if warning := f.Name + ": " + fmt.Sprintf(format, args...); len(f.Warnings) < 20 && !slices.Contains(f.Warnings, warning) {
+	warning := f.Name + ": " + fmt.Sprintf(format, args...)
+	if len(f.Warnings) < 20 && !slices.Contains(f.Warnings, warning) {
 		f.Warnings = append(f.Warnings, warning)
 	}
 }
@@ -178,7 +182,8 @@ const (
 func (f *File) Add(a *Aircraft, fix Fix) {
 	switch {
 	case !(math.Abs(fix.T) < latest):
-		f.Drop(OutOfRange, "time %g is thousands of years away; is its unit right?%s", fix.T, f.IfTable(" --unit time=UNIT states it"))
+		f.Drop(OutOfRange, "time %g is thousands of years away; is its unit right?%s",
+			fix.T, f.IfTable(" --unit time=UNIT states it"))
 	case f.Cartesian && !(math.Hypot(fix.Lon, fix.Lat) <= farthest):
 		f.Drop(OutOfRange, "x %g, y %g is more than half the world from the origin; they must be metres", fix.Lon, fix.Lat)
 	case !f.Cartesian && !(math.Abs(fix.Lat) <= 90):
@@ -186,7 +191,8 @@ func (f *File) Add(a *Aircraft, fix Fix) {
 	case !f.Cartesian && !(fix.Lon >= -180 && fix.Lon <= 360):
 		f.Drop(OutOfRange, "longitude %v is outside -180..360; %s", fix.Lon, f.positionRemedy(fix))
 	case fix.Alt < lowest || fix.Alt > highest:
-		f.Drop(OutOfRange, "altitude %g m is impossible; is its unit right?%s", fix.Alt, f.IfTable(" --unit alt=UNIT states it"))
+		f.Drop(OutOfRange, "altitude %g m is impossible; is its unit right?%s",
+			fix.Alt, f.IfTable(" --unit alt=UNIT states it"))
 	case !f.Cartesian && !f.Simulated && fix.Lat == 0 && fix.Lon == 0:
 		f.Drop(NullIsland, "position 0,0 is what a receiver writes when it has none")
 	case f.Kept >= f.Room:
@@ -262,7 +268,8 @@ func (f *File) Finish() error {
 	if f.Clock.Ambiguous != "" {
 		switch f.Clock.Order {
 		case value.EitherFirst:
-			return f.Errorf("the date in %q is ambiguous: it could have the day or the month first; say which with --dates dmy or --dates mdy", f.Clock.Ambiguous)
+			return f.Errorf("the date in %q is ambiguous: it could have the day or the month first; "+
+				"say which with --dates dmy or --dates mdy", f.Clock.Ambiguous)
 		case value.MonthFirst:
 			f.Each(func(fix *Fix) { fix.T += float64(fix.MonthFirst) * value.Day })
 		}
@@ -278,7 +285,8 @@ func (f *File) Finish() error {
 		return f.Empty("no usable track: this %s file has no positions", f.Format)
 	}
 	if f.Kept == 0 {
-		return &EmptyError{fmt.Errorf("%s (no usable track: %d dropped as %q)", f.examples[reasons[0]], f.Dropped[reasons[0]], reasons[0])}
+		return &EmptyError{fmt.Errorf("%s (no usable track: %d dropped as %q)",
+			f.examples[reasons[0]], f.Dropped[reasons[0]], reasons[0])}
 	}
 	broken := f.Dropped[Unreadable] + f.Dropped[OutOfRange]
 	for _, reason := range reasons {
@@ -286,7 +294,8 @@ func (f *File) Finish() error {
 		case broken > f.Kept && (reason == Unreadable || reason == OutOfRange):
 			return fmt.Errorf("%s (%d rows are broken and only %d good)", f.examples[reason], broken, f.Kept)
 		case reason == Unreadable || reason == OutOfRange || reason == NoTime:
-			f.Warnings = append(f.Warnings, fmt.Sprintf("%s (%d dropped as %q)", f.examples[reason], f.Dropped[reason], reason))
+			f.Warnings = append(f.Warnings,
+				fmt.Sprintf("%s (%d dropped as %q)", f.examples[reason], f.Dropped[reason], reason))
 		}
 	}
 	return nil

@@ -118,7 +118,8 @@ func (w *walker) check(more int64) error {
 	case w.packed > record.MaxBytes || unpacked > record.MaxBytes:
 		return errLarge()
 	case unpacked > record.RatioGrace+record.MaxRatio*w.packed:
-		return record.Limit("unpacks to more than %d times its size, the limit; if it really is a track, unpack it first", record.MaxRatio)
+		return record.Limit("unpacks to more than %d times its size, the limit; "+
+			"if it really is a track, unpack it first", record.MaxRatio)
 	}
 	return w.ctx.Err()
 }
@@ -144,14 +145,16 @@ func (m *meter) Read(p []byte) (int, error) {
 
 func damaged(err error) bool {
 	var limit *record.LimitError
-	return err != io.EOF && err != io.ErrUnexpectedEOF && errors.Unwrap(err) == nil && !errors.As(err, &limit) && !errors.Is(err, context.Canceled)
+	return err != io.EOF && err != io.ErrUnexpectedEOF && errors.Unwrap(err) == nil &&
+		!errors.As(err, &limit) && !errors.Is(err, context.Canceled)
 }
 
 // unpack visits f, or what is packed in it.
 func (w *walker) unpack(f File, depth int) error {
 	f.ctx = w.ctx
 	if depth > record.MaxArchives {
-		return pathError(f.Name, record.Limit("packed more than %d layers deep, the limit; unpack it first", record.MaxArchives))
+		return pathError(f.Name,
+			record.Limit("packed more than %d layers deep, the limit; unpack it first", record.MaxArchives))
 	}
 	in := bufio.NewReader(f.Reader)
 	peeked, err := in.Peek(512)
@@ -232,7 +235,8 @@ func (w *walker) unzip(f File, in io.Reader, entry func(string, io.Reader) error
 			return w.visit(f)
 		}
 		declared += int64(min(member.UncompressedSize64, record.MaxBytes+1))
-		kmz = kmz || strings.EqualFold(member.Name, "doc.kml") || strings.EqualFold(filepath.Ext(f.Name), ".kmz") && isKML(member.Name)
+		kmz = kmz || strings.EqualFold(member.Name, "doc.kml") ||
+			strings.EqualFold(filepath.Ext(f.Name), ".kmz") && isKML(member.Name)
 	}
 	if err := w.check(declared); err != nil {
 		return pathError(f.Name, err)

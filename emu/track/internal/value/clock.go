@@ -55,8 +55,10 @@ func (c *Clock) Parse(s, unit string, notation Notation) (Instant, error) {
 	if !numeric || compact {
 		return c.written(s)
 	}
-	if e := strings.IndexByte(s, '+') - 1; e >= 0 && e <= 7 && s[e]|0x20 == 'e' && Dated(x) && !strings.HasSuffix(s, "e+09") {
-		return Instant{}, fmt.Errorf("time %s has lost its last digits, as happens in a spreadsheet; export the column as whole numbers", s)
+	e := strings.IndexByte(s, '+') - 1
+	if e >= 0 && e <= 7 && s[e]|0x20 == 'e' && Dated(x) && !strings.HasSuffix(s, "e+09") {
+		return Instant{}, fmt.Errorf("time %s has lost its last digits, as happens in a spreadsheet; "+
+			"export the column as whole numbers", s)
 	}
 	switch scale, stated := Scale(Time, unit); {
 	case unit == SpreadsheetDays:

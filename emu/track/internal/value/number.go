@@ -124,7 +124,9 @@ func Coordinate(s, hemispheres string) (float64, bool) {
 	case s[0] == '-':
 		sign, s = -1, s[1:]
 	}
-	parts := strings.FieldsFunc(s, func(r rune) bool { return unicode.IsSpace(r) || strings.ContainsRune(`°º:'"′″’”`, r) })
+	parts := strings.FieldsFunc(s, func(r rune) bool {
+		return unicode.IsSpace(r) || strings.ContainsRune(`°º:'"′″’”`, r)
+	})
 	degrees, scale := 0.0, 1.0
 	for i, part := range parts {
 		x, ok := Plain(part)

@@ -181,7 +181,8 @@ func (p *Page) Click(selector string) {
 // Set gives a field, a list or a slider a value, as a user would.
 func (p *Page) Set(selector string, value any) {
 	p.t.Helper()
-	Eval[bool](p, fmt.Sprintf(`["input", "change"].every((kind) => Object.assign(all(%q)[0], {value: %q}).dispatchEvent(new Event(kind)))`, selector, fmt.Sprint(value)))
+	Eval[bool](p, fmt.Sprintf(`["input", "change"].every((kind) =>
+		Object.assign(all(%q)[0], {value: %q}).dispatchEvent(new Event(kind)))`, selector, fmt.Sprint(value)))
 }
 
 // Leave ends the page's scripts.

@@ -25,7 +25,9 @@ import (
 var files embed.FS
 
 // libraries are in the order in which they need each other.
-var libraries = []string{"d3-array/d3-array.min.js", "d3-geo/d3-geo.min.js", "topojson-client/topojson-client.min.js", "uplot/uPlot.iife.min.js"}
+var libraries = []string{
+	"d3-array/d3-array.min.js", "d3-geo/d3-geo.min.js", "topojson-client/topojson-client.min.js", "uplot/uPlot.iife.min.js",
+}
 
 // Render gives the whole page.
 func Render(data *Data) ([]byte, error) {
@@ -83,7 +85,8 @@ func importMap() string {
 	names, _ := fs.Glob(files, "js/*.js")
 	for _, name := range names {
 		source := file(name) + "//# sourceURL=" + name
-		imports["#"+strings.TrimSuffix(path.Base(name), ".js")] = "data:text/javascript;base64," + base64.StdEncoding.EncodeToString([]byte(source))
+		imports["#"+strings.TrimSuffix(path.Base(name), ".js")] = "data:text/javascript;base64," +
+			base64.StdEncoding.EncodeToString([]byte(source))
 	}
 	text, _ := json.Marshal(map[string]any{"imports": imports})
 	return string(text)

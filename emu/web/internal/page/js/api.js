@@ -9,7 +9,11 @@ const token = new URLSearchParams(location.search).get("token");
  * @returns {Promise<any>}
  */
 export async function call(path, body) {
-  const request = { method: body ? "POST" : "GET", headers: { Authorization: `Bearer ${token}` }, body: body && JSON.stringify(body) };
+  const request = {
+    method: body ? "POST" : "GET",
+    headers: { Authorization: `Bearer ${token}` },
+    body: body && JSON.stringify(body),
+  };
   const response = await fetch(`api/${path}`, request).catch(() => {
     throw new Error("The testbed or 'airbed ui' has ended. This is the last that was seen of it.");
   });

@@ -15,7 +15,9 @@ import { earthRadius } from "#view";
  * @returns {Land[]}
  */
 export function readLands(atlas) {
-  const countries = /** @type {GeoJSON.FeatureCollection<GeoJSON.Polygon | GeoJSON.MultiPolygon>} */ (/** @type {unknown} */ (topojson.feature(atlas, atlas.objects.countries)));
+  const countries = /** @type {GeoJSON.FeatureCollection<GeoJSON.Polygon | GeoJSON.MultiPolygon>} */ (
+    /** @type {unknown} */ (topojson.feature(atlas, atlas.objects.countries))
+  );
   return countries.features.flatMap(({ geometry }) =>
     (geometry.type === "Polygon" ? [geometry.coordinates] : geometry.coordinates).map((coordinates) => {
       const outline = /** @type {Point[]} */ (coordinates.flat());
@@ -29,7 +31,12 @@ export function readLands(atlas) {
 /** @type {(view: View, lands: Land[]) => SVGElement[]} */
 export function drawLand(view, lands) {
   const { width, height, projection } = view;
-  const path = d3.geoPath(projection.clipExtent([[-20, -20], [width + 20, height + 20]]));
+  const path = d3.geoPath(
+    projection.clipExtent([
+      [-20, -20],
+      [width + 20, height + 20],
+    ]),
+  );
   const middle = view.invert([width / 2, height / 2]);
   const reach = Math.hypot(width + 40, height + 40) / 2 / projection.scale();
   const shapes = lands.flatMap((land) => {
@@ -40,7 +47,11 @@ export function drawLand(view, lands) {
   const close = reach * earthRadius < 15_000;
   return [
     svg("rect", { width, height, fill: close ? "#fbfaf6" : "#e6f0f7" }),
-    svg("g", { id: "land", fill: "#fbfaf6", stroke: "#d3cfc0", "stroke-width": 0.8, "stroke-linejoin": "round" }, close ? [] : shapes),
+    svg(
+      "g",
+      { id: "land", fill: "#fbfaf6", stroke: "#d3cfc0", "stroke-width": 0.8, "stroke-linejoin": "round" },
+      close ? [] : shapes,
+    ),
     ...drawGraticule(view, middle, (reach * 180) / Math.PI),
   ];
 }
@@ -53,11 +64,20 @@ function roundDown(most) {
 
 /** @type {(view: View, middle: Point, reach: number) => SVGElement[]} */
 function drawGraticule(view, [lon, lat], reach) {
-  const across = Math.abs(lat) + reach >= 89 ? 180 : Math.min(180, reach / Math.cos(((Math.abs(lat) + reach) * Math.PI) / 180));
-  const [latStep, lonStep] = [reach / 2.2, Math.min(across, reach / Math.cos((lat * Math.PI) / 180)) / 2.2].map((most) => (most > 30 ? 30 : roundDown(most)));
-  const graticule = d3.geoGraticule()
-    .extent([[lon - across, Math.max(-89, lat - reach)], [lon + across, Math.min(89, lat + reach)]])
-    .stepMinor([lonStep, latStep]).stepMajor([720, 720]).precision(Math.min(latStep, lonStep) / 8);
+  const across =
+    Math.abs(lat) + reach >= 89 ? 180 : Math.min(180, reach / Math.cos(((Math.abs(lat) + reach) * Math.PI) / 180));
+  const [latStep, lonStep] = [reach / 2.2, Math.min(across, reach / Math.cos((lat * Math.PI) / 180)) / 2.2].map(
+    (most) => (most > 30 ? 30 : roundDown(most)),
+  );
+  const graticule = d3
+    .geoGraticule()
+    .extent([
+      [lon - across, Math.max(-89, lat - reach)],
+      [lon + across, Math.min(89, lat + reach)],
+    ])
+    .stepMinor([lonStep, latStep])
+    .stepMajor([720, 720])
+    .precision(Math.min(latStep, lonStep) / 8);
   const labels = graticule.lines().flatMap(({ coordinates }) => {
     const meridian = coordinates[0][0] === coordinates[1][0];
     const points = coordinates.map(([x, y]) => view.project([y, x]));
@@ -67,7 +87,13 @@ function drawGraticule(view, [lon, lat], reach) {
     return [svg("text", meridian ? { x: along, y: 13, "text-anchor": "middle" } : { x: 4, y: along - 3 }, [text])];
   });
   return [
-    svg("path", { d: d3.geoPath(view.projection)(graticule()) ?? "", fill: "none", stroke: "#7d93a5", "stroke-opacity": 0.2, "stroke-width": 0.6 }),
+    svg("path", {
+      d: d3.geoPath(view.projection)(graticule()) ?? "",
+      fill: "none",
+      stroke: "#7d93a5",
+      "stroke-opacity": 0.2,
+      "stroke-width": 0.6,
+    }),
     svg("g", { "font-size": 10, fill: faint }, labels),
   ];
 }
@@ -82,8 +108,17 @@ function crossing(points, axis) {
 
 /** @type {(view: View, tracks: Place[][]) => SVGElement} */
 export function drawTracks(view, tracks) {
-  const d = tracks.map((track) => `M${track.map((place) => view.project(place).map((value) => value.toFixed(1))).join("L")}`).join("");
-  return svg("path", { id: "tracks", d, fill: "none", "stroke-linejoin": "round", "stroke-linecap": "round", ...lines.track });
+  const d = tracks
+    .map((track) => `M${track.map((place) => view.project(place).map((value) => value.toFixed(1))).join("L")}`)
+    .join("");
+  return svg("path", {
+    id: "tracks",
+    d,
+    fill: "none",
+    "stroke-linejoin": "round",
+    "stroke-linecap": "round",
+    ...lines.track,
+  });
 }
 
 /** @type {(view: View) => {bar: SVGElement, box: Box}} It is true in the middle of the screen. */
@@ -96,5 +131,8 @@ export function drawScale(view) {
     svg("path", { d: `M14 ${base - 5}v5h${length.toFixed(1)}v-5`, fill: "none", stroke: ink, "stroke-width": 1.2 }),
     svg("text", { x: 14 + length / 2, y: base - 5, "text-anchor": "middle", "font-size": 11, fill: ink }, [text]),
   ]);
-  return { bar, box: { left: 10, right: 18 + Math.max(length, textWidth(text, 11)), top: base - 18, bottom: base + 4 } };
+  return {
+    bar,
+    box: { left: 10, right: 18 + Math.max(length, textWidth(text, 11)), top: base - 18, bottom: base + 4 },
+  };
 }

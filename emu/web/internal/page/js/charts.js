@@ -28,7 +28,10 @@ export class Charts {
   /** @type {(index: number, count: number) => {width: number, height: number}} */
   size(index, count) {
     const share = (byId("stage", HTMLElement).clientHeight - labelHeight) / count - captionHeight;
-    return { width: this.root.clientWidth, height: Math.floor(Math.min(220, Math.max(80, share))) + (index === count - 1 ? labelHeight : 0) };
+    return {
+      width: this.root.clientWidth,
+      height: Math.floor(Math.min(220, Math.max(80, share))) + (index === count - 1 ? labelHeight : 0),
+    };
   }
 
   /** @param {Chart[]} charts */
@@ -53,20 +56,54 @@ export class Charts {
   draw(chart, size, last) {
     const [caption, head] = [html("figcaption"), html("div", { class: "head" })];
     const figure = this.root.appendChild(html("figure", { class: "chart" }, caption));
-    const look = { stroke: faint, font: `11px ${font}`, grid: { stroke: "#e9edf1", width: 1 }, ticks: { show: false }, gap: 3 };
-    const plot = new uPlot({
-      ...size,
-      padding: [6, 12, 0, 0],
-      legend: { show: false },
-      cursor: { show: false },
-      scales: { x: { time: false, range: this.axis.range }, y: { range: (_plot, _least, most) => [0, most > 0 ? 1.12 * most : 1] } },
-      axes: [
-        { ...look, size: 18, values: (_, ticks) => ticks.map(String), ...(last && { label: this.axis.label, labelSize: labelHeight, labelFont: look.font }) },
-        { ...look, size: 68, space: 22, values: (_, ticks) => ticks.map((tick) => (tick === 0 ? "0" : chart.whole && tick % 1 !== 0 ? "" : chart.whole ? plain(tick) : chart.format(tick))) },
-      ],
-      series: [{}, ...chart.series.map(({ colour }) => ({ stroke: colour, width: 1.4, points: { show: false }, paths: uPlot.paths.stepped?.({ align: 1, alignGaps: 1 }) }))],
-      hooks: { drawClear: [(drawn) => this.shadePauses(drawn)] },
-    }, columns(chart), figure);
+    const look = {
+      stroke: faint,
+      font: `11px ${font}`,
+      grid: { stroke: "#e9edf1", width: 1 },
+      ticks: { show: false },
+      gap: 3,
+    };
+    const plot = new uPlot(
+      {
+        ...size,
+        padding: [6, 12, 0, 0],
+        legend: { show: false },
+        cursor: { show: false },
+        scales: {
+          x: { time: false, range: this.axis.range },
+          y: { range: (_plot, _least, most) => [0, most > 0 ? 1.12 * most : 1] },
+        },
+        axes: [
+          {
+            ...look,
+            size: 18,
+            values: (_, ticks) => ticks.map(String),
+            ...(last && { label: this.axis.label, labelSize: labelHeight, labelFont: look.font }),
+          },
+          {
+            ...look,
+            size: 68,
+            space: 22,
+            values: (_, ticks) =>
+              ticks.map((tick) =>
+                tick === 0 ? "0" : chart.whole && tick % 1 !== 0 ? "" : chart.whole ? plain(tick) : chart.format(tick),
+              ),
+          },
+        ],
+        series: [
+          {},
+          ...chart.series.map(({ colour }) => ({
+            stroke: colour,
+            width: 1.4,
+            points: { show: false },
+            paths: uPlot.paths.stepped?.({ align: 1, alignGaps: 1 }),
+          })),
+        ],
+        hooks: { drawClear: [(drawn) => this.shadePauses(drawn)] },
+      },
+      columns(chart),
+      figure,
+    );
     plot.over.append(head);
     /** @param {PointerEvent} event */
     const scrub = (event) => event.buttons === 1 && this.axis.seek(plot.posToVal(event.offsetX, "x"));
@@ -93,7 +130,9 @@ export class Charts {
     const [start, end] = this.axis.range();
     for (const { chart, caption, head } of this.drawn) {
       const i = lastBy(chart.times, time, Number);
-      const values = chart.series.map(({ name, colour, values }) => html("span", {}, swatch(colour), `${name} ${known(values[i], chart.format)}`));
+      const values = chart.series.map(({ name, colour, values }) =>
+        html("span", {}, swatch(colour), `${name} ${known(values[i], chart.format)}`),
+      );
       caption.replaceChildren(html("b", {}, chart.title), ...values);
       caption.title = values.map((value) => value.textContent).join("\n");
       head.style.left = `${(100 * (time - start)) / (end - start)}%`;

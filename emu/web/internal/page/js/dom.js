@@ -26,7 +26,8 @@ export function fill(element, attributes, children = []) {
 export const html = (tag, attributes = {}, ...children) => fill(document.createElement(tag), attributes, children);
 
 /** @type {(tag: string, attributes?: Attributes, children?: Child[]) => SVGElement} */
-export const svg = (tag, attributes = {}, children = []) => fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
+export const svg = (tag, attributes = {}, children = []) =>
+  fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
 /**
  * @template {Element} E
@@ -49,11 +50,17 @@ export function button(label, action, look = "text") {
 /** @type {(head: string[], rows: Child[][]) => HTMLElement} */
 export function table(head, rows) {
   const body = rows.map((row) => html("tr", {}, ...row.map((cell) => html("td", {}, cell))));
-  return html("table", {}, html("thead", {}, html("tr", {}, ...head.map((cell) => html("th", {}, cell)))), fill(html("tbody"), {}, body));
+  return html(
+    "table",
+    {},
+    html("thead", {}, html("tr", {}, ...head.map((cell) => html("th", {}, cell)))),
+    fill(html("tbody"), {}, body),
+  );
 }
 
 /** @type {(rows: Child[][]) => HTMLElement} */
-export const facts = (rows) => html("table", {}, ...rows.map(([name, value]) => html("tr", {}, html("th", {}, name), html("td", {}, value))));
+export const facts = (rows) =>
+  html("table", {}, ...rows.map(([name, value]) => html("tr", {}, html("th", {}, name), html("td", {}, value))));
 
 /** @param {string} colour */
 export const swatch = (colour) => html("span", { class: "swatch", style: `background:${colour}` });

@@ -8,21 +8,24 @@ import { lastBy } from "#search";
 const rowHeight = 22;
 
 /** @type {Record<string, (value: any) => string>} */
-const wordings = {
+const formatters = {
   node: (name) => `at ${name}`,
   rate_bps: rate,
   delay_us: (delay) => milliseconds(delay / 1000),
   loss: (loss) => `loss ${percent(loss)}`,
   down: (down) => (down ? "down" : "up"),
-  paths: (/** @type {PlacedPath[]} */ paths) => paths.map(({ nodes, share }) => nodes.join(" → ") + (paths.length > 1 ? ` (${percent(share)})` : "")).join(" and "),
+  paths: (/** @type {PlacedPath[]} */ paths) =>
+    paths.map(({ nodes, share }) => nodes.join(" → ") + (paths.length > 1 ? ` (${percent(share)})` : "")).join(" and "),
 };
-const unsaid = new Set(["t", "time", "kind", "a", "b", "a_beam", "b_beam"]);
+const hiddenKeys = new Set(["t", "time", "kind", "a", "b", "a_beam", "b_beam"]);
 
 /** @param {RunEvent} event */
 function describe(event) {
   const details = Object.entries(event).flatMap(([key, value]) => {
-    if (unsaid.has(key) || value === null) return [];
-    return Object.hasOwn(wordings, key) ? wordings[key](value) : `${key} ${typeof value === "object" ? JSON.stringify(value) : value}`;
+    if (hiddenKeys.has(key) || value === null) return [];
+    return Object.hasOwn(formatters, key)
+      ? formatters[key](value)
+      : `${key} ${typeof value === "object" ? JSON.stringify(value) : value}`;
   });
   return [...(event.a ? [`${event.a} – ${event.b}`] : []), ...details].join(", ");
 }
@@ -47,9 +50,13 @@ export class EventList {
   /** @param {RunEvent[]} events */
   add(events) {
     const most = 200_000;
-    this.all = this.all.concat(events.map((event) => ({ time: event.time, kind: event.kind, text: describe(event) }))).slice(-most);
+    this.all = this.all
+      .concat(events.map((event) => ({ time: event.time, kind: event.kind, text: describe(event) })))
+      .slice(-most);
     const words = this.filter.value.toLowerCase().split(/\s+/);
-    this.matching = this.all.filter(({ kind, text }) => words.every((word) => `${kind} ${text}`.toLowerCase().includes(word)));
+    this.matching = this.all.filter(({ kind, text }) =>
+      words.every((word) => `${kind} ${text}`.toLowerCase().includes(word)),
+    );
     this.sheet.style.height = `${this.matching.length * rowHeight}px`;
     this.mark(this.time);
     this.draw();
@@ -67,10 +74,20 @@ export class EventList {
 
   draw() {
     const first = Math.floor(this.root.scrollTop / rowHeight);
-    const rows = this.matching.slice(first, first + 2 + this.root.clientHeight / rowHeight).map(({ time, kind, text }, n) => {
-      const row = button("", () => this.seek(time), first + n > this.latest ? "ahead" : first + n === this.latest ? "latest" : "");
-      return fill(row, { style: `top:${(first + n) * rowHeight}px`, title: text }, [seconds(time), kind, text].map((cell) => html("span", {}, cell)));
-    });
+    const rows = this.matching
+      .slice(first, first + 2 + this.root.clientHeight / rowHeight)
+      .map(({ time, kind, text }, n) => {
+        const row = button(
+          "",
+          () => this.seek(time),
+          first + n > this.latest ? "ahead" : first + n === this.latest ? "latest" : "",
+        );
+        return fill(
+          row,
+          { style: `top:${(first + n) * rowHeight}px`, title: text },
+          [seconds(time), kind, text].map((cell) => html("span", {}, cell)),
+        );
+      });
     this.sheet.replaceChildren(...rows);
   }
 }

@@ -33,8 +33,13 @@ export class Inspector {
     this.root.hidden = !selection;
     this.root.replaceChildren();
     if (!selection) return;
-    const title = ("link" in selection ? selection.link : [selection.aircraft]).map((i) => this.fleet[i].name).join(" – ");
-    const close = fill(button("✕", () => this.map.select(null)), { "aria-label": "Close" });
+    const title = ("link" in selection ? selection.link : [selection.aircraft])
+      .map((i) => this.fleet[i].name)
+      .join(" – ");
+    const close = fill(
+      button("✕", () => this.map.select(null)),
+      { "aria-label": "Close" },
+    );
     this.body = html("div");
     this.root.append(html("h2", {}, title, close), this.body, this.extras.tools?.(selection) ?? "");
     this.update();
@@ -43,20 +48,30 @@ export class Inspector {
   update() {
     const { scene, selection } = this.map;
     if (!scene || !selection) return;
-    refresh(this.body, ...("link" in selection ? this.aboutLink(scene, selection.link) : this.aboutAircraft(scene, selection.aircraft)));
+    refresh(
+      this.body,
+      ...("link" in selection ? this.aboutLink(scene, selection.link) : this.aboutAircraft(scene, selection.aircraft)),
+    );
   }
 
   /** @type {(scene: Scene, index: number) => Child[]} */
   aboutAircraft(scene, index) {
     const [aircraft, place] = [this.fleet[index], scene.places[index]];
     const beams = Array.from({ length: aircraft.beams }, (_, beam) => {
-      const link = scene.links.find(({ a, b, aBeam, bBeam }) => (a === index && aBeam === beam) || (b === index && bBeam === beam));
+      const link = scene.links.find(
+        ({ a, b, aBeam, bBeam }) => (a === index && aBeam === beam) || (b === index && bBeam === beam),
+      );
       if (!link) return [`beam${beam}`, "–", "", "", ""];
       const peer = button(this.fleet[link.a + link.b - index].name, () => this.map.select({ link: [link.a, link.b] }));
       return [`beam${beam}`, peer, ...(link.cut ? ["cut", "", ""] : quality(link))];
     });
     return [
-      facts([...(aircraft.role ? [["role", aircraft.role]] : []), ["address", aircraft.address], ["node label", String(aircraft.label)], ...whereabouts(aircraft, place)]),
+      facts([
+        ...(aircraft.role ? [["role", aircraft.role]] : []),
+        ["address", aircraft.address],
+        ["node label", String(aircraft.label)],
+        ...positionFacts(aircraft, place),
+      ]),
       html("h3", {}, "Beams"),
       table(["beam", "neighbour", "rate", "delay", "loss"], beams),
     ];
@@ -70,13 +85,20 @@ export class Inspector {
     const [linkRate, delay, loss] = quality(link);
     /** @type {(end: number, beam: number) => Child[]} */
     const end = (end, beam) => [button(this.fleet[end].name, () => this.map.select({ aircraft: end })), `beam${beam}`];
-    return [facts([
-      ["state", link.cut ? "cut by an override" : link.overridden ? "up, overridden" : "up"],
-      end(a, link.aBeam), end(b, link.bBeam),
-      ...(from && to && this.fleet[a].positioned && this.fleet[b].positioned ? [["distance", distance(range(from, to))]] : []),
-      ["rate", linkRate], ["delay", delay], ["loss", loss],
-      ...(this.extras.linkFacts?.(a, b) ?? []),
-    ])];
+    return [
+      facts([
+        ["state", link.cut ? "cut by an override" : link.overridden ? "up, overridden" : "up"],
+        end(a, link.aBeam),
+        end(b, link.bBeam),
+        ...(from && to && this.fleet[a].positioned && this.fleet[b].positioned
+          ? [["distance", distance(range(from, to))]]
+          : []),
+        ["rate", linkRate],
+        ["delay", delay],
+        ["loss", loss],
+        ...(this.extras.linkFacts?.(a, b) ?? []),
+      ]),
+    ];
   }
 }
 
@@ -84,10 +106,14 @@ export class Inspector {
 const quality = (link) => [rate(link.rate), milliseconds(link.delay / 1000), percent(link.loss)];
 
 /** @type {(aircraft: Aircraft, place: Place | null) => string[][]} */
-function whereabouts(aircraft, place) {
+function positionFacts(aircraft, place) {
   if (!place) return [["state", "not in the air"]];
   if (!aircraft.positioned) return [];
-  return [["position", `${degrees(place[0], "NS")} ${degrees(place[1], "EW")}`], ["altitude", `${count(place[2])} m`], ["heading", `${Math.round(place[3]) % 360}°`]];
+  return [
+    ["position", `${degrees(place[0], "NS")} ${degrees(place[1], "EW")}`],
+    ["altitude", `${count(place[2])} m`],
+    ["heading", `${Math.round(place[3]) % 360}°`],
+  ];
 }
 
 /** @type {(from: Place, to: Place) => number} The straight line between two points over WGS-84. */
@@ -96,7 +122,11 @@ function range(from, to) {
   const [p, q] = [from, to].map(([lat, lon, alt]) => {
     const [phi, lambda] = [(lat * Math.PI) / 180, (lon * Math.PI) / 180];
     const normal = radius / Math.sqrt(1 - eccentricity2 * Math.sin(phi) ** 2);
-    return [(normal + alt) * Math.cos(phi) * Math.cos(lambda), (normal + alt) * Math.cos(phi) * Math.sin(lambda), (normal * (1 - eccentricity2) + alt) * Math.sin(phi)];
+    return [
+      (normal + alt) * Math.cos(phi) * Math.cos(lambda),
+      (normal + alt) * Math.cos(phi) * Math.sin(lambda),
+      (normal * (1 - eccentricity2) + alt) * Math.sin(phi),
+    ];
   });
   return Math.hypot(p[0] - q[0], p[1] - q[1], p[2] - q[2]);
 }

@@ -4,7 +4,11 @@
 import { svg } from "#dom";
 import { ink, textWidth } from "#style";
 
-/** @typedef {{key: string, text: string, at: Point, bold: boolean, colour?: string, away: Point[]}} Label `away` holds the far ends of the lines that meet it. */
+/**
+ * @typedef {{
+ *   key: string, text: string, at: Point, bold: boolean, colour?: string, away: Point[],
+ * }} Label `away` holds the far ends of the lines that meet it.
+ */
 
 const sides = Array.from({ length: 12 }, (_, i) => (i * Math.PI) / 6);
 const mostLabels = 400;
@@ -31,24 +35,44 @@ export class Labeller {
         const reach = Math.min((halfWidth + clearance) / Math.abs(dx), (halfHeight + clearance) / Math.abs(dy));
         const [x, y] = [label.at[0] + dx * reach, label.at[1] + dy * reach];
         const box = { left: x - halfWidth, right: x + halfWidth, top: y - halfHeight, bottom: y + halfHeight };
-        const inside = box.left > within.left && box.right < within.right && box.top > within.top && box.bottom < within.bottom;
+        const inside =
+          box.left > within.left && box.right < within.right && box.top > within.top && box.bottom < within.bottom;
         if (!inside || boxes.some((other) => overlap(box, other))) continue;
         boxes.push(box);
         this.sides.set(label.key, side);
-        return [svg("text", { x, y: y + 0.35 * size, fill: label.colour ?? ink, "font-weight": label.bold ? "bold" : "normal" }, [label.text])];
+        return [
+          svg(
+            "text",
+            { x, y: y + 0.35 * size, fill: label.colour ?? ink, "font-weight": label.bold ? "bold" : "normal" },
+            [label.text],
+          ),
+        ];
       }
       return [];
     });
     // The halo is a copy behind, since not every drawing program knows paint-order.
-    const halo = svg("g", { stroke: "#fff", "stroke-width": 3, "stroke-linejoin": "round", opacity: 0.9, "aria-hidden": "true" }, texts.map((text) => text.cloneNode(true)));
-    return svg("g", { "font-size": size, "text-anchor": "middle", "pointer-events": "none" }, [halo, svg("g", { id: "labels" }, texts)]);
+    const halo = svg(
+      "g",
+      { stroke: "#fff", "stroke-width": 3, "stroke-linejoin": "round", opacity: 0.9, "aria-hidden": "true" },
+      texts.map((text) => text.cloneNode(true)),
+    );
+    return svg("g", { "font-size": size, "text-anchor": "middle", "pointer-events": "none" }, [
+      halo,
+      svg("g", { id: "labels" }, texts),
+    ]);
   }
 
   /** @param {Label} label */
   ranked({ key, at, away }) {
     const angles = away.map(([x, y]) => Math.atan2(y - at[1], x - at[0]));
     /** @param {number} side */
-    const merit = (side) => Math.min(1.5, ...angles.map((angle) => Math.acos(Math.cos(angle - side)))) + (this.sides.get(key) === side ? 0.3 : 0) - 0.05 * Math.sin(side);
-    return sides.map((side) => [side, merit(side)]).sort((a, b) => b[1] - a[1]).map(([side]) => side);
+    const merit = (side) =>
+      Math.min(1.5, ...angles.map((angle) => Math.acos(Math.cos(angle - side)))) +
+      (this.sides.get(key) === side ? 0.3 : 0) -
+      0.05 * Math.sin(side);
+    return sides
+      .map((side) => [side, merit(side)])
+      .sort((a, b) => b[1] - a[1])
+      .map(([side]) => side);
   }
 }

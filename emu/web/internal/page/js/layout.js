@@ -18,8 +18,10 @@ export function layOut(size, pairs) {
       let [x, y, weights] = [0, 0, 0];
       for (let j = 0; j < size; j++) {
         if (j === i) continue;
-        const dx = point[0] - points[j][0], dy = point[1] - points[j][1];
-        const stretch = hops[i][j] / (Math.sqrt(dx * dx + dy * dy) || 1), weight = 1 / hops[i][j] ** 2;
+        const dx = point[0] - points[j][0],
+          dy = point[1] - points[j][1];
+        const stretch = hops[i][j] / (Math.sqrt(dx * dx + dy * dy) || 1),
+          weight = 1 / hops[i][j] ** 2;
         x += weight * (points[j][0] + stretch * dx);
         y += weight * (points[j][1] + stretch * dy);
         weights += weight;
@@ -72,6 +74,9 @@ function firstGuess(hops) {
   const east = hops[farthest(west)];
   const north = hops[farthest(west.map((count, i) => Math.min(count, east[i])))];
   const south = hops[farthest(north.map((count, i) => Math.min(count, west[i], east[i])))];
-  // The nudge parts aircraft that the four cannot tell apart.
-  return hops.map((_, i) => [(west[i] - east[i]) / 2 + 0.01 * Math.cos(i), (north[i] - south[i]) / 2 + 0.01 * Math.sin(i)]);
+  // A small offset separates aircraft that are equally far from all four.
+  return hops.map((_, i) => [
+    (west[i] - east[i]) / 2 + 0.01 * Math.cos(i),
+    (north[i] - south[i]) / 2 + 0.01 * Math.sin(i),
+  ]);
 }

@@ -22,13 +22,19 @@ const stroke = (look) => svg("line", { x1: 0, x2: 22, ...look });
 export function legendOf(source, scene, shown) {
   const roles = new Set(["", ...source.fleet.map((aircraft) => aircraft.role ?? "")]);
   /** @type {Entry[]} */
-  const network = [...roles].map((role) => ({ text: role || "aircraft", mark: drawIcon(role, shown.schematic ? dotShape : planeShape, "translate(13 0)rotate(90)scale(.75)") }));
+  const network = [...roles].map((role) => ({
+    text: role || "aircraft",
+    mark: drawIcon(role, shown.schematic ? dotShape : planeShape, "translate(13 0)rotate(90)scale(.75)"),
+  }));
   if (shown.tracks) network.push({ text: "track", mark: stroke(lines.track) });
   for (const kind of shown.links ? new Set([/** @type {const} */ ("link"), ...scene.links.map(kindOf)]) : []) {
     network.push({ text: linkNames[kind], mark: stroke(lines[kind]) });
   }
   if (shown.schematic) network.push({ text: "laid out by hops, not by position" });
-  const flows = shown.flows.map((flow) => ({ text: source.flows[flow], mark: stroke({ stroke: colour(flow), "stroke-width": 3 }) }));
+  const flows = shown.flows.map((flow) => ({
+    text: source.flows[flow],
+    mark: stroke({ stroke: colour(flow), "stroke-width": 3 }),
+  }));
   const which = source.flows.length > flows.length ? `, ${flows.length} of ${source.flows.length} flows` : "";
   return flows.length > 0 ? [network, [{ text: `${source.pathsFrom}${which}:` }, ...flows]] : [network];
 }
@@ -44,7 +50,10 @@ export function drawLegend(groups, clock, width) {
       const indent = mark ? markWidth : 0;
       const span = indent + textWidth(text, size);
       if (x > 2 && x + span > width - clockWidth) [x, y] = [2, y + rowHeight];
-      const entry = svg("g", { transform: `translate(${x.toFixed(0)} ${y})` }, [mark ?? "", svg("text", { x: indent, y: 4, fill: mark ? ink : faint }, [text])]);
+      const entry = svg("g", { transform: `translate(${x.toFixed(0)} ${y})` }, [
+        mark ?? "",
+        svg("text", { x: indent, y: 4, fill: mark ? ink : faint }, [text]),
+      ]);
       x += span + 14;
       return entry;
     });

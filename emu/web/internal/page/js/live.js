@@ -27,24 +27,35 @@ export class Live {
     this.feed = new Feed(fleet, state);
     this.map = new NetworkMap(this.feed, lands);
     this.inspector = new Inspector(this.map, {
-      tools: (selection) => ("link" in selection ? linkForm(fleet[selection.link[0]].name, fleet[selection.link[1]].name) : forwardingTable(fleet[selection.aircraft].name)),
+      tools: (selection) =>
+        "link" in selection
+          ? linkForm(fleet[selection.link[0]].name, fleet[selection.link[1]].name)
+          : forwardingTable(fleet[selection.aircraft].name),
     });
     /** @type {(verb: string, body?: object) => Promise<void>} */
     const order = (verb, body = {}) => call(verb, body).then(() => showFault(""), showFault);
-    this.player = new Player({
-      toggle: () => order(this.state.status.state === "playing" ? "pause" : "play"),
-      seek: (t) => order("seek", { t }),
-      setSpeed: (speed) => order("speed", { speed }),
-    }, "change");
+    this.player = new Player(
+      {
+        toggle: () => order(this.state.status.state === "playing" ? "pause" : "play"),
+        seek: (t) => order("seek", { t }),
+        setSpeed: (speed) => order("speed", { speed }),
+      },
+      "change",
+    );
     const readings = () => this.feed.readings;
-    this.charts = new Charts({ label: "real time since this page was opened (s)", range: () => [readings()[0].time, Math.max(30, readings().at(-1)?.time ?? 0)], pauses: [], seek: () => {} });
+    this.charts = new Charts({
+      label: "real time since this page was opened (s)",
+      range: () => [readings()[0].time, Math.max(30, readings().at(-1)?.time ?? 0)],
+      pauses: [],
+      seek: () => {},
+    });
     this.events = new EventList(() => {});
     this.show();
   }
 
-  /** Asks again and again, but never so often that the asking would load the testbed. */
+  /** Polls, but never so often that it would load the testbed. */
   async follow() {
-    for (let [rest, lost] = [0, false]; ; ) {
+    for (let [rest, lost] = [0, false]; ;) {
       await new Promise((wake) => setTimeout(wake, Math.max(250, 2 * this.feed.fleet.length, rest)));
       const began = performance.now();
       try {
@@ -63,10 +74,26 @@ export class Live {
   }
 
   show() {
-    const { feed, map, state: { status, events } } = this;
-    showBadges([[`live, ${status.state}`], [`${feed.fleet.length} aircraft`], ...badgesOf(status), status.converged ? ["converged", "good"] : ["converging"]]);
+    const {
+      feed,
+      map,
+      state: { status, events },
+    } = this;
+    showBadges([
+      [`live, ${status.state}`],
+      [`${feed.fleet.length} aircraft`],
+      ...badgesOf(status),
+      status.converged ? ["converged", "good"] : ["converging"],
+    ]);
     const end = Math.max(status.replay.duration_s, status.t);
-    this.player.show({ start: 0, end, time: status.t, playing: status.state === "playing", speed: status.replay.speed, clock: seconds(status.t) });
+    this.player.show({
+      start: 0,
+      end,
+      time: status.t,
+      playing: status.state === "playing",
+      speed: status.replay.speed,
+      clock: seconds(status.t),
+    });
     map.show(feed.scene);
     map.redrawTracks();
     map.keepInSight();
@@ -79,16 +106,27 @@ export class Live {
   }
 
   showFlows() {
-    const { map, state: { status, placed } } = this;
+    const {
+      map,
+      state: { status, placed },
+    } = this;
     /** @param {{name: string}} flow */
-    const cell = ({ name }) => flowCell(name, this.feed.flows.indexOf(name), (flow) => (map.focus = map.focus === flow ? null : flow));
+    const cell = ({ name }) =>
+      flowCell(name, this.feed.flows.indexOf(name), (flow) => (map.focus = map.focus === flow ? null : flow));
     const placements = (placed ?? []).map((flow) => [
-      cell(flow), flow.state, (flow.paths ?? []).map(({ nodes, share }) => `${nodes.join(" → ")} (${percent(share)})`).join(" and "), flow.reason ?? "",
+      cell(flow),
+      flow.state,
+      (flow.paths ?? []).map(({ nodes, share }) => `${nodes.join(" → ")} (${percent(share)})`).join(" and "),
+      flow.reason ?? "",
     ]);
     refresh(
       byId("figures", HTMLElement),
-      ...(status.flows.length > 0 ? [html("h2", {}, "Flows, as their senders and receivers count"), countedTable(status.flows, cell)] : []),
-      ...(placements.length > 0 ? [html("h2", {}, "At the controller"), table(["flow", "state", "paths", "reason"], placements)] : []),
+      ...(status.flows.length > 0
+        ? [html("h2", {}, "Flows, as their senders and receivers count"), countedTable(status.flows, cell)]
+        : []),
+      ...(placements.length > 0
+        ? [html("h2", {}, "At the controller"), table(["flow", "state", "paths", "reason"], placements)]
+        : []),
     );
   }
 }

@@ -11,7 +11,9 @@ import { Report } from "#report";
 /** @param {string} id Of an element that holds JSON in gzip and base64, or nothing. */
 async function unpack(id) {
   const bytes = Uint8Array.from(atob(byId(id, HTMLScriptElement).text), (character) => character.charCodeAt(0));
-  return bytes.length > 0 ? new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"))).json() : null;
+  return bytes.length > 0
+    ? new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"))).json()
+    : null;
 }
 
 try {

@@ -12,7 +12,7 @@ import { font, mostSeries } from "#style";
 import { View } from "#view";
 
 /** @param {string} layer */
-const ticked = (layer) => byId(`show-${layer}`, HTMLInputElement).checked;
+const isChecked = (layer) => byId(`show-${layer}`, HTMLInputElement).checked;
 
 export class NetworkMap {
   root = byId("map", SVGSVGElement);
@@ -44,7 +44,12 @@ export class NetworkMap {
     this.pane = svg("svg", {}, [this.ground, this.tracks, this.network]);
     this.border = svg("rect", { x: 0.5, y: 0.5, fill: "none", stroke: "#aab4bd" });
     this.legend = svg("g");
-    fill(this.root, { "font-family": font }, [svg("rect", { width: "100%", height: "100%", fill: "#fff" }), this.pane, this.border, this.legend]);
+    fill(this.root, { "font-family": font }, [
+      svg("rect", { width: "100%", height: "100%", fill: "#fff" }),
+      this.pane,
+      this.border,
+      this.legend,
+    ]);
     this.followPointer();
     this.offerTools();
     new ResizeObserver(() => this.draw()).observe(this.root);
@@ -72,8 +77,12 @@ export class NetworkMap {
     const { scene, view, source } = this;
     if (!scene) return;
     const shown = {
-      schematic: view.layout !== null, names: ticked("names"), tracks: ticked("tracks") && !view.layout, links: ticked("links"),
-      flows: ticked("flows") ? this.shownFlows() : [], selection: this.selection,
+      schematic: view.layout !== null,
+      names: isChecked("names"),
+      tracks: isChecked("tracks") && !view.layout,
+      links: isChecked("links"),
+      flows: isChecked("flows") ? this.shownFlows() : [],
+      selection: this.selection,
     };
     const { width, height } = this.root.getBoundingClientRect();
     const legend = drawLegend(legendOf(source, scene, shown), `t = ${seconds(scene.t)}`, width);
@@ -81,7 +90,9 @@ export class NetworkMap {
     this.legend.replaceChildren(legend.key);
     this.tracks.setAttribute("display", shown.tracks ? "inline" : "none");
     if (this.groundIsStale) this.drawGround();
-    this.network.replaceChildren(...drawNetwork(scene, shown, { view, fleet: source.fleet, labeller: this.labeller, taken: this.taken }));
+    this.network.replaceChildren(
+      ...drawNetwork(scene, shown, { view, fleet: source.fleet, labeller: this.labeller, taken: this.taken }),
+    );
   }
 
   /** @type {(width: number, height: number) => void} */
@@ -112,7 +123,8 @@ export class NetworkMap {
   /** Fits again when an aircraft has flown off the map, unless the user chose the view. */
   keepInSight() {
     const { view } = this;
-    if (!this.moved && this.scene?.places.some((place, i) => place && !view.shows(view.point(i, place)))) this.move(() => view.fit(), false);
+    if (!this.moved && this.scene?.places.some((place, i) => place && !view.shows(view.point(i, place))))
+      this.move(() => view.fit(), false);
   }
 
   /** @type {(change: () => void, moved?: boolean) => void} */
@@ -128,7 +140,8 @@ export class NetworkMap {
     let press = null;
     // What was hit is noted at the press, since playing replaces it before the release.
     this.root.addEventListener("pointerdown", (event) => {
-      if (event.button === 0) press = { at: [event.clientX, event.clientY], dragged: false, hit: selectionOf(event.target) };
+      if (event.button === 0)
+        press = { at: [event.clientX, event.clientY], dragged: false, hit: selectionOf(event.target) };
     });
     addEventListener("pointermove", (event) => {
       if (!press) return;
@@ -141,11 +154,20 @@ export class NetworkMap {
       if (press && !press.dragged) this.select(press.hit);
       press = null;
     });
-    this.root.addEventListener("wheel", (event) => {
-      event.preventDefault();
-      const { left, top } = this.root.getBoundingClientRect();
-      this.move(() => this.view.zoom(2 ** (-event.deltaY / (event.deltaMode ? 12 : 400)), [event.clientX - left, event.clientY - top]));
-    }, { passive: false });
+    this.root.addEventListener(
+      "wheel",
+      (event) => {
+        event.preventDefault();
+        const { left, top } = this.root.getBoundingClientRect();
+        this.move(() =>
+          this.view.zoom(2 ** (-event.deltaY / (event.deltaMode ? 12 : 400)), [
+            event.clientX - left,
+            event.clientY - top,
+          ]),
+        );
+      },
+      { passive: false },
+    );
     addEventListener("keydown", (event) => event.key === "Escape" && this.select(null));
   }
 
@@ -157,15 +179,22 @@ export class NetworkMap {
       save: () => download("map.svg", "image/svg+xml", this.asFile()),
     };
     for (const [id, action] of Object.entries(actions)) byId(id, HTMLButtonElement).addEventListener("click", action);
-    for (const layer of ["names", "tracks", "links", "flows"]) byId(`show-${layer}`, HTMLInputElement).addEventListener("change", () => this.draw());
-    const find = fill(byId("find", HTMLSelectElement), {}, this.source.fleet.map(({ name }, value) => html("option", { value }, name)));
+    for (const layer of ["names", "tracks", "links", "flows"])
+      byId(`show-${layer}`, HTMLInputElement).addEventListener("change", () => this.draw());
+    const find = fill(
+      byId("find", HTMLSelectElement),
+      {},
+      this.source.fleet.map(({ name }, value) => html("option", { value }, name)),
+    );
     find.addEventListener("change", () => this.select(find.value ? { aircraft: Number(find.value) } : null));
   }
 
   asFile() {
     const { width, height } = this.root.getBoundingClientRect();
     const layers = [...this.root.children].map((layer) => layer.cloneNode(true));
-    return new XMLSerializer().serializeToString(svg("svg", { width, height, viewBox: `0 0 ${width} ${height}`, "font-family": font }, layers));
+    return new XMLSerializer().serializeToString(
+      svg("svg", { width, height, viewBox: `0 0 ${width} ${height}`, "font-family": font }, layers),
+    );
   }
 }
 
@@ -173,5 +202,7 @@ export class NetworkMap {
 function selectionOf(target) {
   const hit = target instanceof Element ? target.closest("[data-aircraft], [data-link]") : null;
   if (!(hit instanceof SVGElement)) return null;
-  return hit.dataset.link ? { link: hit.dataset.link.split(" ").map(Number) } : { aircraft: Number(hit.dataset.aircraft) };
+  return hit.dataset.link
+    ? { link: hit.dataset.link.split(" ").map(Number) }
+    : { aircraft: Number(hit.dataset.aircraft) };
 }

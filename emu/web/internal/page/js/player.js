@@ -38,7 +38,11 @@ export class Player {
     this.clock.value = clock;
     this.clock.classList.toggle("long", clock.length > 14);
     if (this.speed.dataset.shown === String(speed)) return;
-    this.speed.replaceChildren(...[...new Set([...speeds, speed])].sort((a, b) => a - b).map((value) => html("option", { value: String(value) }, `${value}×`)));
+    this.speed.replaceChildren(
+      ...[...new Set([...speeds, speed])]
+        .sort((a, b) => a - b)
+        .map((value) => html("option", { value: String(value) }, `${value}×`)),
+    );
     this.speed.value = this.speed.dataset.shown = String(speed);
   }
 }

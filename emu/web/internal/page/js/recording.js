@@ -20,7 +20,9 @@ export class Recording {
   constructor(data) {
     const [frames, events] = [data.map.frames ?? [], data.events ?? []];
     const ready = events.find((event) => event.kind === "ready");
-    const origin = data.analysis ? Date.parse(data.analysis.origin) / 1000 : ((frames.find((frame) => frame.speed > 0) ?? ready ?? events[0])?.time ?? 0);
+    const origin = data.analysis
+      ? Date.parse(data.analysis.origin) / 1000
+      : ((frames.find((frame) => frame.speed > 0) ?? ready ?? events[0])?.time ?? 0);
     this.frames = frames.map((frame) => ({ ...frame, time: frame.time - origin }));
     /** @type {RunEvent[]} */
     this.events = events.map((event) => ({ ...event, time: event.time - origin }));
@@ -28,8 +30,10 @@ export class Recording {
     this.fleet = data.map.aircraft ?? [];
     this.indices = new Map(this.fleet.map((aircraft, i) => [aircraft.name, i]));
     this.analysis = data.analysis;
-    /** Past this time, silence in the captures is no zero. */
-    this.watched = data.analysis?.legend["capture ended early"] ? data.analysis.end_s - data.analysis.bucket_s : Infinity;
+    /** Past this time, the captures show nothing, which does not mean zero. */
+    this.watched = data.analysis?.legend["capture ended early"]
+      ? data.analysis.end_s - data.analysis.bucket_s
+      : Infinity;
 
     /** @type {Map<string, {time: number, link: Link | null}[]>} */
     this.histories = new Map();
@@ -50,7 +54,9 @@ export class Recording {
     // Just past the last change, since a slider rounds its value and could stop short of it.
     this.end = Math.max(this.start, this.lastActivity()) + 0.001;
     /** Whether the scenario's clock is real time throughout. */
-    this.steady = [this.start, this.end, ...this.frames.map(timeOf)].every((time) => time < this.start || Math.abs(this.clock(time).t - time) < 0.25);
+    this.steady = [this.start, this.end, ...this.frames.map(timeOf)].every(
+      (time) => time < this.start || Math.abs(this.clock(time).t - time) < 0.25,
+    );
   }
 
   indexLinks() {
@@ -58,7 +64,10 @@ export class Recording {
     for (const { time, links: rows } of this.frames) {
       for (const [a, b, aBeam, bBeam, rate, delay, loss, state] of rows ?? []) {
         const history = this.histories.get(`${a} ${b}`) ?? [];
-        const link = state === gone ? null : { a, b, aBeam, bBeam, rate, delay, loss, overridden: state >= overridden, cut: state === cut };
+        const link =
+          state === gone
+            ? null
+            : { a, b, aBeam, bBeam, rate, delay, loss, overridden: state >= overridden, cut: state === cut };
         links += Number(link?.cut === false) - Number(history.at(-1)?.link?.cut === false);
         history.push({ time, link });
         this.histories.set(`${a} ${b}`, history);
@@ -83,7 +92,11 @@ export class Recording {
     const stop = this.events.findLast((event) => event.kind === "stop")?.time ?? this.events.at(-1)?.time ?? last;
     const sent = Math.max(last, ...(this.analysis?.flows ?? []).map((flow) => flow.end_s));
     const draining = 5;
-    return stop - last > draining || !this.frames.some((frame) => frame.speed > 0) ? Math.max(stop, sent) : sent - last > 0.2 ? sent : last;
+    return stop - last > draining || !this.frames.some((frame) => frame.speed > 0)
+      ? Math.max(stop, sent)
+      : sent - last > 0.2
+        ? sent
+        : last;
   }
 
   /** @param {number} time */
@@ -95,9 +108,11 @@ export class Recording {
     return { t: frame.speed > 0 && next ? Math.min(t, Math.max(next.t, frame.t)) : t, speed: frame.speed };
   }
 
-  /** The spells in which the clock stood. */
+  /** The periods in which the clock was paused. */
   pauses() {
-    return this.frames.flatMap((frame, i) => (frame.speed === 0 ? [[frame.time, this.frames.at(i + 1)?.time ?? this.end]] : []));
+    return this.frames.flatMap((frame, i) =>
+      frame.speed === 0 ? [[frame.time, this.frames.at(i + 1)?.time ?? this.end]] : [],
+    );
   }
 
   /**
@@ -106,7 +121,12 @@ export class Recording {
    */
   at(time) {
     const links = [...this.histories.values()].flatMap((history) => history[lastBy(history, time, timeOf)]?.link ?? []);
-    return { ...this.clock(time), places: this.places(time), links, paths: this.analysis ? this.pathsTaken(time) : this.pathsGiven(time) };
+    return {
+      ...this.clock(time),
+      places: this.places(time),
+      links,
+      paths: this.analysis ? this.pathsTaken(time) : this.pathsGiven(time),
+    };
   }
 
   /** @param {number} time */
@@ -139,7 +159,11 @@ export class Recording {
       if (i < 0 || time >= series[i].t + bucket + (spacing > bucket ? spacing : 0)) return [];
       const used = series[i].paths ?? [];
       const total = used.reduce((sum, path) => sum + path.packets, 0);
-      return used.map(({ path, packets }) => ({ flow, nodes: this.nodes(measured.paths?.[path]?.nodes ?? []), share: packets / total }));
+      return used.map(({ path, packets }) => ({
+        flow,
+        nodes: this.nodes(measured.paths?.[path]?.nodes ?? []),
+        share: packets / total,
+      }));
     });
   }
 
@@ -149,17 +173,28 @@ export class Recording {
    */
   pathsGiven(time) {
     return [...this.placements.values()].flatMap((history, flow) =>
-      (history[lastBy(history, time, timeOf)]?.paths ?? []).map(({ nodes, share }) => ({ flow, nodes: this.nodes(nodes), share })),
+      (history[lastBy(history, time, timeOf)]?.paths ?? []).map(({ nodes, share }) => ({
+        flow,
+        nodes: this.nodes(nodes),
+        share,
+      })),
     );
   }
 
-  /** @type {(from: number, to: number, time: number) => {throughput_bps: number, utilisation: number | null, notes: string[]} | null} */
+  /**
+   * @type {(from: number, to: number, time: number) =>
+   *   {throughput_bps: number, utilisation: number | null, notes: string[]} | null}
+   */
   load(from, to, time) {
     if (!this.analysis) return null;
-    const link = this.analysis.links?.find((link) => link.from === this.fleet[from].name && link.to === this.fleet[to].name);
+    const link = this.analysis.links?.find(
+      (link) => link.from === this.fleet[from].name && link.to === this.fleet[to].name,
+    );
     const [series, notes] = [link?.series ?? [], link?.notes ?? []];
     const sample = series[lastBy(series, time, startOf)];
-    return sample && time < sample.t + this.analysis.bucket_s ? { ...sample, notes } : { throughput_bps: 0, utilisation: null, notes };
+    return sample && time < sample.t + this.analysis.bucket_s
+      ? { ...sample, notes }
+      : { throughput_bps: 0, utilisation: null, notes };
   }
 
   /** A track is broken where its aircraft left, or the clock was moved. */

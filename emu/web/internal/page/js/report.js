@@ -33,7 +33,12 @@ export class Report {
     this.inspector = new Inspector(this.map, { linkFacts: (a, b) => [...this.load(a, b), ...this.load(b, a)] });
     this.player = new Player({ seek, toggle: () => this.toggle(), setSpeed: (speed) => (this.speed = speed) }, "input");
     const label = recording.steady ? "time (s)" : "real time since the first play (s); grey while the clock stood";
-    this.charts = new Charts({ label, range: () => [Math.min(0, recording.start), recording.end], pauses: recording.steady ? [] : recording.pauses(), seek });
+    this.charts = new Charts({
+      label,
+      range: () => [Math.min(0, recording.start), recording.end],
+      pauses: recording.steady ? [] : recording.pauses(),
+      seek,
+    });
     this.events = new EventList(seek);
     this.events.add(recording.events);
 
@@ -61,7 +66,10 @@ export class Report {
     if (analysis) {
       figures.append(...measuredTables(analysis, counted, { seek: (time) => this.seek(time), focus }));
     } else if (counted.length > 0) {
-      figures.append(html("h2", {}, "Flows, as their senders and receivers counted"), countedTable(counted, ({ name }) => flowCell(name, this.recording.flows.indexOf(name), focus)));
+      figures.append(
+        html("h2", {}, "Flows, as their senders and receivers counted"),
+        countedTable(counted, ({ name }) => flowCell(name, this.recording.flows.indexOf(name), focus)),
+      );
     }
   }
 
@@ -71,7 +79,10 @@ export class Report {
     const load = this.recording.load(from, to, this.time);
     if (!load) return [];
     const used = load.utilisation === null ? [] : [`${percent(load.utilisation)} used`];
-    const figures = this.time > this.recording.watched ? "not captured" : [rate(load.throughput_bps), ...used, ...load.notes].join(", ");
+    const figures =
+      this.time > this.recording.watched
+        ? "not captured"
+        : [rate(load.throughput_bps), ...used, ...load.notes].join(", ");
     return [[`${fleet[from].name} → ${fleet[to].name}`, figures]];
   }
 
@@ -81,7 +92,9 @@ export class Report {
     const time = (this.time = Math.min(end, Math.max(start, wanted)));
     const scene = this.recording.at(time);
     this.playing &&= time < end;
-    const clock = steady ? seconds(time) : `${seconds(time)} · clock ${seconds(scene.t)}, ${scene.speed === 0 ? "stopped" : `at ${scene.speed}×`}`;
+    const clock = steady
+      ? seconds(time)
+      : `${seconds(time)} · clock ${seconds(scene.t)}, ${scene.speed === 0 ? "stopped" : `at ${scene.speed}×`}`;
     this.player.show({ start, end, time, playing: this.playing, speed: this.speed, clock });
     this.map.show(steady ? { ...scene, t: time } : scene);
     this.inspector.update();

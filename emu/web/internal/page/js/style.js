@@ -25,7 +25,8 @@ export const lines = {
 export const roleFills = { "": ink, control: "#ffd23f", gateway: "#ffffff" };
 
 /** An aircraft that flies up the page, 20 units long. */
-export const planeShape = "M0-10C1-10 1.5-8 1.5-6V-3L9.5 2V4L1.5 1.8V6L4 8.2V9.7L0 8.7L-4 9.7V8.2L-1.5 6V1.8L-9.5 4V2L-1.5-3V-6C-1.5-8-1-10 0-10Z";
+export const planeShape =
+  "M0-10C1-10 1.5-8 1.5-6V-3L9.5 2V4L1.5 1.8V6L4 8.2V9.7L0 8.7L-4 9.7V8.2L-1.5 6V1.8L-9.5 4V2L-1.5-3V-6C-1.5-8-1-10 0-10Z";
 
 /** An aircraft that has no position, and so no heading. */
 export const dotShape = "M-7 0A7 7 0 1 0 7 0A7 7 0 1 0-7 0Z";

@@ -26,23 +26,43 @@ const messageOf = (fault) => (fault instanceof Error ? fault.message : String(fa
 
 /** @param {Route} route */
 function rowsOf({ prefix, label, flow, via }) {
-  const match = flow ? `flow ${Object.entries(flow).map((field) => field.join(" ")).join(", ")}` : (prefix ?? `label ${label}`);
+  const match = flow
+    ? `flow ${Object.entries(flow)
+        .map((field) => field.join(" "))
+        .join(", ")}`
+    : (prefix ?? `label ${label}`);
   if (!via?.length) return [[match, "local", ""]];
-  return via.map((hop, i) => [i === 0 ? match : "", hop.interface + (via.length > 1 && hop.weight ? ` ×${hop.weight}` : ""), hop.labels?.join(" ") || (label ? "pop" : "")]);
+  return via.map((hop, i) => [
+    i === 0 ? match : "",
+    hop.interface + (via.length > 1 && hop.weight ? ` ×${hop.weight}` : ""),
+    hop.labels?.join(" ") || (label ? "pop" : ""),
+  ]);
 }
 
 /** @type {(a: string, b: string) => HTMLElement} */
 export function linkForm(a, b) {
-  const fields = Object.entries({ rate: "10Mbit", delay: "20ms", loss: "1%" }).map(([name, placeholder]) => html("input", { type: "text", name, placeholder, autocomplete: "off" }));
+  const fields = Object.entries({ rate: "10Mbit", delay: "20ms", loss: "1%" }).map(([name, placeholder]) =>
+    html("input", { type: "text", name, placeholder, autocomplete: "off" }),
+  );
   const refusal = html("p", { role: "alert" });
   /** @type {(verb: string, change: object) => void} */
-  const send = (verb, change) => void call(`link/${verb}`, { a, b, ...change }).then(() => "", messageOf).then((message) => (refusal.textContent = message));
+  const send = (verb, change) =>
+    void call(`link/${verb}`, { a, b, ...change })
+      .then(() => "", messageOf)
+      .then((message) => (refusal.textContent = message));
   const form = html(
-    "form", {},
+    "form",
+    {},
     ...fields.map((field) => html("label", {}, field.name, field)),
     html("button", { name: "set" }, "Set"),
-    Object.assign(button("Cut", () => send("set", { down: true }), ""), { name: "cut" }),
-    Object.assign(button("Restore", () => send("reset", {}), ""), { name: "restore" }),
+    Object.assign(
+      button("Cut", () => send("set", { down: true }), ""),
+      { name: "cut" },
+    ),
+    Object.assign(
+      button("Restore", () => send("reset", {}), ""),
+      { name: "restore" },
+    ),
     refusal,
   );
   form.addEventListener("submit", (event) => {

@@ -12,12 +12,26 @@
  * @property {Analysis | null} analysis
  */
 
-/** @typedef {{name: string, role?: string, address: string, label: number, beams: number, positioned: boolean}} Aircraft */
+/**
+ * @typedef {{
+ *   name: string, role?: string, address: string, label: number, beams: number, positioned: boolean,
+ * }} Aircraft
+ */
 /** @typedef {number[]} Place Latitude, longitude, altitude and heading. */
 /** @typedef {{time: number, t: number, speed: number, at?: (Place | null)[], links?: number[][]}} Frame */
 /** @typedef {{t: number, time: number, kind: string} & Record<string, unknown>} RunEvent */
-/** @typedef {{steps: number, skipped: number, late_p99_ms: number, late_max_ms: number, kept_up: boolean, speed: number, reached_s: number, played_s: number, seeks: number, duration_s: number}} Replay */
-/** @typedef {{name: string, from: string, to: string, sent: number, received: number, delay_ms: {p50: number, p99: number} | null}} Counted */
+/**
+ * @typedef {{
+ *   steps: number, skipped: number, late_p99_ms: number, late_max_ms: number, kept_up: boolean, speed: number,
+ *   reached_s: number, played_s: number, seeks: number, duration_s: number,
+ * }} Replay
+ */
+/**
+ * @typedef {{
+ *   name: string, from: string, to: string, sent: number, received: number, delay_ms: {p50: number,
+ *   p99: number} | null,
+ * }} Counted
+ */
 
 /**
  * @typedef {object} Summary
@@ -44,13 +58,20 @@
  * @property {"playing" | "paused" | "ended"} state
  * @property {Replay} replay
  * @property {boolean} converged
- * @property {{present: boolean, lat: number, lon: number, alt_m: number, heading: number, beams: {name: string}[]}[]} aircraft
- * @property {{a: string, b: string, a_beam: string, b_beam: string, delay_us: number, rate_bps: number, loss: number, down?: boolean, overridden?: boolean}[]} links
+ * @property {{present: boolean, lat: number, lon: number, alt_m: number, heading: number,
+ *   beams: {name: string}[]}[]} aircraft
+ * @property {{a: string, b: string, a_beam: string, b_beam: string, delay_us: number, rate_bps: number,
+ *   loss: number, down?: boolean, overridden?: boolean}[]} links
  * @property {Counted[]} flows
  */
 
 /** @typedef {{nodes: string[], share: number}} PlacedPath */
-/** @typedef {{prefix?: string, label?: number, flow?: object, via: {interface: string, labels?: number[], weight?: number}[] | null}} Route */
+/**
+ * @typedef {{
+ *   prefix?: string, label?: number, flow?: object, via: {interface: string, labels?: number[],
+ *   weight?: number}[] | null,
+ * }} Route
+ */
 
 /**
  * @typedef {object} Analysis
@@ -58,15 +79,23 @@
  * @property {number} bucket_s
  * @property {number} end_s
  * @property {Measured[] | null} flows
- * @property {{from: string, to: string, frames: number, bytes: number, lost: number, utilisation: number | null, peak_utilisation: number | null, series: LinkSample[] | null, notes: string[]}[] | null} links
- * @property {{protocol: string, on_air: boolean, frames: number, bytes: number, series: {t: number, throughput_bps: number}[] | null, notes: string[]}[] | null} control
- * @property {{t: number, kind: string, a: string, b: string, converged_ms: number | null, rerouted_ms: number | null, notes: string[]}[] | null} changes
+ * @property {{from: string, to: string, frames: number, bytes: number, lost: number, utilisation: number | null,
+ *   peak_utilisation: number | null, series: LinkSample[] | null, notes: string[]}[] | null} links
+ * @property {{protocol: string, on_air: boolean, frames: number, bytes: number, series: {t: number,
+ *   throughput_bps: number}[] | null, notes: string[]}[] | null} control
+ * @property {{t: number, kind: string, a: string, b: string, converged_ms: number | null,
+ *   rerouted_ms: number | null, notes: string[]}[] | null} changes
  * @property {Record<string, string>} legend What each note means.
  * @property {string[] | null} warnings
  */
 
 /** @typedef {{t: number, throughput_bps: number, utilisation: number | null}} LinkSample */
-/** @typedef {{t: number, sent: number, received: number, lost: number, throughput_bps: number, delay_mean_ms: number | null, paths?: {path: number, packets: number}[]}} FlowSample */
+/**
+ * @typedef {{
+ *   t: number, sent: number, received: number, lost: number, throughput_bps: number, delay_mean_ms: number | null,
+ *   paths?: {path: number, packets: number}[],
+ * }} FlowSample
+ */
 
 /**
  * @typedef {Counted & {
@@ -77,7 +106,12 @@
  * }} Measured
  */
 
-/** @typedef {{a: number, b: number, aBeam: number, bBeam: number, rate: number, delay: number, loss: number, overridden: boolean, cut: boolean}} Link */
+/**
+ * @typedef {{
+ *   a: number, b: number, aBeam: number, bBeam: number, rate: number, delay: number, loss: number,
+ *   overridden: boolean, cut: boolean,
+ * }} Link
+ */
 /** @typedef {{flow: number, nodes: number[], share: number}} Path A node is -1 where it is not known. */
 
 /**
@@ -104,6 +138,10 @@
 /** @typedef {[number, number]} Point */
 /** @typedef {{left: number, top: number, right: number, bottom: number}} Box */
 /** @typedef {{name: string, colour: string, values: (number | null)[]}} Series */
-/** @typedef {{title: string, format: (value: number) => string, whole?: boolean, times: number[], series: Series[]}} Chart */
+/**
+ * @typedef {{
+ *   title: string, format: (value: number) => string, whole?: boolean, times: number[], series: Series[],
+ * }} Chart
+ */
 
 export {};

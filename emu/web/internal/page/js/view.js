@@ -11,7 +11,10 @@ export class View {
   constructor(source) {
     this.source = source;
     /** In place of positions, if any aircraft lacks one. */
-    this.layout = source.fleet.length > 0 && source.fleet.every((aircraft) => aircraft.positioned) ? null : layOut(source.fleet.length, source.pairs());
+    this.layout =
+      source.fleet.length > 0 && source.fleet.every((aircraft) => aircraft.positioned)
+        ? null
+        : layOut(source.fleet.length, source.pairs());
     this.projection = d3.geoAzimuthalEquidistant();
     this.width = this.height = 1;
   }
@@ -25,11 +28,21 @@ export class View {
     }
     this.projection.scale(1).translate([0, 0]);
     const points = this.layout ?? places.map((place) => this.project(place));
-    const [xs, ys] = [0, 1].map((axis) => points.reduce(([low, high], point) => [Math.min(low, point[axis]), Math.max(high, point[axis])], [points[0]?.[axis] ?? 0, points[0]?.[axis] ?? 0]));
+    const [xs, ys] = [0, 1].map((axis) =>
+      points.reduce(
+        ([low, high], point) => [Math.min(low, point[axis]), Math.max(high, point[axis])],
+        [points[0]?.[axis] ?? 0, points[0]?.[axis] ?? 0],
+      ),
+    );
     const [leastSpan, margin] = this.layout ? [1, 80] : [100 / earthRadius, 52];
     const span = Math.max(xs[1] - xs[0], ys[1] - ys[0]) > 0 || this.layout ? leastSpan : 200_000 / earthRadius;
-    const scale = Math.min(Math.max(50, this.width - 2 * margin) / Math.max(xs[1] - xs[0], span), Math.max(50, this.height - 2 * margin) / Math.max(ys[1] - ys[0], span));
-    this.projection.scale(scale).translate([(this.width - scale * (xs[0] + xs[1])) / 2, (this.height - scale * (ys[0] + ys[1])) / 2]);
+    const scale = Math.min(
+      Math.max(50, this.width - 2 * margin) / Math.max(xs[1] - xs[0], span),
+      Math.max(50, this.height - 2 * margin) / Math.max(ys[1] - ys[0], span),
+    );
+    this.projection
+      .scale(scale)
+      .translate([(this.width - scale * (xs[0] + xs[1])) / 2, (this.height - scale * (ys[0] + ys[1])) / 2]);
   }
 
   /** @type {(dx: number, dy: number) => void} */
