@@ -36,7 +36,7 @@ type ecmp struct{}
 
 func (ecmp) Place(n *Network, flow Flow) (Placement, error) {
 	cost := func(l *Link) float64 { return float64(max(l.Cost, 1)) }
-	distance := n.shortestTree(flow.From, everywhere, cost).distance
+	distance := n.shortestTree(flow.From, everywhere, cost).Distance
 	if math.IsInf(distance[flow.To], 1) {
 		return Placement{}, ErrNoPath
 	}

@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"math"
 	"slices"
+
+	"github.com/airbed-net/airbed/internal/graph"
 )
 
 // mredp finds the most reliable edge-disjoint paths (Algorithm 2), one more at
@@ -24,29 +26,29 @@ func newMREDP(n *Network, from, to int, cost []float64) *mredp {
 
 // grow gives one path more than it last did, the most reliable first, or nil if there are not as many.
 func (m *mredp) grow() []Path {
-	s := newSearch(m.network.Size(), m.from)
-	for at, ok := s.next(); ok && at != m.to; at, ok = s.next() {
-		base := s.distance[at] + m.potential[at]
+	s := graph.NewDijkstra[*Link](m.network.Size(), m.from)
+	for at, ok := s.Next(); ok && at != m.to; at, ok = s.Next() {
+		base := s.Distance[at] + m.potential[at]
 		for _, l := range m.network.out[at] {
 			if m.used[l.index] == 0 {
-				s.offer(l.To, base+m.cost[l.index]-m.potential[l.To], l)
+				s.Offer(l.To, base+m.cost[l.index]-m.potential[l.To], l)
 			}
 		}
 		for _, l := range m.network.in[at] {
 			if m.used[l.index] == 1 {
-				s.offer(l.From, base-m.cost[l.index]-m.potential[l.From], l)
+				s.Offer(l.From, base-m.cost[l.index]-m.potential[l.From], l)
 			}
 		}
 	}
-	if math.IsInf(s.distance[m.to], 1) {
+	if math.IsInf(s.Distance[m.to], 1) {
 		return nil
 	}
-	for node, distance := range s.distance {
-		m.potential[node] += min(distance, s.distance[m.to])
+	for node, distance := range s.Distance {
+		m.potential[node] += min(distance, s.Distance[m.to])
 	}
 	// A link crossed backwards is an interlacing edge, and is erased.
 	for at := m.to; at != m.from; {
-		l := s.via[at]
+		l := s.Via[at]
 		m.used[l.index] = 1 - m.used[l.index]
 		at = l.From + l.To - at
 	}

@@ -16,11 +16,13 @@ import (
 
 	"github.com/airbed-net/airbed/controllerstub/internal/pce"
 	"github.com/airbed-net/airbed/controllerstub/northbound"
+	"github.com/airbed-net/airbed/internal/clock"
 )
 
 const (
 	maxBody     = 16 << 10
 	maxWait     = time.Minute
+	headerWait  = time.Minute
 	removalWait = 2 * time.Second
 )
 
@@ -37,7 +39,13 @@ func Serve(ctx context.Context, socket string, controller *pce.Controller) error
 	if err := os.Chmod(socket, 0o600); err != nil {
 		return fmt.Errorf("protect the northbound socket: %w", err)
 	}
-	web := &http.Server{Handler: server{controller}.mux(), ReadHeaderTimeout: time.Minute}
+	clk := clock.FromContext(ctx)
+	now := clk.Now()
+	web := &http.Server{
+		Handler:           server{controller}.mux(),
+		BaseContext:       func(net.Listener) context.Context { return context.WithoutCancel(ctx) }, // carries the clock
+		ReadHeaderTimeout: clk.Wall(now.Add(headerWait)).Sub(clk.Wall(now)),
+	}
 	defer context.AfterFunc(ctx, func() { web.Close() })()
 	if err := web.Serve(listener); ctx.Err() == nil {
 		return fmt.Errorf("serve the northbound socket: %w", err)
@@ -118,15 +126,15 @@ func (s server) add(w http.ResponseWriter, r *http.Request) (_ any, err error) {
 	if _, err := body.Token(); err != io.EOF {
 		return nil, badRequest("the body goes on after the flow; send one flow in each request")
 	}
-	patience, cancel := context.WithTimeout(r.Context(), wait)
+	ctx, cancel := clock.WithTimeout(r.Context(), clock.FromContext(r.Context()), wait)
 	defer cancel()
-	return s.Add(patience, flow)
+	return s.Add(ctx, flow)
 }
 
 func (s server) remove(w http.ResponseWriter, r *http.Request) (any, error) {
-	patience, cancel := context.WithTimeout(r.Context(), removalWait)
+	ctx, cancel := clock.WithTimeout(r.Context(), clock.FromContext(r.Context()), removalWait)
 	defer cancel()
-	acknowledged, err := s.Remove(patience, r.PathValue("name"))
+	acknowledged, err := s.Remove(ctx, r.PathValue("name"))
 	if acknowledged {
 		w.WriteHeader(http.StatusNoContent)
 	} else if err == nil {

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/airbed-net/airbed/controllerstub/update"
+	"github.com/airbed-net/airbed/internal/clock"
 	"github.com/airbed-net/airbed/internal/operation"
 )
 
@@ -29,28 +30,29 @@ type Outcome struct {
 
 // An Executor sends orders. Its methods are safe for any goroutine.
 type Executor struct {
-	send func(netip.AddrPort, any)
+	clock clock.Clock
+	send  func(netip.AddrPort, any)
 
 	mu      sync.Mutex
 	lastID  int64
 	waiting map[int64]chan operation.Answer
 }
 
-// New makes an Executor that sends datagrams with send. Its owner passes what comes back to Hear.
-func New(send func(netip.AddrPort, any)) *Executor {
-	return &Executor{send: send, waiting: map[int64]chan operation.Answer{}}
+// New makes an Executor that sends datagrams with send. Its owner passes what comes back to HandleAnswer.
+func New(clk clock.Clock, send func(netip.AddrPort, any)) *Executor {
+	return &Executor{clock: clk, send: send, waiting: map[int64]chan operation.Answer{}}
 }
 
 // NewID gives a request's ID, greater than all before.
 func (e *Executor) NewID() int64 {
 	e.mu.Lock()
 	defer e.mu.Unlock()
-	e.lastID = max(e.lastID+1, time.Now().UnixNano())
+	e.lastID = max(e.lastID+1, e.clock.Now().UnixNano())
 	return e.lastID
 }
 
-// Hear takes an aircraft's answer.
-func (e *Executor) Hear(answer operation.Answer) {
+// HandleAnswer takes an aircraft's answer.
+func (e *Executor) HandleAnswer(answer operation.Answer) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	select {
@@ -64,9 +66,9 @@ func (e *Executor) Hear(answer operation.Answer) {
 func (e *Executor) Run(ctx context.Context, plan update.Plan, orders []Order, acknowledged func(op, attempts int)) []Outcome {
 	outcomes, finished := make([]Outcome, len(orders)), make(chan int)
 	progress := update.NewProgress(plan)
-	for flying := 0; ; flying-- {
+	for inFlight := 0; ; inFlight-- {
 		for _, i := range progress.Start() {
-			flying++
+			inFlight++
 			// IDs rise in the order of sending, which is what lets an aircraft ignore a late copy.
 			order := orders[i]
 			if order.ID == 0 {
@@ -77,7 +79,7 @@ func (e *Executor) Run(ctx context.Context, plan update.Plan, orders []Order, ac
 				finished <- i
 			}()
 		}
-		if flying == 0 {
+		if inFlight == 0 {
 			return outcomes
 		}
 		i := <-finished
@@ -106,7 +108,7 @@ func (e *Executor) deliver(ctx context.Context, order Order) (outcome Outcome) {
 				outcome.Err = errors.New(answer.Error)
 			}
 			return outcome
-		case <-time.After(update.Timeout + order.RoundTrip):
+		case <-clock.After(e.clock, update.Timeout+order.RoundTrip):
 		case <-ctx.Done():
 		}
 	}

@@ -5,8 +5,11 @@ import (
 	"sync"
 	"testing"
 	"testing/synctest"
+	"time"
 
 	"github.com/airbed-net/airbed/controllerstub/update"
+	"github.com/airbed-net/airbed/internal/clock"
+	"github.com/airbed-net/airbed/internal/clock/clocktest"
 	"github.com/airbed-net/airbed/internal/operation"
 )
 
@@ -20,14 +23,14 @@ func TestRetriesAreBoundedAndAFailureStopsWhatFollows(t *testing.T) {
 		var e *Executor
 		var mu sync.Mutex
 		heard := map[string]int{}
-		e = New(func(_ netip.AddrPort, message any) {
+		e = New(clock.Real{}, func(_ netip.AddrPort, message any) {
 			mu.Lock()
 			defer mu.Unlock()
 			r := message.(operation.Request)
 			if heard[r.Flow]++; r.Flow == "refusing" {
-				e.Hear(operation.Answer{ID: r.ID, Error: "no"})
+				e.HandleAnswer(operation.Answer{ID: r.ID, Error: "no"})
 			} else if r.Flow == "recovery" || r.Flow == "lossy" && heard[r.Flow] == 3 {
-				e.Hear(operation.Answer{ID: r.ID})
+				e.HandleAnswer(operation.Answer{ID: r.ID})
 			}
 		})
 		acknowledged := 0
@@ -42,6 +45,26 @@ func TestRetriesAreBoundedAndAFailureStopsWhatFollows(t *testing.T) {
 		}
 		if acknowledged != 2 {
 			t.Errorf("%d were acknowledged, want 2", acknowledged)
+		}
+	})
+}
+
+func TestRetriesFollowTheExecutorsClock(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var fake clocktest.Fake
+		sent := make(chan operation.Request, update.Attempts)
+		e := New(&fake, func(_ netip.AddrPort, message any) { sent <- message.(operation.Request) })
+		go e.Run(t.Context(), update.Plan{Ops: make([]update.Op, 1)}, make([]Order, 1), func(int, int) {})
+		if first := <-sent; first.ID != fake.Now().UnixNano() {
+			t.Errorf("the ID %d is not the clock's time", first.ID)
+		}
+		time.Sleep(time.Hour)
+		if len(sent) != 0 {
+			t.Fatal("it tried again while its clock stood still")
+		}
+		fake.Advance(update.Timeout)
+		if synctest.Wait(); len(sent) != 1 {
+			t.Errorf("%d retries after one timeout", len(sent))
 		}
 	})
 }

@@ -7,12 +7,12 @@ package pce
 import (
 	"context"
 	"errors"
-	"log/slog"
 	"sync"
 	"time"
 
 	"github.com/airbed-net/airbed/controllerstub/northbound"
 	"github.com/airbed-net/airbed/controllerstub/schedule"
+	"github.com/airbed-net/airbed/internal/clock"
 	"github.com/airbed-net/airbed/sdcs/onboard"
 )
 
@@ -29,6 +29,7 @@ type Controller struct {
 	stopped   chan struct{}
 
 	// The rest belongs to Run's goroutine.
+	clock       clock.Clock // from Run's context; goroutines that Run starts may read it too
 	view        *view
 	peers       map[int]*peer // by aircraft
 	flows       []*flow       // in order of arrival
@@ -50,7 +51,7 @@ func New(cfg onboard.Config, scheduler schedule.Scheduler, report *onboard.Repor
 	}
 }
 
-// Run serves until ctx ends.
+// Run serves until ctx ends, on the clock that ctx carries.
 func (c *Controller) Run(ctx context.Context) error {
 	var helpers sync.WaitGroup
 	defer helpers.Wait()
@@ -58,6 +59,7 @@ func (c *Controller) Run(ctx context.Context) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 
+	c.clock = clock.FromContext(ctx)
 	c.restore()
 	if err := c.openUpdates(ctx, &helpers); err != nil {
 		return err
@@ -160,38 +162,5 @@ func (c *Controller) reportStatus() {
 	if status.Routers != c.status.Routers || status.Arcs != c.status.Arcs || status.Sessions != c.status.Sessions {
 		c.status = status
 		c.report.Status(status)
-	}
-}
-
-const stateFile = "requests.json"
-
-// requests are what would be lost with this process. All else is at the ingresses.
-type requests struct {
-	Flows    []demand
-	Removals []*removal
-}
-
-func (c *Controller) save() {
-	state := requests{Removals: c.removals}
-	for _, f := range c.flows {
-		if f.held == nil {
-			state.Flows = append(state.Flows, f.demand)
-		}
-	}
-	if err := c.cfg.SaveState(stateFile, state); err != nil {
-		slog.Error("undelivered requests will not outlive this process", "err", err)
-	}
-	c.unsaved = false
-}
-
-func (c *Controller) restore() {
-	var state requests
-	if err := c.cfg.LoadState(stateFile, &state); err != nil {
-		slog.Error("the undelivered requests of the process before are lost", "err", err)
-		return
-	}
-	c.removals = state.Removals
-	for _, d := range state.Flows {
-		c.flows = append(c.flows, &flow{demand: d})
 	}
 }

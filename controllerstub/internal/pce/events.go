@@ -4,7 +4,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"log/slog"
-	"time"
 
 	"github.com/airbed-net/airbed/controllerstub/northbound"
 )
@@ -109,7 +108,7 @@ const subscriberBacklog = 2 * maxFlows
 // publish tells subscribers of an event. The emulator hears only of a
 // controller's own doing, or it would hear of everything once from each.
 func (c *Controller) publish(event northbound.Event, ownDoing bool) {
-	event.Time = time.Now()
+	event.Time = c.clock.Now()
 	for events := range c.subscribers {
 		select {
 		case events <- event:

@@ -8,6 +8,7 @@ import (
 
 	"github.com/airbed-net/airbed/controllerstub/internal/execute"
 	"github.com/airbed-net/airbed/controllerstub/update"
+	"github.com/airbed-net/airbed/internal/clock"
 	"github.com/airbed-net/airbed/internal/operation"
 	"github.com/airbed-net/airbed/internal/pcep"
 )
@@ -65,7 +66,7 @@ func (c *Controller) lease(f *flow) uint32 {
 func (c *Controller) armSweep() {
 	if l := &c.updates.ledger; !l.sweeping && len(l.Leases) > 0 {
 		l.sweeping = true
-		time.AfterFunc(sweepEvery, func() { _ = c.post(c.work, c.sweep) })
+		c.clock.AfterFunc(sweepEvery, func() { _ = c.post(c.work, c.sweep) })
 	}
 }
 
@@ -75,7 +76,7 @@ func (c *Controller) needed(label uint32, l *lease) (nodes []int, all bool) {
 	switch {
 	case f == nil:
 		return nil, c.session(l.Ingress) == nil || c.removing(l.Ingress)
-	case f.busy || f.doubt || time.Since(f.changed) < sweepEvery:
+	case f.busy || f.doubt || clock.Since(c.clock, f.changed) < sweepEvery:
 		return nil, true
 	case f.live == nil:
 		// Any label of ours at the ingress may lead to this one.

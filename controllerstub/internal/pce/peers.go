@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/airbed-net/airbed/controllerstub/northbound"
+	"github.com/airbed-net/airbed/internal/clock"
 	"github.com/airbed-net/airbed/internal/pcep"
 	"github.com/airbed-net/airbed/nodes/addr"
 )
@@ -63,7 +64,7 @@ func (c *Controller) listen(ctx context.Context, helpers *sync.WaitGroup) error 
 					helpers.Go(func() { c.converse(ctx, conn) })
 				} else if ctx.Err() == nil {
 					slog.Warn("cannot accept a PCEP connection", "err", err)
-					time.Sleep(100 * time.Millisecond)
+					_ = clock.Sleep(ctx, c.clock, 100*time.Millisecond) // the loop looks at ctx
 				}
 			}
 		})
@@ -231,7 +232,7 @@ func (c *Controller) learn(p *peer, lsp pcep.LSP) {
 		f.live = nil
 	}
 	if !lsp.Delegated {
-		f.course = course{live: f.live, busy: f.busy, changed: time.Now()}
+		f.course = course{live: f.live, busy: f.busy, changed: c.clock.Now()}
 	}
 	c.decide(f, held.plan)
 	f.deciding, f.sent, f.rejected, f.placed, f.reviewed = lsp.Delegated, nil, "", c.view.epoch, c.view.epoch

@@ -10,6 +10,7 @@ import (
 
 	"github.com/airbed-net/airbed/controllerstub/northbound"
 	"github.com/airbed-net/airbed/controllerstub/schedule"
+	"github.com/airbed-net/airbed/internal/clock"
 	"github.com/airbed-net/airbed/nodes/addr"
 )
 
@@ -75,7 +76,7 @@ func (c *Controller) placeUrgent() {
 		}
 	}
 	if c.review == nil && slices.ContainsFunc(c.flows, c.unreviewed) {
-		c.review = time.After(reviewPause)
+		c.review = clock.After(c.clock, reviewPause)
 	}
 }
 
@@ -86,7 +87,8 @@ func (c *Controller) reviewSome() {
 	c.review = nil
 	waiting := slices.DeleteFunc(slices.Clone(c.flows), func(f *flow) bool { return !c.unreviewed(f) })
 	slices.SortStableFunc(waiting, func(a, b *flow) int { return cmp.Or(cmp.Compare(a.reviewed, b.reviewed), b.Priority-a.Priority) })
-	for start := time.Now(); len(waiting) > 0 && time.Since(start) < reviewSlice; waiting = waiting[1:] {
+	start := c.clock.Now()
+	for ; len(waiting) > 0 && clock.Since(c.clock, start) < reviewSlice; waiting = waiting[1:] {
 		c.place(waiting[0], waiting[0].placed == 0)
 	}
 }

@@ -107,7 +107,7 @@ func (c *Controller) add(d demand) error {
 	if len(c.flows) >= maxFlows {
 		return refuse(http.StatusConflict, "the controller holds its limit of %d flows; remove some first", maxFlows)
 	}
-	d.Asked = time.Now().UnixNano()
+	d.Asked = c.clock.Now().UnixNano()
 	c.flows, c.unsaved = append(c.flows, &flow{demand: d}), true
 	return nil
 }
@@ -133,7 +133,7 @@ func (c *Controller) remove(name string) error {
 		case f.Foreign:
 			err = refuse(http.StatusConflict, "%q is configured on %s; remove it there", name, f.From)
 		default:
-			c.removals = append(c.removals, &removal{Ingress: f.Ingress, Name: name, Asked: time.Now().UnixNano()})
+			c.removals = append(c.removals, &removal{Ingress: f.Ingress, Name: name, Asked: c.clock.Now().UnixNano()})
 			c.drop(f, true)
 			c.unsaved, err = true, nil
 		}

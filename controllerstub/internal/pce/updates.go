@@ -16,6 +16,7 @@ import (
 	"github.com/airbed-net/airbed/controllerstub/update"
 	"github.com/airbed-net/airbed/controllerstub/update/check"
 	"github.com/airbed-net/airbed/controllerstub/update/planners"
+	"github.com/airbed-net/airbed/internal/clock"
 	"github.com/airbed-net/airbed/internal/operation"
 )
 
@@ -80,11 +81,11 @@ func (c *Controller) openUpdates(ctx context.Context, helpers *sync.WaitGroup) (
 	if err != nil {
 		return fmt.Errorf("open a socket for updates: %w", err)
 	}
-	u.executor = execute.New(socket.Send)
+	u.executor = execute.New(c.clock, socket.Send)
 	u.spawn = func(work func(context.Context)) { helpers.Go(func() { work(ctx) }) }
 	context.AfterFunc(ctx, func() { socket.Close() })
 	helpers.Go(func() {
-		operation.Receive(socket, func(_ int, _ netip.AddrPort, answer operation.Answer) { u.executor.Hear(answer) })
+		operation.Receive(socket, func(_ int, _ netip.AddrPort, answer operation.Answer) { u.executor.HandleAnswer(answer) })
 	})
 	c.restoreLedger()
 	return nil
@@ -176,7 +177,7 @@ func (c *Controller) launch(j *job) {
 }
 
 func (j *job) plan(ctx context.Context) (update.Plan, error) {
-	ctx, cancel := context.WithTimeout(ctx, planningLimit)
+	ctx, cancel := clock.WithTimeout(ctx, clock.FromContext(ctx), planningLimit)
 	defer cancel()
 	p, err := j.planner.Plan(ctx, j.problem)
 	if err == nil {
@@ -187,7 +188,7 @@ func (j *job) plan(ctx context.Context) (update.Plan, error) {
 
 // runJob gives the plan that each flow ended with, where that is certain, and the flows that any operation was sent for.
 func (c *Controller) runJob(ctx context.Context, j *job) (result northbound.UpdateResult, ends map[int]plan, touched map[int]bool) {
-	began := time.Now()
+	began := c.clock.Now()
 	p, err := j.plan(ctx)
 	if err != nil && !j.asked && ctx.Err() == nil {
 		slog.Warn("the update scheme has no plan", "scheme", j.scheme, "instead", fallbackScheme, "err", err)
@@ -196,7 +197,7 @@ func (c *Controller) runJob(ctx context.Context, j *job) (result northbound.Upda
 		j.planner, _ = planners.New(fallbackScheme)
 		p, err = j.plan(ctx)
 	}
-	result = northbound.UpdateResult{Scheme: j.scheme, Flows: len(j.targets), Operations: len(p.Ops), Planning: millisecondsSince(began)}
+	result = northbound.UpdateResult{Scheme: j.scheme, Flows: len(j.targets), Operations: len(p.Ops), Planning: c.millisecondsSince(began)}
 	var orders []execute.Order
 	if err == nil {
 		err = cmp.Or(c.look(func() { orders, err = c.orders(j, p) }), err)
@@ -206,7 +207,7 @@ func (c *Controller) runJob(ctx context.Context, j *job) (result northbound.Upda
 		return result, nil, nil
 	}
 
-	began = time.Now()
+	began = c.clock.Now()
 	network, last := check.NewNetwork(j.problem), map[int]plan{}
 	outcomes := c.updates.executor.Run(ctx, p, orders, func(i, attempts int) {
 		op := p.Ops[i]
@@ -215,7 +216,7 @@ func (c *Controller) runJob(ctx context.Context, j *job) (result northbound.Upda
 		}
 		c.reportOperation(j.scheme, op.Node, orders[i].Flow, string(op.Kind), attempts)
 	})
-	result.Duration = millisecondsSince(began)
+	result.Duration = c.millisecondsSince(began)
 	touched, failed := map[int]bool{}, map[int]bool{}
 	for i, outcome := range outcomes {
 		op := p.Ops[i]
@@ -236,7 +237,9 @@ func (c *Controller) runJob(ctx context.Context, j *job) (result northbound.Upda
 	return result, ends, touched
 }
 
-func millisecondsSince(t time.Time) float64 { return float64(time.Since(t).Microseconds()) / 1000 }
+func (c *Controller) millisecondsSince(t time.Time) float64 {
+	return float64(clock.Since(c.clock, t).Microseconds()) / 1000
+}
 
 // commit tells the ingresses what they cannot know: the paths that rules further
 // on have changed, or why a flow has none. They keep it for every controller.
@@ -295,7 +298,7 @@ func (c *Controller) finish(j *job, result northbound.UpdateResult, ends map[int
 		f.busy = false
 		switch {
 		case certain:
-			f.live, f.doubt, f.changed = &end, false, time.Now()
+			f.live, f.doubt, f.changed = &end, false, c.clock.Now()
 		case touched[i] || moving && ends != nil && result.Sent == 0:
 			f.doubt = true
 		}
@@ -308,7 +311,7 @@ func (c *Controller) finish(j *job, result northbound.UpdateResult, ends map[int
 	if !result.Completed {
 		slog.Warn("an update failed", "scheme", result.Scheme, "reason", result.Reason)
 		fields["reason"], u.resting = result.Reason, true
-		time.AfterFunc(failurePause, func() { _ = c.post(c.work, func() { u.resting = false }) })
+		c.clock.AfterFunc(failurePause, func() { _ = c.post(c.work, func() { u.resting = false }) })
 	}
 	c.report.Event("update_end", fields)
 }

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/airbed-net/airbed/controllerstub/schedule"
+	"github.com/airbed-net/airbed/internal/clock"
 	"github.com/airbed-net/airbed/nodes/addr"
 	"github.com/airbed-net/airbed/sdcs/onboard"
 )
@@ -38,10 +39,8 @@ func watchTopology(ctx context.Context, socket string, latest chan onboard.Topol
 				conn.Close()
 			}
 		}
-		select {
-		case <-ctx.Done():
+		if clock.Sleep(ctx, clock.FromContext(ctx), pause) != nil {
 			return
-		case <-time.After(pause):
 		}
 	}
 }

@@ -4,6 +4,8 @@ import (
 	"math"
 	"math/rand/v2"
 	"slices"
+
+	"github.com/airbed-net/airbed/internal/graph"
 )
 
 // Table 3, and when the search is taken to have converged.
@@ -23,7 +25,7 @@ const (
 
 // A colony is Algorithm 2 for one flow.
 type colony struct {
-	graph
+	costGraph
 	from, to  int
 	random    *rand.Rand
 	pheromone [][]float64 // τ, like out
@@ -35,19 +37,19 @@ type colony struct {
 }
 
 // search gives the best path that the ants find, starting from one of the fewest hops, or nil if there is none.
-func search(g graph, from, to int, lean float64, random *rand.Rand) []int {
+func search(g costGraph, from, to int, lean float64, random *rand.Rand) []int {
 	hops := g.hopsTo(to)
-	if hops[from] < 0 {
+	if hops[from] == graph.Unreachable {
 		return nil
 	}
-	c := &colony{graph: g, from: from, to: to, random: random, visited: make([]int, len(g.out)), exit: make([]float64, len(g.out))}
+	c := &colony{costGraph: g, from: from, to: to, random: random, visited: make([]int, len(g.out)), exit: make([]float64, len(g.out))}
 	for node, edges := range g.out {
 		liking := make([]float64, len(edges))
 		for i, e := range edges {
 			if node != to && (i == 0 || e.cost < c.exit[node]) {
 				c.exit[node] = e.cost
 			}
-			if hops[e.to] >= 0 {
+			if hops[e.to] != graph.Unreachable {
 				liking[i] = math.Pow(1/e.length, phi) * math.Pow(lean, float64(hops[node]-hops[e.to]))
 			}
 		}
@@ -70,19 +72,15 @@ func search(g graph, from, to int, lean float64, random *rand.Rand) []int {
 	return best
 }
 
-// hopsTo is -1 for an aircraft with no way there.
-func (g graph) hopsTo(to int) []int {
-	hops := slices.Repeat([]int{-1}, len(g.out))
-	hops[to] = 0
-	for distance, grew := 0, true; grew; distance++ {
-		grew = false
-		for node, edges := range g.out {
-			if hops[node] < 0 && slices.ContainsFunc(edges, func(e edge) bool { return hops[e.to] == distance }) {
-				hops[node], grew = distance+1, true
-			}
+// hopsTo counts the hops from each aircraft to one, by a search against the links' direction.
+func (g costGraph) hopsTo(to int) []int {
+	upstream := make([][]int, len(g.out))
+	for node, edges := range g.out {
+		for _, e := range edges {
+			upstream[e.to] = append(upstream[e.to], node)
 		}
 	}
-	return hops
+	return graph.Hops(upstream, to)
 }
 
 // walk sends one ant by equation 26. It takes no link that would make its path cost more than the best, so it may get stuck.

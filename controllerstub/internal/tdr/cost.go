@@ -51,8 +51,8 @@ type edge struct {
 	length float64 // d, relative to the slowest link's
 }
 
-// A graph is the edges that leave each aircraft, and the most risk that the flow's reliability allows (constraint 13).
-type graph struct {
+// A costGraph is the edges that leave each aircraft, and the most risk that the flow's reliability allows (constraint 13).
+type costGraph struct {
 	out     [][]edge
 	maxRisk float64
 }
@@ -71,10 +71,10 @@ func congestion(l *schedule.Link, load float64) (queueing, risk float64) {
 	return xiQueue * max(0, 1-(1-used)/queueThreshold), math.Log(max(1, used))
 }
 
-// graph prices every link for a flow that is not booked. The objective is the sum over
+// price gives the cost of every link for a flow that is not booked. The objective is the sum over
 // flows of ω_d·L − k·ω_r·ln R, so a link's price includes the harm to the flows already on it.
-func (f *forecast) graph(network *schedule.Network, flow schedule.Flow, allowed func(*schedule.Link) bool) graph {
-	g := graph{out: make([][]edge, network.Size()), maxRisk: -math.Log(flow.Reliability)}
+func (f *forecast) price(network *schedule.Network, flow schedule.Flow, allowed func(*schedule.Link) bool) costGraph {
+	g := costGraph{out: make([][]edge, network.Size()), maxRisk: -math.Log(flow.Reliability)}
 	slowest, own := 0.0, classOf(flow)
 	for _, l := range network.Links() {
 		slowest = max(slowest, transmission(l))
@@ -105,7 +105,7 @@ func (f *forecast) graph(network *schedule.Network, flow schedule.Flow, allowed 
 }
 
 // edge is nil if there is no such link.
-func (g graph) edge(from, to int) *edge {
+func (g costGraph) edge(from, to int) *edge {
 	for i := range g.out[from] {
 		if g.out[from][i].to == to {
 			return &g.out[from][i]
@@ -115,7 +115,7 @@ func (g graph) edge(from, to int) *edge {
 }
 
 // cost is infinite for a path that is broken.
-func (g graph) cost(nodes []int) float64 {
+func (g costGraph) cost(nodes []int) float64 {
 	var cost, risk float64
 	for i := 1; i < len(nodes); i++ {
 		e := g.edge(nodes[i-1], nodes[i])

@@ -70,10 +70,10 @@ func (p *Planner) Place(network *schedule.Network, flow schedule.Flow) (schedule
 }
 
 // graphOf holds a flow to its cluster, if both ends are in one.
-func (p *Planner) graphOf(network *schedule.Network, flow schedule.Flow) graph {
+func (p *Planner) graphOf(network *schedule.Network, flow schedule.Flow) costGraph {
 	home := p.cfg.Cluster(flow.From)
 	free := home == 0 || p.cfg.Cluster(flow.To) != home
-	return p.graph(network, flow, func(l *schedule.Link) bool { return free || p.cfg.Cluster(l.To) == home })
+	return p.price(network, flow, func(l *schedule.Link) bool { return free || p.cfg.Cluster(l.To) == home })
 }
 
 // Better tells whether a flow, which is not booked, should leave a path that stands for a fresh one.
@@ -94,7 +94,7 @@ func (p *Planner) Better(network *schedule.Network, flow schedule.Flow, fresh, o
 }
 
 // better leaves the price of constraints that both paths break out of the gain that it asks for.
-func (g graph) better(fresh, old []int) bool {
+func (g costGraph) better(fresh, old []int) bool {
 	now := g.cost(fresh)
 	broken := lastResort * float64(int(now/lastResort))
 	return now-broken < (1-worthMoving)*(g.cost(old)-broken)

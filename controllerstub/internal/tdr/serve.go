@@ -12,6 +12,7 @@ import (
 	"github.com/airbed-net/airbed/controllerstub/internal/pce"
 	"github.com/airbed-net/airbed/controllerstub/northbound"
 	"github.com/airbed-net/airbed/controllerstub/schedule"
+	"github.com/airbed-net/airbed/internal/clock"
 	"github.com/airbed-net/airbed/internal/tdrwire"
 	"github.com/airbed-net/airbed/nodes/addr"
 	"github.com/airbed-net/airbed/sdcs/onboard"
@@ -81,19 +82,20 @@ func (p *Planner) Serve(ctx context.Context, controller *pce.Controller, report 
 	defer socket.Close()
 	var in inbox
 	go in.fill(socket, len(p.cfg.Names))
-	s := &server{Planner: p, finder: finder{p.cfg.Names, map[flowID]*trace{}}, report: report}
+	clk := clock.FromContext(ctx)
+	s := &server{Planner: p, clock: clk, finder: finder{p.cfg.Names, map[flowID]*trace{}}, report: report}
 	s.told = slices.Repeat([][2]float64{{1, firstCredibility}}, len(p.cfg.Names))
 	impatient, cancel := context.WithCancel(ctx)
 	cancel()
 	for {
-		select {
-		case <-ctx.Done():
+		nextRound := clk.Now().Add(-planDelay).Truncate(tdrwire.Period).Add(tdrwire.Period)
+		if clock.Sleep(ctx, clk, clock.Until(clk, nextRound.Add(planDelay))) != nil {
 			return nil
-		case <-time.After(time.Until(time.Now().Add(-planDelay).Truncate(tdrwire.Period).Add(tdrwire.Period + planDelay))):
 		}
 		frames := in.take(report)
 		var todo actions
-		if controller.Inform(func(network *schedule.Network, flows []*schedule.Reservation) { todo = s.step(network, flows, frames) }) != nil {
+		step := func(network *schedule.Network, flows []*schedule.Reservation) { todo = s.step(network, flows, frames) }
+		if controller.Inform(step) != nil {
 			return nil // it has stopped, and says why
 		}
 		for _, l := range todo.letters {
@@ -112,6 +114,7 @@ func (p *Planner) Serve(ctx context.Context, controller *pce.Controller, report 
 
 type server struct {
 	*Planner
+	clock  clock.Clock
 	finder finder
 	report *onboard.Reporter
 	told   [][2]float64 // the trust and credibility of each aircraft, as events last gave them
@@ -125,7 +128,7 @@ type actions struct {
 }
 
 func (s *server) step(network *schedule.Network, flows []*schedule.Reservation, frames []tdrwire.Frame) (todo actions) {
-	s.begin(tdrwire.RoundAt(time.Now()))
+	s.begin(tdrwire.RoundAt(s.clock.Now()))
 	for _, f := range frames {
 		if s.hear(f); f.Report != nil {
 			s.finder.hear(f)

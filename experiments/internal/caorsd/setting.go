@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/airbed-net/airbed/emu/scenario"
+	"github.com/airbed-net/airbed/internal/graph"
 	"github.com/airbed-net/airbed/linkshaper/geo"
 )
 
@@ -57,7 +58,7 @@ func (s setting) world(ctx context.Context) (*scenario.World, error) {
 		timeline, connected := world.Timeline(), true
 		start := timeline.At(0)
 		for t := time.Duration(0); t <= s.Duration; t += drawn.Step {
-			connected = connected && !slices.Contains(hops(timeline.At(t), 0), -1)
+			connected = connected && !slices.Contains(hops(timeline.At(t), 0), graph.Unreachable)
 		}
 		if connected {
 			drawn.Flows = s.traffic(random, drawn.Aircraft, start)
@@ -100,24 +101,11 @@ func (s setting) traffic(random *rand.Rand, fleet []scenario.Aircraft, start sce
 	return traffic
 }
 
-// hops counts the hops on the channel from one aircraft to each, and gives -1 where there is no way.
+// hops counts the hops on the omni channel from one aircraft to each.
 func hops(at scenario.Snapshot, from int) []int {
-	distance := slices.Repeat([]int{-1}, len(at.Aircraft))
-	distance[from] = 0
-	for n, grew := 0, true; grew; n++ {
-		grew = false
-		for _, h := range at.Omni {
-			if min(distance[h.A], distance[h.B]) < 0 && max(distance[h.A], distance[h.B]) == n {
-				distance[h.A], distance[h.B], grew = reached(distance[h.A], n), reached(distance[h.B], n), true
-			}
-		}
+	neighbours := make([][]int, len(at.Aircraft))
+	for _, l := range at.Omni {
+		neighbours[l.A], neighbours[l.B] = append(neighbours[l.A], l.B), append(neighbours[l.B], l.A)
 	}
-	return distance
-}
-
-func reached(distance, frontier int) int {
-	if distance < 0 {
-		return frontier + 1
-	}
-	return distance
+	return graph.Hops(neighbours, from)
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/airbed-net/airbed/controllerstub/schedule"
 	"github.com/airbed-net/airbed/experiments/internal/lab"
+	"github.com/airbed-net/airbed/internal/graph"
 	"github.com/airbed-net/airbed/linkshaper/geo"
 )
 
@@ -62,7 +63,7 @@ func scatter(random *rand.Rand, aircraft int) *schedule.Network {
 			}
 			spots = append(spots, spot)
 		}
-		if network := schedule.NewNetwork(aircraft, links); !slices.Contains(hopsFrom(network, 0), unreachable) {
+		if network := schedule.NewNetwork(aircraft, links); !slices.Contains(hopsFrom(network, 0), graph.Unreachable) {
 			return network
 		}
 	}

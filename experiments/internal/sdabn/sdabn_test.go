@@ -9,6 +9,7 @@ import (
 	"github.com/airbed-net/airbed/controllerstub/schedule"
 	"github.com/airbed-net/airbed/emu"
 	"github.com/airbed-net/airbed/experiments/internal/lab"
+	"github.com/airbed-net/airbed/internal/graph"
 	"github.com/airbed-net/airbed/internal/nodetest"
 )
 
@@ -36,7 +37,7 @@ func TestASeedDrawsOneConnectedSetting(t *testing.T) {
 		if again, _ := draw(t.Context(), seed); !reflect.DeepEqual(s, again) {
 			t.Errorf("seed %d drew two settings", seed)
 		}
-		if hops := hopsFrom(schedule.NewNetwork(fleet, s.links), s.from); slices.Contains(hops, unreachable) || hops[s.to] < 2 {
+		if hops := hopsFrom(schedule.NewNetwork(fleet, s.links), s.from); slices.Contains(hops, graph.Unreachable) || hops[s.to] < 2 {
 			t.Errorf("seed %d: the hops from %d are %v, and the flow goes to %d", seed, s.from, hops, s.to)
 		}
 	}

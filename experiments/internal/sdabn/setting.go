@@ -9,6 +9,7 @@ import (
 
 	"github.com/airbed-net/airbed/controllerstub/schedule"
 	"github.com/airbed-net/airbed/emu/scenario"
+	"github.com/airbed-net/airbed/internal/graph"
 	"github.com/airbed-net/airbed/linkshaper/geo"
 )
 
@@ -58,7 +59,7 @@ func draw(ctx context.Context, seed int) (*setting, error) {
 	s := new(setting)
 	var network *schedule.Network
 	// Again while the aircraft are not connected, or are all neighbours.
-	for network == nil || slices.Contains(hopsFrom(network, 0), unreachable) || len(s.links) == fleet*(fleet-1) {
+	for network == nil || slices.Contains(hopsFrom(network, 0), graph.Unreachable) || len(s.links) == fleet*(fleet-1) {
 		var err error
 		if s.links, err = drawLinks(ctx, random); err != nil {
 			return nil, err
@@ -105,18 +106,11 @@ func (s *setting) flows(rate float64, priority int) []schedule.Flow {
 	return append(slices.Clone(s.background), schedule.Flow{Name: "arriving", From: s.from, To: s.to, Rate: rate * 1e6, Priority: priority})
 }
 
-const unreachable = -1
-
 // hopsFrom gives the fewest hops to each aircraft.
 func hopsFrom(network *schedule.Network, from int) []int {
-	hops := slices.Repeat([]int{unreachable}, network.Size())
-	hops[from] = 0
-	for queue := []int{from}; len(queue) > 0; queue = queue[1:] {
-		for _, link := range network.Out(queue[0]) {
-			if hops[link.To] == unreachable {
-				hops[link.To], queue = hops[link.From]+1, append(queue, link.To)
-			}
-		}
+	out := make([][]*schedule.Link, network.Size())
+	for aircraft := range out {
+		out[aircraft] = network.Out(aircraft)
 	}
-	return hops
+	return graph.HopsFunc(out, from, func(l *schedule.Link) int { return l.To })
 }

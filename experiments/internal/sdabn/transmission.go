@@ -11,6 +11,7 @@ import (
 	"github.com/airbed-net/airbed/emu/result"
 	"github.com/airbed-net/airbed/emu/scenario"
 	"github.com/airbed-net/airbed/experiments/internal/lab"
+	"github.com/airbed-net/airbed/internal/clock"
 )
 
 const (
@@ -170,7 +171,7 @@ func place(ctx context.Context, testbed *emu.Testbed, flows []scenario.Flow) (la
 		if len(known) == len(flows) && !slices.ContainsFunc(known, func(f northbound.FlowStatus) bool { return f.State != northbound.Placed }) {
 			return controller.Get(ctx, flows[len(flows)-1].Name)
 		}
-		if err := sleep(ctx, 10*time.Millisecond); err != nil {
+		if err := clock.Sleep(ctx, clock.Real{}, 10*time.Millisecond); err != nil {
 			return last, err
 		}
 	}
@@ -182,9 +183,9 @@ func send(ctx context.Context, testbed *emu.Testbed) (frames uint64, err error) 
 	for _, step := range []func() error{
 		func() (err error) { before, err = testbed.Air(ctx); return err },
 		func() error { return testbed.Play(ctx) },
-		func() error { return sleep(ctx, window) },
+		func() error { return clock.Sleep(ctx, clock.Real{}, window) },
 		func() error { return testbed.Pause(ctx) },
-		func() error { return sleep(ctx, drain) },
+		func() error { return clock.Sleep(ctx, clock.Real{}, drain) },
 		func() (err error) { after, err = testbed.Air(ctx); return err },
 	} {
 		if err := step(); err != nil {
@@ -192,15 +193,6 @@ func send(ctx context.Context, testbed *emu.Testbed) (frames uint64, err error) 
 		}
 	}
 	return after.Carried + after.Lost - before.Carried - before.Lost, nil
-}
-
-func sleep(ctx context.Context, d time.Duration) error {
-	select {
-	case <-ctx.Done():
-		return ctx.Err()
-	case <-time.After(d):
-		return nil
-	}
 }
 
 // record takes one window's flows, of which the last is the arriving one, and the mean frames on a link.

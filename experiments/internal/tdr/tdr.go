@@ -9,6 +9,7 @@ import (
 	"github.com/airbed-net/airbed/emu"
 	"github.com/airbed-net/airbed/emu/result"
 	"github.com/airbed-net/airbed/experiments/internal/lab"
+	"github.com/airbed-net/airbed/internal/clock"
 	"github.com/airbed-net/airbed/sdcs/onboard"
 )
 
@@ -130,9 +131,8 @@ func readAt(ctx context.Context, testbed *emu.Testbed, at time.Duration) (readin
 		if left <= 0 {
 			return reading{status.T, status.Flows}, nil
 		}
-		select {
-		case <-ctx.Done():
-		case <-time.After(left):
+		if err := clock.Sleep(ctx, clock.Real{}, left); err != nil {
+			return reading{}, err
 		}
 	}
 }

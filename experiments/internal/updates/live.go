@@ -13,6 +13,7 @@ import (
 	"github.com/airbed-net/airbed/emu/result"
 	"github.com/airbed-net/airbed/emu/scenario"
 	"github.com/airbed-net/airbed/experiments/internal/lab"
+	"github.com/airbed-net/airbed/internal/clock"
 )
 
 func name(aircraft int) string { return fmt.Sprint("n", aircraft) }
@@ -72,12 +73,8 @@ func move(f update.Flow, paths []update.Path) northbound.Move {
 	return m
 }
 
-func sleep(ctx context.Context, d time.Duration) {
-	select {
-	case <-time.After(d):
-	case <-ctx.Done():
-	}
-}
+// sleep drops ctx's error, which the next call to the testbed gives too.
+func sleep(ctx context.Context, d time.Duration) { _ = clock.Sleep(ctx, clock.Real{}, d) }
 
 // update waits while a lossy channel keeps the controller from a flow's ingress.
 func (r rig) update(ctx context.Context, u northbound.Update) (result northbound.UpdateResult, err error) {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/airbed-net/airbed/controllerstub/schedule"
 	"github.com/airbed-net/airbed/controllerstub/update"
+	"github.com/airbed-net/airbed/internal/graph"
 )
 
 // The papers' rates are divided by scale.
@@ -84,7 +85,14 @@ func (s *sky) network(without [][2]int) *schedule.Network {
 	return schedule.NewNetwork(len(s.at), links)
 }
 
-func hops(*schedule.Link) float64 { return 1 }
+// hopsFrom counts the fewest hops from one aircraft to each, before any link fails.
+func (s *sky) hopsFrom(from int) []int {
+	neighbours := make([][]int, len(s.at))
+	for _, l := range s.links {
+		neighbours[l[0]], neighbours[l[1]] = append(neighbours[l[0]], l[1]), append(neighbours[l[1]], l[0])
+	}
+	return graph.Hops(neighbours, from)
+}
 
 // place books a flow in equal parts, each on a short path that leaves SWAN's tenth of every link free.
 func (s *sky) place(n *schedule.Network, from, to int, rate float64, parts int) (paths []update.Path, booked []*schedule.Reservation) {

@@ -65,7 +65,7 @@ func travellers(seed, aircraft int) (*sky, update.Problem) {
 
 func computeFigure10(ctx context.Context, b *lab.Bench, seed, aircraft int, spots []spot) error {
 	s, problem := travellers(seed, aircraft)
-	network := s.network(nil)
+	hops := s.hopsFrom(0) // the controller's aircraft
 	for _, scheme := range figure10Schemes {
 		planner, err := planners.New(scheme)
 		if err != nil {
@@ -78,7 +78,7 @@ func computeFigure10(ctx context.Context, b *lab.Bench, seed, aircraft int, spot
 			}
 			for _, at := range spots {
 				beams := channel{linkRate, func(to int) (float64, float64) {
-					n := float64(max(0, len(network.ShortestPath(0, to, hops))-1))
+					n := float64(hops[to])
 					return math.Pow(at.reliability, n), n * 0.002
 				}}
 				for range 10 * repeats {

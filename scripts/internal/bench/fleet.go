@@ -8,6 +8,8 @@ import (
 	"os"
 	"path/filepath"
 	"time"
+
+	"github.com/airbed-net/airbed/internal/clock"
 )
 
 var growthSizes = []int{25, 50, 100, 175}
@@ -52,7 +54,7 @@ func (b *bench) fly(ctx context.Context, size int, duration time.Duration, args 
 	args = append(args, "--aircraft", fmt.Sprint(size), "--duration", duration.String())
 	t, err := b.withTestbed(ctx, args, func(t *testbed) error {
 		busy := watchBusy()
-		if err := pause(ctx, duration); err != nil {
+		if err := clock.Sleep(ctx, clock.Real{}, duration); err != nil {
 			return err
 		}
 		add("cores", busy()/duration.Seconds())

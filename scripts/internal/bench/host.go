@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/airbed-net/airbed/internal/clock"
 	"github.com/airbed-net/airbed/internal/fabric"
 	"github.com/vishvananda/netlink"
 )
@@ -98,7 +99,7 @@ func watchRemoval(ctx context.Context) (await func() error, err error) {
 			if errors.As(err, new(netlink.LinkNotFoundError)) {
 				return nil
 			}
-			if err := errors.Join(err, pause(ctx, 5*time.Millisecond)); err != nil {
+			if err := errors.Join(err, clock.Sleep(ctx, clock.Real{}, 5*time.Millisecond)); err != nil {
 				return err
 			}
 		}

@@ -146,11 +146,3 @@ func (b *bench) repeat(usually int, f func() error) error {
 	}
 	return nil
 }
-
-func pause(ctx context.Context, d time.Duration) error {
-	select {
-	case <-time.After(d):
-	case <-ctx.Done():
-	}
-	return ctx.Err()
-}

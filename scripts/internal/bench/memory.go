@@ -3,6 +3,8 @@ package main
 import (
 	"context"
 	"time"
+
+	"github.com/airbed-net/airbed/internal/clock"
 )
 
 const memoryMinutes = 30
@@ -12,7 +14,7 @@ func measureMemory(ctx context.Context, b *bench) error {
 	t, err := b.withTestbed(ctx, []string{"--aircraft", "25"}, func(t *testbed) error {
 		began := time.Now()
 		for minute := range time.Duration(memoryMinutes + 1) {
-			if err := pause(ctx, time.Until(began.Add(minute*time.Minute))); err != nil {
+			if err := clock.Sleep(ctx, clock.Real{}, time.Until(began.Add(minute*time.Minute))); err != nil {
 				return err
 			}
 			each, err := t.memoryEach(ctx)

@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/airbed-net/airbed/emu/result"
+	"github.com/airbed-net/airbed/internal/clock"
 	"github.com/airbed-net/airbed/internal/fabric"
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
@@ -151,7 +152,7 @@ func (t *testbed) watchNamespaces(ctx context.Context) (await func() error, err 
 			if err != nil || len(held) == 0 {
 				return err
 			}
-			if err := pause(ctx, 10*time.Millisecond); err != nil {
+			if err := clock.Sleep(ctx, clock.Real{}, 10*time.Millisecond); err != nil {
 				return err
 			}
 		}
