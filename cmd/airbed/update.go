@@ -1,11 +1,13 @@
 package main
 
 import (
+	"context"
 	_ "embed"
 	"errors"
 	"fmt"
-	"strconv"
 	"strings"
+	"sync/atomic"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -36,7 +38,11 @@ example of the CA-AU paper. The exit status is 1 if the checker finds a fault.`,
 	}
 	scheme := c.Flags().String("scheme", "ca-au", "the `SCHEME`: "+strings.Join(planners.Names(), ", "))
 	example, asJSON := c.Flags().Bool("example", false, "print the example file"), jsonFlag(c)
+	timeout := c.Flags().Duration("timeout", 10*time.Minute, "give up if planning and checking take longer than `TIME`")
 	c.RunE = func(c *cobra.Command, args []string) error {
+		if *timeout <= 0 {
+			return badInput(fmt.Errorf("--timeout %v leaves no time; give a time such as 30s or 1h", *timeout))
+		}
 		if *example {
 			_, err := c.OutOrStdout().Write(exampleUpdate)
 			return err
@@ -54,13 +60,9 @@ example of the CA-AU paper. The exit status is 1 if the checker finds a fault.`,
 		if err != nil {
 			return badInput(err)
 		}
-		plan, err := planner.Plan(c.Context(), problem)
+		plan, verdict, err := planAndCheck(c, planner, problem, *timeout)
 		if err != nil {
 			return fmt.Errorf("%s: %w", *scheme, err)
-		}
-		verdict, err := check.Plan(problem, plan)
-		if err != nil {
-			return err
 		}
 		shown := updateNames{problem, plan, names}.show(*scheme, verdict)
 		if *asJSON {
@@ -76,181 +78,44 @@ example of the CA-AU paper. The exit status is 1 if the checker finds a fault.`,
 	return c
 }
 
-type shownUpdate struct {
-	Scheme      string           `json:"scheme"`
-	Operations  []shownOperation `json:"operations"`
-	Congested   []shownLoad      `json:"congested_links"`
-	Constraints []string         `json:"constraints"` // between flows, where the planner names congested links
+// planAndCheck shows progress, and returns soon after the timeout or Ctrl-C.
+func planAndCheck(
+	c *cobra.Command, planner update.Planner, problem update.Problem, timeout time.Duration,
+) (update.Plan, check.Verdict, error) {
+	ctx, cancel := context.WithTimeout(c.Context(), timeout)
+	defer cancel()
+	var stage atomic.Value
+	stage.Store("planning")
+	defer whileWaiting(c, func(_ context.Context, waited time.Duration) string {
+		return fmt.Sprintf("still %s after %v; the timeout is %v", stage.Load(), waited, timeout)
+	})()
 
-	Safe       bool           `json:"safe"`
-	Exhaustive bool           `json:"exhaustive"`
-	States     int            `json:"states"`
-	Orders     int            `json:"sampled_orders"`
-	Peak       float64        `json:"peak_utilisation"`
-	Findings   []shownFinding `json:"findings"`
-	Before     []shownLoad    `json:"overloaded_before"`
-	Target     []shownLoad    `json:"overloaded_target"`
-}
-
-type shownOperation struct {
-	Op     string `json:"op"`
-	Node   string `json:"node"`
-	Flow   string `json:"flow"`
-	Effect string `json:"effect"`
-	After  []int  `json:"after"`
-}
-
-type shownLoad struct {
-	From string  `json:"from"`
-	To   string  `json:"to"`
-	Load float64 `json:"load_bps"`
-	Rate float64 `json:"rate_bps"`
-}
-
-func (l shownLoad) String() string {
-	return fmt.Sprintf("%s-%s is asked for %.4g Mbit/s and carries %.4g", l.From, l.To, l.Load/1e6, l.Rate/1e6)
-}
-
-type shownFinding struct {
-	Fault  check.Fault `json:"fault"`
-	Detail string      `json:"detail"`
-	After  []int       `json:"after"`
-}
-
-// updateNames puts names to a plan's numbers.
-type updateNames struct {
-	problem update.Problem
-	plan    update.Plan
-	names   []string
-}
-
-func (n updateNames) path(nodes []int) string {
-	var names []string
-	for _, node := range nodes {
-		names = append(names, n.names[node])
-	}
-	return strings.Join(names, "-")
-}
-
-func (n updateNames) loads(links ...update.Link) []shownLoad {
-	loads := []shownLoad{}
-	for _, load := range links {
-		for _, l := range n.problem.Links {
-			if l.From == load.From && l.To == load.To {
-				loads = append(loads, shownLoad{n.names[l.From], n.names[l.To], load.Rate, l.Rate})
-			}
+	// The checker and some planners cannot be cancelled, so they run in a goroutine that can be left behind.
+	var plan update.Plan
+	var verdict check.Verdict
+	done := make(chan error, 1)
+	go func() {
+		var err error
+		if plan, err = planner.Plan(ctx, problem); err == nil {
+			stage.Store("checking the plan")
+			verdict, err = check.Plan(problem, plan)
+		}
+		done <- err
+	}()
+	select {
+	case err := <-done:
+		if err == nil || ctx.Err() == nil {
+			return plan, verdict, err
+		}
+	case <-ctx.Done():
+		select { // give the planner time to end the LP solver and remove its files
+		case <-done:
+		case <-time.After(time.Second):
 		}
 	}
-	return loads
-}
-
-// operation writes it as Zou et al. do.
-func (n updateNames) operation(op update.Op) string {
-	flow := n.problem.Flows[op.Flow].Name
-	if op.Kind == update.Queue || op.Kind == update.Recover {
-		return fmt.Sprintf("%s(%s,%s,%s)", op.Kind, flow, n.names[op.Node], n.path([]int{op.Node, op.Next}))
+	err := fmt.Errorf("timed out after %v while %s; --timeout allows more", timeout, stage.Load())
+	if c.Context().Err() != nil {
+		err = errors.New("interrupted")
 	}
-	return fmt.Sprintf("%s(%s,%s)", op.Kind, n.names[op.Node], flow)
-}
-
-func (n updateNames) effect(op update.Op) string {
-	switch op.Kind {
-	case update.Queue, update.Recover:
-		return "packets for " + n.names[op.Next]
-	case update.Steer:
-		var parts []string
-		for _, path := range op.Paths {
-			part := fmt.Sprintf("%.4g%% on %s", 100*path.Share, n.path(path.Nodes))
-			if path.Tag != 0 {
-				part += fmt.Sprint(" as tag ", path.Tag)
-			}
-			parts = append(parts, part)
-		}
-		if len(op.Needs) > 0 {
-			parts = append(parts, "once there is room")
-		}
-		return strings.Join(parts, ", ")
-	}
-	return fmt.Sprintf("tag %d to %s as tag %d", op.In, n.names[op.Next], op.Out)
-}
-
-func (n updateNames) show(scheme string, v check.Verdict) shownUpdate {
-	shown := shownUpdate{
-		Scheme: scheme, Operations: []shownOperation{}, Congested: n.loads(n.plan.Congested...), Constraints: []string{},
-		Safe: len(v.Findings) == 0, Exhaustive: v.Exhaustive, States: v.States, Orders: v.Orders, Peak: v.Peak,
-		Findings: []shownFinding{}, Before: n.loads(v.Before...), Target: n.loads(v.Target...),
-	}
-	for _, op := range n.plan.Ops {
-		shown.Operations = append(shown.Operations, shownOperation{
-			string(op.Kind), n.names[op.Node], n.problem.Flows[op.Flow].Name, n.effect(op), append([]int{}, op.After...),
-		})
-		for _, i := range op.After {
-			if before := n.plan.Ops[i]; before.Flow != op.Flow && len(n.plan.Congested) > 0 {
-				shown.Constraints = append(shown.Constraints, n.operation(before)+" < "+n.operation(op))
-			}
-		}
-	}
-	for _, f := range v.Findings {
-		finding := shownFinding{Fault: f.Fault, After: append([]int{}, f.After...)}
-		if f.Fault == check.Overload {
-			finding.Detail = n.loads(f.Load)[0].String()
-		} else {
-			finding.Detail = fmt.Sprintf("flow %s on %s", n.problem.Flows[f.Flow].Name, n.path(f.Nodes))
-		}
-		shown.Findings = append(shown.Findings, finding)
-	}
-	return shown
-}
-
-// numberRuns writes 1 2 3 7 as "1-3 7".
-func numberRuns(numbers []int) string {
-	var runs []string
-	for i := 0; i < len(numbers); i++ {
-		first, run := i, strconv.Itoa(numbers[i])
-		for i+1 < len(numbers) && numbers[i+1] == numbers[i]+1 {
-			i++
-		}
-		if i > first {
-			run += "-" + strconv.Itoa(numbers[i])
-		}
-		runs = append(runs, run)
-	}
-	return strings.Join(runs, " ")
-}
-
-func (s shownUpdate) print(c *cobra.Command) error {
-	rows := [][]string{{"#", "OP", "AIRCRAFT", "FLOW", "EFFECT", "AFTER"}}
-	for i, op := range s.Operations {
-		rows = append(rows, []string{strconv.Itoa(i), op.Op, op.Node, op.Flow, op.Effect, numberRuns(op.After)})
-	}
-	if err := printTable(c, rows); err != nil {
-		return err
-	}
-	lines := []string{""}
-	say := func(format string, args ...any) { lines = append(lines, fmt.Sprintf(format, args...)) }
-	for _, l := range s.Congested {
-		say("congested link: at worst, %v", l)
-	}
-	for _, constraint := range s.Constraints {
-		say("constraint: %s", constraint)
-	}
-	if s.Exhaustive {
-		say("checked every order, in %d states; peak utilisation %.0f%%", s.States, 100*s.Peak)
-	} else {
-		say("too many orders to check all: sampled %d, in %d states; peak utilisation %.0f%%", s.Orders, s.States, 100*s.Peak)
-	}
-	for _, l := range s.Before {
-		say("overloaded before the update: %v", l)
-	}
-	for _, l := range s.Target {
-		say("the target itself is overloaded: %v", l)
-	}
-	for _, f := range s.Findings {
-		say("%s: %s, after operations %s", f.Fault, f.Detail, numberRuns(f.After))
-	}
-	if s.Safe {
-		say("no loop, black hole, broken policy or overload of the plan's making was found")
-	}
-	_, err := fmt.Fprintln(c.OutOrStdout(), strings.Join(lines, "\n"))
-	return err
+	return update.Plan{}, check.Verdict{}, err
 }

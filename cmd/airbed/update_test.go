@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"encoding/json"
 	"os"
 	"path/filepath"
@@ -8,6 +9,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"golang.org/x/text/encoding/unicode"
 )
@@ -85,4 +87,39 @@ func FuzzParseUpdate(f *testing.F) {
 			t.Error("a problem without flows")
 		}
 	})
+}
+
+func TestUpdateWithASolverThatHangs(t *testing.T) {
+	bin, scratch := t.TempDir(), t.TempDir()
+	// The child keeps the output open after the script is killed, until the script's folder is removed.
+	const script = "#!/bin/sh\ntouch started\n(while [ -e started ]; do sleep 0.05; done) &\nwait\n"
+	must(t, os.WriteFile(filepath.Join(bin, "clp"), []byte(script), 0o700))
+	t.Setenv("PATH", bin+":"+os.Getenv("PATH"))
+	t.Setenv("TMPDIR", scratch)
+
+	_, stderr := offline(t, exitFailed, "update", "--scheme", "cm", "--timeout", "2s")
+	if !strings.Contains(stderr, "still planning after") || !strings.Contains(stderr, "timed out after 2s while planning") {
+		t.Errorf("after the timeout: %s", stderr)
+	}
+
+	ctx, interrupt := context.WithCancel(t.Context())
+	defer interrupt()
+	var output strings.Builder
+	root, status := newRoot(), make(chan int, 1)
+	root.SetArgs([]string{"update", "--scheme", "cm"})
+	root.SetErr(&output)
+	go func() { status <- execute(ctx, root) }()
+	for {
+		if started, _ := filepath.Glob(filepath.Join(scratch, "*", "started")); started != nil || len(status) > 0 {
+			break
+		}
+		time.Sleep(10 * time.Millisecond)
+	}
+	interrupt()
+	if got := <-status; got != exitFailed || !strings.Contains(output.String(), "cm: interrupted") {
+		t.Errorf("after an interrupt, status %d: %s", got, &output)
+	}
+	if left, _ := os.ReadDir(scratch); len(left) > 0 {
+		t.Errorf("the solver's files are left: %v", left)
+	}
 }

@@ -13,6 +13,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 )
 
 // A Program minimises the cost of its variables, none of which is negative.
@@ -102,6 +103,7 @@ func (p *Program) Solve(ctx context.Context) ([]float64, error) {
 	}
 	clp := exec.CommandContext(ctx, "clp", slices.Concat([]string{"program.mps"}, p.method(), []string{"-solution", "solution"})...)
 	clp.Dir = dir
+	clp.WaitDelay = 200 * time.Millisecond // if clp is a wrapper script, its child may hold the output open
 	said, err := clp.CombinedOutput()
 	if errors.Is(err, exec.ErrNotFound) {
 		return nil, errors.New("this scheme solves linear programs with clp, which is not in the PATH; install the package coinor-clp")
