@@ -1,4 +1,5 @@
 // Package experiments runs a paper's evaluation, or a user's sweep, on real testbeds.
+// It is for users who would rather call Run than the command 'airbed experiment'.
 package experiments
 
 import (
@@ -32,7 +33,7 @@ type Options struct {
 	KeepFlagged bool
 	// Shaper and Dataplane are as in emu.Options.
 	Shaper, Dataplane string
-	// Progress hears a line for each trial.
+	// Progress hears a line for each trial, and now and then one about a trial that takes long.
 	Progress func(line string)
 }
 
@@ -41,8 +42,9 @@ type Result struct {
 	Name     string    `json:"name"`
 	Out      string    `json:"out"`
 	Trials   int       `json:"trials"`
-	Averaged int       `json:"averaged"` // the trials behind the rows
-	Flagged  []Problem `json:"flagged"`  // the host distorted these
+	Averaged int       `json:"averaged"`          // the trials behind the rows
+	NotRun   int       `json:"not_run,omitempty"` // after an interrupt, or with Options.Only
+	Flagged  []Problem `json:"flagged"`           // the host distorted these
 	Failed   []Problem `json:"failed"`
 	Rows     []Row     `json:"rows"`
 }
@@ -63,6 +65,8 @@ type Row struct {
 	CI95   *float64 `json:"ci95"` // half the width of the interval; nil for a single run
 	Runs   int      `json:"runs"`
 	Method string   `json:"method"` // emulated or computed
+	// Note says if the mean lacks some of its trials or includes flagged ones, such as "partial: 1 failed".
+	Note string `json:"note,omitempty"`
 }
 
 // Run runs a built-in experiment, or the sweep in a YAML file, and writes its folder.
@@ -70,8 +74,13 @@ type Row struct {
 // If the context ends or trials fail, it gives the result so far with the error.
 // Errors in the name, the file or the options are emu.ErrBadInput.
 func Run(ctx context.Context, nameOrFile string, options Options) (*Result, error) {
-	name, e, err := define(ctx, nameOrFile, options.Quick)
-	if err != nil {
+	if options.Progress == nil {
+		options.Progress = func(string) {}
+	}
+	name, e, err := define(ctx, nameOrFile, options)
+	if ctx.Err() != nil {
+		return nil, context.Cause(ctx)
+	} else if err != nil {
 		return nil, runner.BadInput(err)
 	}
 	if err := e.Validate(); err != nil {
@@ -80,9 +89,6 @@ func Run(ctx context.Context, nameOrFile string, options Options) (*Result, erro
 	chosen := slices.DeleteFunc(slices.Clone(e.Trials), func(t lab.Trial) bool { return !strings.Contains(t.ID, options.Only) })
 	if len(chosen) == 0 {
 		return nil, runner.BadInput(fmt.Errorf("no trial's name holds %q; they are like %q", options.Only, e.Trials[0].ID))
-	}
-	if options.Progress == nil {
-		options.Progress = func(string) {}
 	}
 	if options.Quick {
 		name += "-quick"
@@ -117,21 +123,21 @@ func chosenOrAuto(name string) string {
 	return name
 }
 
-func define(ctx context.Context, nameOrFile string, quick bool) (string, *lab.Experiment, error) {
+func define(ctx context.Context, nameOrFile string, options Options) (string, *lab.Experiment, error) {
 	if _, known := summaries[nameOrFile]; known {
-		return nameOrFile, new(builtin(nameOrFile, quick)), nil
+		return nameOrFile, new(builtin(nameOrFile, options.Quick)), nil
 	}
 	if _, err := os.Stat(nameOrFile); errors.Is(err, os.ErrNotExist) {
 		return "", nil, fmt.Errorf("%q is neither a file nor a built-in experiment; choose from %s, or name a sweep's YAML file",
 			nameOrFile, strings.Join(slices.Sorted(maps.Keys(summaries)), ", "))
 	}
-	e, err := sweep.Load(ctx, nameOrFile, quick)
+	e, err := sweep.Load(ctx, nameOrFile, options.Quick, options.Progress)
 	return strings.TrimSuffix(filepath.Base(nameOrFile), filepath.Ext(nameOrFile)), e, err
 }
 
 func resultOf(name, out string, results *report.Results) *Result {
 	r := &Result{
-		Name: name, Out: out, Trials: len(results.Trials), Averaged: results.Averaged,
+		Name: name, Out: out, Trials: len(results.Trials), Averaged: results.Averaged, NotRun: results.Waiting,
 		Flagged: []Problem{}, Failed: []Problem{}, Rows: []Row{},
 	}
 	for _, p := range results.Flagged {
@@ -141,7 +147,10 @@ func resultOf(name, out string, results *report.Results) *Result {
 		r.Failed = append(r.Failed, Problem(p))
 	}
 	for _, row := range results.Rows {
-		r.Rows = append(r.Rows, Row{row.Figure, row.Scheme, row.X, row.Metric, row.Mean, row.CI95, row.Runs, string(row.Method)})
+		r.Rows = append(r.Rows, Row{
+			Figure: row.Figure, Scheme: row.Scheme, X: row.X, Metric: row.Metric,
+			Mean: row.Mean, CI95: row.CI95, Runs: row.Runs, Method: string(row.Method), Note: row.Note,
+		})
 	}
 	return r
 }

@@ -19,6 +19,21 @@ func TestBuiltinsAreSoundAndQuickIsSmaller(t *testing.T) {
 	}
 }
 
+// The report relies on this to tell which rows lack a trial.
+func TestEveryBuiltinTrialIsInAGroupOfSeeds(t *testing.T) {
+	for _, b := range Builtins() {
+		trials, sizes := builtin(b.Name, false).Trials, map[string]int{}
+		for _, trial := range trials {
+			sizes[trial.Group()]++
+		}
+		for group, size := range sizes {
+			if size < 2 {
+				t.Errorf("%s: %q has no other seeds", b.Name, group)
+			}
+		}
+	}
+}
+
 func TestBadRequestsLeaveNothing(t *testing.T) {
 	t.Chdir(t.TempDir())
 	for name, options := range map[string]Options{"sdn": {}, ".": {}, "sdabn": {Only: "figure 99"}} {

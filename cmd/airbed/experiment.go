@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"path/filepath"
@@ -21,7 +22,8 @@ func experimentCommand() *cobra.Command {
 With no name, it lists the built-in experiments.
 
 After Ctrl-C the same command resumes. A trial that the host distorted is tried again, and
-then flagged and left out of the means.
+then flagged and left out of the means. A trial that hangs fails after a deadline.
+A mean that lacks some of its trials has a note that says so.
 
 A sweep is a YAML file:
 
@@ -88,22 +90,44 @@ func listExperiments(c *cobra.Command, asJSON bool) error {
 func printExperiment(c *cobra.Command, r *experiments.Result) error {
 	// A paper's hundreds of rows are better read as plots.
 	const screenful = 60
+	noted := 0
+	for _, row := range r.Rows {
+		if row.Note != "" {
+			noted++
+		}
+	}
 	if len(r.Rows) > 0 && len(r.Rows) <= screenful {
 		rows := [][]string{{"FIGURE", "METRIC", "SCHEME", "X", "MEAN", "CI95", "RUNS", "METHOD"}}
+		if noted > 0 {
+			rows[0] = append(rows[0], "NOTE")
+		}
 		for _, row := range r.Rows {
 			interval := "-"
 			if row.CI95 != nil {
 				interval = fmt.Sprintf("%.3g", *row.CI95)
 			}
-			rows = append(rows, []string{row.Figure, row.Metric, row.Scheme, row.X, fmt.Sprintf("%.5g", row.Mean), interval, fmt.Sprint(row.Runs), row.Method})
+			mean, runs := fmt.Sprintf("%.5g", row.Mean), fmt.Sprint(row.Runs)
+			cells := []string{row.Figure, row.Metric, row.Scheme, row.X, mean, interval, runs, row.Method}
+			if noted > 0 {
+				cells = append(cells, cmp.Or(row.Note, "-"))
+			}
+			rows = append(rows, cells)
 		}
 		if err := printTable(c, append(rows, nil)); err != nil {
 			return err
 		}
 	}
+	trials := fmt.Sprintf("%d of %d averaged, %d flagged, %d failed", r.Averaged, r.Trials, len(r.Flagged), len(r.Failed))
+	if r.NotRun > 0 {
+		trials += fmt.Sprintf(", %d not run", r.NotRun)
+	}
+	results := fmt.Sprintf("%s, %d rows", filepath.Join(r.Out, "results.csv"), len(r.Rows))
+	if noted > 0 {
+		results += fmt.Sprintf(", %d of them with a note on missing or flagged trials", noted)
+	}
 	return printTable(c, [][]string{
-		{"trials", fmt.Sprintf("%d of %d averaged, %d flagged, %d failed", r.Averaged, r.Trials, len(r.Flagged), len(r.Failed))},
-		{"results", fmt.Sprintf("%s, %d rows", filepath.Join(r.Out, "results.csv"), len(r.Rows))},
+		{"trials", trials},
+		{"results", results},
 		{"report", filepath.Join(r.Out, "report.html")},
 	})
 }

@@ -36,6 +36,8 @@ type Outcome struct {
 type Bench struct {
 	setup     Setup
 	tolerance time.Duration
+	progress  func(line string)
+	deadline  *deadline
 
 	mu      sync.Mutex
 	outcome Outcome
@@ -43,9 +45,15 @@ type Bench struct {
 	folders []string
 }
 
-// Attempt runs the trial once, and removes whatever it leaves.
-func (t Trial) Attempt(ctx context.Context, setup Setup) (outcome Outcome, err error) {
-	b := &Bench{setup: setup, tolerance: cmp.Or(t.Tolerance, time.Millisecond)}
+// Attempt runs the trial once, and removes whatever it leaves. It fails if the trial passes its deadline.
+// If progress is not nil, it hears what the trial's testbeds wait for, from any goroutine, and "" when that is over.
+func (t Trial) Attempt(ctx context.Context, setup Setup, progress func(line string)) (outcome Outcome, err error) {
+	if progress == nil {
+		progress = func(string) {}
+	}
+	ctx, deadline := withDeadline(ctx)
+	defer deadline.stop()
+	b := &Bench{setup: setup, tolerance: cmp.Or(t.Tolerance, time.Millisecond), progress: progress, deadline: deadline}
 	defer func() {
 		for _, testbed := range slices.Clone(b.live) {
 			_, stopErr := b.Stop(testbed)
@@ -56,7 +64,9 @@ func (t Trial) Attempt(ctx context.Context, setup Setup) (outcome Outcome, err e
 		}
 		outcome = b.outcome
 	}()
-	return outcome, t.Run(ctx, b)
+	err = t.Run(ctx, b)
+	// A trial that was cut short may return no error, but its samples are incomplete.
+	return outcome, cmp.Or(context.Cause(ctx), err)
 }
 
 // Emulated records a value that real packets gave. X is a number or a text.
@@ -137,8 +147,11 @@ func (b *Bench) Start(ctx context.Context, s *scenario.Scenario, options emu.Opt
 func (b *Bench) launch(ctx context.Context, world *scenario.World, options emu.Options) (*emu.Testbed, error) {
 	options.Name = "trial-" + strings.ToLower(rand.Text()[:10])
 	options.Shaper, options.Dataplane = cmp.Or(options.Shaper, b.setup.Shaper), cmp.Or(options.Dataplane, b.setup.Dataplane)
+	options.Progress = b.progress
+	b.deadline.allowTestbed(world, options.Paused)
 	testbed, err := emu.Start(ctx, world, options)
 	if err == nil {
+		b.progress("")
 		b.mu.Lock()
 		defer b.mu.Unlock()
 		b.live = append(b.live, testbed)

@@ -20,7 +20,7 @@ func TestAttemptKeepsNumbersAndRemovesItsFolder(t *testing.T) {
 		b.Computed("1", "s", "far", "m", math.NaN())
 		folder, err = b.Folder()
 		return err
-	}}.Attempt(t.Context(), Setup{})
+	}}.Attempt(t.Context(), Setup{}, nil)
 	if want := []Sample{{Point{"1", "s", "0.3", "m", Emulated}, 7}}; err != nil || !slices.Equal(outcome.Samples, want) {
 		t.Errorf("got %v, %v; want %v", outcome.Samples, err, want)
 	}

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 )
 
@@ -44,7 +45,7 @@ type Metric struct {
 // It is also the unit of replication. The samples that one trial gives for one
 // point are averaged first, and a point's interval is taken across trials.
 type Trial struct {
-	ID string // distinct, and readable in a progress line, such as "11 rfr seed 3"
+	ID string // distinct, readable in a progress line, and ending in its Pair: "11 rfr seed 3"
 	// Spec is whatever else determines the outcome, as JSON encodes it. A folder
 	// is resumed only if all figures, IDs and specs are the same.
 	Spec any
@@ -59,6 +60,9 @@ type Trial struct {
 	// Run may be called again, if the host distorted the first attempt.
 	Run func(context.Context, *Bench) error `json:"-"`
 }
+
+// Group names the trials that differ from this one only in their seed, and so give the same points.
+func (t Trial) Group() string { return strings.TrimSuffix(t.ID, " seed "+t.Pair) }
 
 // A Method is how a value came about.
 type Method string

@@ -7,6 +7,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -35,19 +36,30 @@ func replace(path string, write func(io.Writer) error) error {
 }
 
 func (r *Results) writeResults(w io.Writer) error {
-	rows := [][]string{{"figure", "scheme", "x", "metric", "mean", "ci95", "runs", "method"}}
+	rows := [][]string{{"figure", "scheme", "x", "metric", "mean", "ci95", "runs", "method", "note"}}
 	for _, row := range r.Rows {
 		rows = append(rows, append([]string{row.Figure, row.Scheme}, row.cells()...))
 	}
-	return writeCSV(w, rows)
+	return writeCSV(w, withoutEmptyNotes(rows))
 }
 
 func (r *Results) writeDifferences(w io.Writer) error {
-	rows := [][]string{{"figure", "scheme", "minus", "x", "metric", "mean", "ci95", "pairs", "method"}}
+	rows := [][]string{{"figure", "scheme", "minus", "x", "metric", "mean", "ci95", "pairs", "method", "note"}}
 	for _, d := range r.Differences {
 		rows = append(rows, append([]string{d.Figure, d.Scheme, d.Minus}, d.cells()...))
 	}
-	return writeCSV(w, rows)
+	return writeCSV(w, withoutEmptyNotes(rows))
+}
+
+// withoutEmptyNotes drops the last column if only the header fills it, as when every trial was sound.
+func withoutEmptyNotes(rows [][]string) [][]string {
+	last := len(rows[0]) - 1
+	if !slices.ContainsFunc(rows[1:], func(row []string) bool { return row[last] != "" }) {
+		for i := range rows {
+			rows[i] = rows[i][:last]
+		}
+	}
+	return rows
 }
 
 // cells gives the columns from x on.
@@ -56,7 +68,7 @@ func (r Row) cells() []string {
 	if r.CI95 != nil {
 		interval = digits(*r.CI95, 6)
 	}
-	return []string{r.X, r.Metric, digits(r.Mean, 9), interval, strconv.Itoa(r.Runs), string(r.Method)}
+	return []string{r.X, r.Metric, digits(r.Mean, 9), interval, strconv.Itoa(r.Runs), string(r.Method), r.Note}
 }
 
 func (r *Results) writeSamples(w io.Writer) error {

@@ -28,7 +28,7 @@ func (p pairs) add(point lab.Point, pair string, value float64) {
 }
 
 // differences compares each row with the later ones that differ from it only in their scheme.
-func (p pairs) differences(rows []Row) (all []Difference) {
+func (p pairs) differences(rows []Row, notes map[lab.Point]string) (all []Difference) {
 	anyScheme := func(point lab.Point) lab.Point {
 		point.Scheme = ""
 		return point
@@ -47,7 +47,9 @@ func (p pairs) differences(rows []Row) (all []Difference) {
 				}
 			}
 			if gaps != nil {
-				all = append(all, Difference{Row{Point: row.Point, Mean: mean(gaps), CI95: interval(gaps), Runs: len(gaps)}, rival.Scheme})
+				difference := Row{Point: row.Point, Mean: mean(gaps), CI95: interval(gaps), Runs: len(gaps)}
+				difference.Note = differenceNote(notes, row.Point, rival)
+				all = append(all, Difference{difference, rival.Scheme})
 			}
 		}
 	}

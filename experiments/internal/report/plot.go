@@ -32,6 +32,7 @@ type plot struct {
 	XTicks, YTicks []label
 	Lines          []*line
 	Rows           []Row
+	Noted          int // rows that have a note
 }
 
 type label struct {
@@ -91,10 +92,15 @@ func draw(figure lab.Figure, metric lab.Metric, rows []Row, schemes []string) pl
 			look := slices.Index(schemes, row.Scheme)
 			i, p.Lines = len(p.Lines), append(p.Lines, &line{row.Scheme, colours[look%len(colours)], shapes[look%len(shapes)], computed, nil})
 		}
+		tip := fmt.Sprintf("%s at %s: %s (n = %d)", row.Scheme, row.X, row.Text(), row.Runs)
+		if row.Note != "" {
+			tip += "; " + row.Note
+			p.Noted++
+		}
 		p.Lines[i].Marks = append(p.Lines[i].Marks, mark{
 			X: across[row.X], Y: height(axis.at(row.Mean)),
 			Low: height(axis.at(row.Mean - row.reach())), High: height(axis.at(row.Mean + row.reach())),
-			Tip: fmt.Sprintf("%s at %s: %s (n = %d)", row.Scheme, row.X, row.Text(), row.Runs),
+			Tip: tip,
 		})
 	}
 	// Lines stand a little apart, so that equal values and their intervals do not hide each other.

@@ -63,7 +63,8 @@ func TestTrialsAreTheUnitAndFlaggedOnesStayOut(t *testing.T) {
 	f.add("a", "10", "", nil, 3)
 	f.add("a", "10", "", []string{"too late"}, 98)
 	f.add("a", "9", "", nil, 5)
-	const want = "figure,scheme,x,metric,mean,ci95,runs,method\n1,a,9,m,5,,1,emulated\n1,a,10,m,2,12.7062,2,emulated\n"
+	const want = "figure,scheme,x,metric,mean,ci95,runs,method,note\n" +
+		"1,a,9,m,5,,1,emulated,\n1,a,10,m,2,12.7062,2,emulated,partial: 1 flagged\n"
 	if got := f.file(t, "results.csv", false); got != want {
 		t.Errorf("got\n%swant\n%s", got, want)
 	}
@@ -85,7 +86,8 @@ func TestDifferencesCancelTheSeed(t *testing.T) {
 	}
 	f.add("a", "1", "unmatched", nil, 9000)
 	f.add("b", "1", "unmatched", []string{"late"}, 0)
-	if got := f.file(t, "differences.csv", false); !strings.HasSuffix(got, "method\n1,a,b,1,m,2,0,3,emulated\n") {
+	const want = "method,note\n1,a,b,1,m,2,0,3,emulated,b (partial: 1 flagged)\n"
+	if got := f.file(t, "differences.csv", false); !strings.HasSuffix(got, want) {
 		t.Errorf("got\n%s", got)
 	}
 }

@@ -8,8 +8,6 @@ import (
 	"strconv"
 	"strings"
 
-	"gonum.org/v1/gonum/mathext"
-
 	"github.com/airbed-net/airbed/experiments/internal/lab"
 	"github.com/airbed-net/airbed/experiments/internal/runner"
 )
@@ -34,16 +32,16 @@ type Problem struct{ Trial, Reason string }
 // A Row is a point's mean over trials.
 type Row struct {
 	lab.Point
-	Mean    float64
-	CI95    *float64 // half the interval's width; nil for a single run
-	Runs    int
-	Flagged int // trials that gave this point while the host distorted them
+	Mean float64
+	CI95 *float64 // half the interval's width; nil for a single run
+	Runs int
+	Note string // what the mean lacks, or includes although it should not; see notes
 }
 
 // Gather averages the trials' samples. Flagged trials count only with keepFlagged.
 func Gather(e *lab.Experiment, records map[string]runner.Record, keepFlagged bool) *Results {
 	r := &Results{Experiment: e, KeepFlagged: keepFlagged}
-	values, flagged := map[lab.Point][]float64{}, map[lab.Point]int{}
+	values := map[lab.Point][]float64{}
 	var points []lab.Point
 	paired := pairs{}
 	for _, trial := range e.Trials {
@@ -70,23 +68,22 @@ func Gather(e *lab.Experiment, records map[string]runner.Record, keepFlagged boo
 			own[sample.Point] = append(own[sample.Point], sample.Value)
 			points = append(points, sample.Point)
 		}
+		if !counts {
+			continue
+		}
 		for point, samples := range own {
-			if counts {
-				values[point] = append(values[point], mean(samples))
-				paired.add(point, trial.Pair, mean(samples))
-			}
-			if !record.Sound() {
-				flagged[point]++
-			}
+			values[point] = append(values[point], mean(samples))
+			paired.add(point, trial.Pair, mean(samples))
 		}
 	}
 	slices.Sort(r.RanOn)
 	r.RanOn = slices.Compact(r.RanOn)
+	notes := notes(e, records, keepFlagged)
 	for point, runs := range values {
-		r.Rows = append(r.Rows, Row{point, mean(runs), interval(runs), len(runs), flagged[point]})
+		r.Rows = append(r.Rows, Row{point, mean(runs), interval(runs), len(runs), notes[point]})
 	}
 	slices.SortFunc(r.Rows, rowOrder(e, points))
-	r.Differences = paired.differences(r.Rows)
+	r.Differences = paired.differences(r.Rows, notes)
 	return r
 }
 
@@ -125,28 +122,4 @@ func rowOrder(e *lab.Experiment, points []lab.Point) func(a, b Row) int {
 func number(text string) (float64, bool) {
 	value, err := strconv.ParseFloat(text, 64)
 	return value, err == nil && !math.IsNaN(value) && !math.IsInf(value, 0)
-}
-
-// mean sums differences from the first value, so that equal values give exactly that value.
-func mean(values []float64) float64 {
-	sum := 0.0
-	for _, v := range values {
-		sum += v - values[0]
-	}
-	return values[0] + sum/float64(len(values))
-}
-
-// interval is half the width of the 95% Student-t interval of the mean.
-func interval(values []float64) *float64 {
-	if len(values) < 2 {
-		return nil
-	}
-	centre, squares := mean(values), 0.0
-	for _, v := range values {
-		squares += (v - centre) * (v - centre)
-	}
-	freedom := float64(len(values) - 1)
-	// Both tails of Student's t together are the incomplete beta function at freedom/(freedom+t²).
-	t := math.Sqrt(freedom * (1/mathext.InvRegIncBeta(freedom/2, 0.5, 0.05) - 1))
-	return new(t * math.Sqrt(squares/freedom/float64(len(values))))
 }

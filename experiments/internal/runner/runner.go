@@ -78,18 +78,27 @@ func (r *Runner) round(ctx context.Context, trials []lab.Trial, cores float64) e
 	endings := make(chan ending)
 	running, busy := 0, 0.0
 	var settled <-chan time.Time
+	fits := func(t lab.Trial) bool {
+		return running == 0 || settled == nil && running != r.Jobs && busy+weight(t) <= cores+1e-9
+	}
+	heartbeat := time.NewTicker(progressEvery)
+	defer heartbeat.Stop()
 	for running > 0 || len(trials) > 0 && ctx.Err() == nil {
-		if len(trials) > 0 && ctx.Err() == nil && (running == 0 || settled == nil && running != r.Jobs && busy+weight(trials[0]) <= cores+1e-9) {
+		if len(trials) > 0 && ctx.Err() == nil && fits(trials[0]) {
 			trial := trials[0]
 			trials, running, busy = trials[1:], running+1, busy+weight(trial)
 			settled = time.After(stagger)
-			go func() { endings <- r.attempt(ctx, trial, weight(trial)) }()
+			progress := meter.start(trial.ID)
+			go func() { endings <- r.attempt(ctx, trial, weight(trial), progress) }()
 			continue
 		}
 		select {
 		case <-settled:
 			settled = nil
+		case <-heartbeat.C:
+			meter.reportWaiting(ctx.Err() != nil)
 		case end := <-endings:
+			meter.end(end.Trial)
 			running, busy = running-1, busy-end.cores
 			switch {
 			case ctx.Err() != nil: // it may have been cut short
@@ -99,16 +108,16 @@ func (r *Runner) round(ctx context.Context, trials []lab.Trial, cores float64) e
 				if err := r.Folder.add(end.Record); err != nil {
 					cancel(err)
 				}
-				meter.tell(end.Record, end.cores)
+				meter.reportResult(end.Record, end.cores)
 			}
 		}
 	}
 	return context.Cause(ctx)
 }
 
-func (r *Runner) attempt(ctx context.Context, trial lab.Trial, cores float64) ending {
+func (r *Runner) attempt(ctx context.Context, trial lab.Trial, cores float64, progress func(string)) ending {
 	began := time.Now()
-	outcome, err := trial.Attempt(ctx, r.Setup)
+	outcome, err := trial.Attempt(ctx, r.Setup, progress)
 	for _, sample := range outcome.Samples {
 		if err == nil && !r.Experiment.Plots(sample.Point) {
 			err = fmt.Errorf("no figure %s has the metric %s", sample.Figure, sample.Metric)

@@ -156,3 +156,34 @@ func TestLightTrialsShareTheHost(t *testing.T) {
 		})
 	}
 }
+
+func TestATrialThatHangsIsNamedWhileItWaitsAndThenFails(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		e, _ := counting(2, idle)
+		e.Trials[0].Run = func(ctx context.Context, b *lab.Bench) error {
+			b.Computed("1", "s", 0, "m", 1)
+			<-ctx.Done()
+			return nil
+		}
+		folder, err := OpenFolder(t.TempDir(), "test", e, lab.Setup{})
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer folder.Close()
+		var lines []string
+		last := time.Now()
+		r := Runner{Experiment: e, Folder: folder, Progress: func(line string) {
+			if silence := time.Since(last); silence > time.Minute+progressEvery {
+				t.Errorf("nothing was said for %v before %q", silence, line)
+			}
+			lines, last = append(lines, line), time.Now()
+		}}
+		if err := r.Run(t.Context(), e.Trials); err != nil || lines[0] != "[0/2] 0: running, 15s after its start" {
+			t.Errorf("got %v, after the lines %q", err, lines)
+		}
+		hung := folder.Records["0"]
+		if !strings.Contains(hung.Error, "timed out") || hung.Samples != nil || !folder.Records["1"].Sound() {
+			t.Errorf("got %+v", folder.Records)
+		}
+	})
+}

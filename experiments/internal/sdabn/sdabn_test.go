@@ -66,7 +66,7 @@ func TestPacketsObeyTheDrawnLinks(t *testing.T) {
 	nodetest.Need(t, "namespaces", err)
 	const rate = 380
 	trial := transmitting{contender{"rfr", "rfr", 0}, 2, "b", utilisationPriority, []float64{rate}}
-	outcome, err := lab.Trial{Run: trial.run}.Attempt(t.Context(), lab.Setup{})
+	outcome, err := lab.Trial{Run: trial.run}.Attempt(t.Context(), lab.Setup{}, nil)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -10,15 +10,19 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/airbed-net/airbed/emu/scenario"
 	"github.com/airbed-net/airbed/experiments/internal/lab"
 )
 
-const figureID = "1"
+const (
+	figureID      = "1"
+	progressEvery = 5 * time.Second
+)
 
 // Load reads a sweep and checks each of its variants, so that a mistake shows before anything runs.
-func Load(ctx context.Context, path string, quick bool) (*lab.Experiment, error) {
+func Load(ctx context.Context, path string, quick bool, progress func(string)) (*lab.Experiment, error) {
 	f, err := read(path)
 	if err != nil {
 		return nil, err
@@ -34,8 +38,16 @@ func Load(ctx context.Context, path string, quick bool) (*lab.Experiment, error)
 		}
 	}
 	var variants []*variant
+	lastLine := time.Now()
 	for _, value := range d.values {
 		for _, scheme := range d.schemes {
+			if err := ctx.Err(); err != nil {
+				return nil, err
+			}
+			if time.Since(lastLine) >= progressEvery {
+				progress(fmt.Sprintf("checked %d of the sweep's %d variants", len(variants), len(d.values)*len(d.schemes)))
+				lastLine = time.Now()
+			}
 			v := &variant{definition: d, scheme: scheme, value: value}
 			if err := v.check(ctx); err != nil {
 				return nil, fmt.Errorf("%w (in %s, for %s)", err, path, v)

@@ -26,12 +26,12 @@ func load(t *testing.T, text string) (*lab.Experiment, error) {
 	if err := os.WriteFile(path, []byte(text), 0o666); err != nil {
 		t.Fatal(err)
 	}
-	return Load(t.Context(), path, false)
+	return Load(t.Context(), path, false, func(string) {})
 }
 
 func TestTheExampleInFullAndQuick(t *testing.T) {
 	for quick, want := range map[bool]int{false: 24, true: 12} {
-		e, err := Load(t.Context(), example, quick)
+		e, err := Load(t.Context(), example, quick, func(string) {})
 		if err != nil {
 			t.Fatal(err)
 		}

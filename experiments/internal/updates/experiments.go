@@ -104,7 +104,8 @@ const method = "Links carry 20 Mbit/s and flows N(5, 1) Mbit/s, both divided by 
 	"Flows are placed twice at random, leaving a tenth of every link free, and an update goes from one placement to the other. " +
 	"Operations cross one hop of a 2 Mbit/s channel that loses 10% each way, and are sent at most 5 times, 100 ms apart. " +
 	"Computed points use the same plans and the same order of sending on a fluid model, in which planning takes no time. " +
-	"Loss, delay and utilisation are those of completed updates."
+	"Loss, delay and utilisation are those of completed updates. " +
+	"Where a plan allows too many orders to check all, the worst order is the worst of a sample."
 
 var traffic = []string{"lost_packets", "delay_ms", "peak_utilisation", "worst_utilisation", "update_ms", "planning_ms", "operations", "success"}
 

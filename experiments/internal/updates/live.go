@@ -7,6 +7,8 @@ import (
 	"net/http"
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/airbed-net/airbed/controllerstub/northbound"
 	"github.com/airbed-net/airbed/controllerstub/update"
 	"github.com/airbed-net/airbed/emu"
@@ -139,18 +141,24 @@ func (r rig) counts(ctx context.Context) (sent, received, delay float64, err err
 }
 
 // peak watches the load that beams are asked for until ctx ends, and gives the highest utilisation.
-func (r rig) peak(ctx context.Context) (peak float64) {
+func (r rig) peak(ctx context.Context) (peak float64, _ error) {
 	var before []result.Offered
 	for ; ctx.Err() == nil; sleep(ctx, utilisationSpan) {
 		now, err := r.Offered(ctx)
-		for i := 0; err == nil && i < len(before); i++ {
+		if ctx.Err() != nil {
+			break
+		} else if err != nil {
+			return 0, fmt.Errorf("read the beams' load: %w", err)
+		}
+		for i := range before {
 			for beam, frames := range now[i].Frames {
-				peak = max(peak, float64(frames-before[i].Frames[beam])*8*packetSize/now[i].At.Sub(before[i].At).Seconds()/linkRate)
+				bits := float64(frames-before[i].Frames[beam]) * 8 * packetSize
+				peak = max(peak, bits/now[i].At.Sub(before[i].At).Seconds()/linkRate)
 			}
 		}
 		before = now
 	}
-	return peak
+	return peak, nil
 }
 
 // compare records the same update by each scheme in turn.
@@ -182,8 +190,9 @@ func (r rig) measure(ctx context.Context, scheme string, problem update.Problem,
 	sleep(ctx, lead)
 	watching, stop := context.WithCancel(ctx)
 	defer stop()
-	peak := make(chan float64, 1)
-	go func() { peak <- r.peak(watching) }()
+	var peak float64
+	var watcher errgroup.Group
+	watcher.Go(func() (err error) { peak, err = r.peak(watching); return err })
 	for _, l := range gone {
 		u.Failed = append(u.Failed, names(l[:])...)
 		err = errors.Join(err, r.SetLink(ctx, name(l[0]), name(l[1]), emu.Override{Loss: new(1.0)}))
@@ -191,14 +200,14 @@ func (r rig) measure(ctx context.Context, scheme string, problem update.Problem,
 	result, failed := r.update(ctx, u)
 	sleep(ctx, max(tail, window-time.Since(began)))
 	stop()
-	err = errors.Join(err, failed, r.Pause(ctx))
+	err = errors.Join(err, failed, r.Pause(ctx), watcher.Wait())
 	for _, l := range gone {
 		err = errors.Join(err, r.ResetLink(ctx, name(l[0]), name(l[1])))
 	}
 	sentNow, receivedNow, delayNow, failed := r.counts(ctx)
 	m := outcome(result)
 	if result.Completed {
-		m["lost_packets"], m["peak_utilisation"] = sentNow-sent-(receivedNow-received), <-peak
+		m["lost_packets"], m["peak_utilisation"] = sentNow-sent-(receivedNow-received), peak
 		m["delay_ms"] = (delayNow - delay) / (receivedNow - received)
 	}
 	return m, errors.Join(err, failed)

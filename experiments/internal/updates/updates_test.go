@@ -19,7 +19,7 @@ func TestOneShotLosesToCongestionAndAwareSchemesLoseFewer(t *testing.T) {
 	// A host that stalls makes senders burst and queues overflow, so a trial may need another try.
 	var lost map[string]float64
 	for range 5 {
-		outcome, err := trials[len(trials)-1].Attempt(t.Context(), lab.Setup{})
+		outcome, err := trials[len(trials)-1].Attempt(t.Context(), lab.Setup{}, nil)
 		if err != nil {
 			t.Fatal(err)
 		}
