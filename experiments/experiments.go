@@ -33,7 +33,7 @@ type Options struct {
 	KeepFlagged bool
 	// Shaper and Dataplane are as in emu.Options.
 	Shaper, Dataplane string
-	// Progress hears a line for each trial, and now and then one about a trial that takes long.
+	// Progress is called with a line for each trial, and now and then one about a trial that takes long.
 	Progress func(line string)
 }
 
@@ -86,7 +86,9 @@ func Run(ctx context.Context, nameOrFile string, options Options) (*Result, erro
 	if err := e.Validate(); err != nil {
 		return nil, err
 	}
-	chosen := slices.DeleteFunc(slices.Clone(e.Trials), func(t lab.Trial) bool { return !strings.Contains(t.ID, options.Only) })
+	chosen := slices.DeleteFunc(slices.Clone(e.Trials), func(t lab.Trial) bool {
+		return !strings.Contains(t.ID, options.Only)
+	})
 	if len(chosen) == 0 {
 		return nil, runner.BadInput(fmt.Errorf("no trial's name holds %q; they are like %q", options.Only, e.Trials[0].ID))
 	}
@@ -128,8 +130,9 @@ func define(ctx context.Context, nameOrFile string, options Options) (string, *l
 		return nameOrFile, new(builtin(nameOrFile, options.Quick)), nil
 	}
 	if _, err := os.Stat(nameOrFile); errors.Is(err, os.ErrNotExist) {
-		return "", nil, fmt.Errorf("%q is neither a file nor a built-in experiment; choose from %s, or name a sweep's YAML file",
-			nameOrFile, strings.Join(slices.Sorted(maps.Keys(summaries)), ", "))
+		return "", nil,
+			fmt.Errorf("%q is neither a file nor a built-in experiment; choose from %s, or name a sweep's YAML file",
+				nameOrFile, strings.Join(slices.Sorted(maps.Keys(summaries)), ", "))
 	}
 	e, err := sweep.Load(ctx, nameOrFile, options.Quick, options.Progress)
 	return strings.TrimSuffix(filepath.Base(nameOrFile), filepath.Ext(nameOrFile)), e, err

@@ -13,7 +13,8 @@ import (
 func TestBuiltinsAreSoundAndQuickIsSmaller(t *testing.T) {
 	for _, b := range Builtins() {
 		quick, full := builtin(b.Name, true), builtin(b.Name, false)
-		if err := errors.Join(quick.Validate(), full.Validate()); err != nil || len(quick.Trials) == 0 || len(quick.Trials) > len(full.Trials) {
+		err := errors.Join(quick.Validate(), full.Validate())
+		if err != nil || len(quick.Trials) == 0 || len(quick.Trials) > len(full.Trials) {
 			t.Errorf("%s has %d quick and %d full trials; error %v", b.Name, len(quick.Trials), len(full.Trials), err)
 		}
 	}
@@ -51,8 +52,10 @@ func TestASweepMeasuresRealPackets(t *testing.T) {
 	nodetest.Need(t, "namespaces", err)
 	t.Chdir(t.TempDir())
 	for name, text := range map[string]string{
-		"pair.yaml": "{stack: none, duration: 300ms, aircraft: [{name: a}, {name: b}], links: [{between: [a, b]}], flows: [{name: f, from: a, to: b, rate: 200kbit}]}",
-		"far.yaml":  "{scenario: pair.yaml, parameter: links.0.delay, values: [20ms, 90ms], seeds: 1, metrics: [f.delay_p50_ms], tolerance: 1s}",
+		"pair.yaml": "{stack: none, duration: 300ms, aircraft: [{name: a}, {name: b}], links: [{between: [a, b]}], " +
+			"flows: [{name: f, from: a, to: b, rate: 200kbit}]}",
+		"far.yaml": "{scenario: pair.yaml, parameter: links.0.delay, values: [20ms, 90ms], seeds: 1, " +
+			"metrics: [f.delay_p50_ms], tolerance: 1s}",
 	} {
 		if err := os.WriteFile(name, []byte(text), 0o666); err != nil {
 			t.Fatal(err)
@@ -62,7 +65,8 @@ func TestASweepMeasuresRealPackets(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if rows := result.Rows; len(rows) != 2 || rows[0].Mean < 20 || rows[1].Mean < 90 || rows[1].X != "90ms" || rows[1].Method != "emulated" {
+	rows := result.Rows
+	if len(rows) != 2 || rows[0].Mean < 20 || rows[1].Mean < 90 || rows[1].X != "90ms" || rows[1].Method != "emulated" {
 		t.Errorf("got %+v", rows)
 	}
 	if _, err := os.Stat(filepath.Join("runs", "far", "report.html")); err != nil {

@@ -46,7 +46,8 @@ A sweep is a YAML file:
 	options := experiments.Options{Progress: func(line string) { progress(c, "%s", line) }}
 	flags, asJSON := c.Flags(), jsonFlag(c)
 	flags.BoolVar(&options.Quick, "quick", false, "take fewer points and seeds")
-	flags.StringVar(&options.Out, "out", "", "write to `DIR`, which must be new, empty or this experiment's (default: a folder in runs/)")
+	flags.StringVar(&options.Out, "out", "",
+		"write to `DIR`, which must be new, empty or this experiment's (default: a folder in runs/)")
 	flags.StringVar(&options.Only, "only", "", "run only the trials whose names hold `TEXT`")
 	flags.IntVar(&options.Jobs, "jobs", 0, "run at most `N` trials at once (default: as many as fit this machine)")
 	flags.BoolVar(&options.KeepFlagged, "keep-flagged", false, "average in the trials that the host distorted")
@@ -136,8 +137,10 @@ func warnOfTrials(c *cobra.Command, r *experiments.Result, kept bool) {
 	switch {
 	case len(r.Flagged) == 0:
 	case kept:
-		progress(c, "warning: the host distorted %d of the trials, and they ARE averaged in; the report lists them", len(r.Flagged))
+		progress(c, "warning: the host distorted %d of the trials, and they ARE averaged in; the report lists them",
+			len(r.Flagged))
 	default:
-		progress(c, "warning: the host distorted %d of the trials, which are left out; the same command tries them again, best on an idle machine or with --jobs 1", len(r.Flagged))
+		progress(c, "warning: the host distorted %d of the trials, which are left out; "+
+			"the same command tries them again, best on an idle machine or with --jobs 1", len(r.Flagged))
 	}
 }

@@ -24,13 +24,15 @@ func TestUpdateGivesTheWorkedExampleOfCAAU(t *testing.T) {
 		!slices.Equal(got.Target, []shownLoad{fc}) || !got.Exhaustive {
 		t.Errorf("got %+v", got)
 	}
-	if stdout, _ := offline(t, exitFailed, "update", "--scheme", "one-shot"); !strings.Contains(stdout, "overload: E-G is asked for 12") {
+	stdout, _ = offline(t, exitFailed, "update", "--scheme", "one-shot")
+	if !strings.Contains(stdout, "overload: E-G is asked for 12") {
 		t.Errorf("one-shot:\n%s", stdout)
 	}
 }
 
 func TestUpdateFiles(t *testing.T) {
-	const split = "rate: 1Mbit\nflows: [{rate: 1kbit, old: [a, b], new: [{path: [a, b], share: 0.5}, {path: [a, c, b], share: 0.5}]}]"
+	const split = "rate: 1Mbit\n" +
+		"flows: [{rate: 1kbit, old: [a, b], new: [{path: [a, b], share: 0.5}, {path: [a, c, b], share: 0.5}]}]"
 	for text, complaint := range map[string]string{
 		split: "",
 		"\ufeff" + strings.ReplaceAll(split, "\n", "\r\n"): "",
@@ -45,8 +47,9 @@ func TestUpdateFiles(t *testing.T) {
 		strings.Replace(split, "1kbit", "1000", 1):                   "move.yaml:2:16: flows[0].rate:",
 		strings.Replace(split, "old:", "priority: 8, old:", 1):       "flows[0].priority: 8 is outside 0..7",
 		strings.Replace(split, "old:", "waypoints: [a, b], old:", 1): "flows[0].waypoints: takes a list of lists",
-		strings.Replace(split, "old: [a, b]", "old: a", 1):           "move.yaml:2:28: flows[0].old: [a] must have two or more",
-		strings.Repeat("#", maxUpdateFile+1):                         "may hold 4 MiB",
+
+		strings.Replace(split, "old: [a, b]", "old: a", 1): "move.yaml:2:28: flows[0].old: [a] must have two or more",
+		strings.Repeat("#", maxUpdateFile+1):               "may hold 4 MiB",
 	} {
 		path, status := filepath.Join(t.TempDir(), "move.yaml"), 0
 		must(t, os.WriteFile(path, []byte(text), 0o600))
@@ -72,7 +75,8 @@ func TestUpdateFilesAreReadHoweverTheyWereSaved(t *testing.T) {
 		"UTF-16":          wide,
 		"Windows-1252":    "# H\xf6he\n" + clean,
 		"CR":              strings.ReplaceAll(clean, "\n", "\r"),
-		"aliases":         strings.NewReplacer("old: [A, E", "old: [&a A, E", "new: [A", "new: [*a", "name: f3", "<<: {name: f3}").Replace(clean),
+		"aliases": strings.NewReplacer("old: [A, E", "old: [&a A, E", "new: [A", "new: [*a",
+			"name: f3", "<<: {name: f3}").Replace(clean),
 	} {
 		if got, _, err := parseUpdate(name, []byte(text)); err != nil || !reflect.DeepEqual(got, want) {
 			t.Errorf("%s: got %+v, %v", name, got, err)

@@ -49,7 +49,8 @@ type updateSplit []struct {
 
 // LongForm gives one path the whole share.
 func (*updateSplit) LongForm(n *yaml.Node) *yaml.Node {
-	if n.Kind == yaml.SequenceNode && (len(n.Content) == 0 || cmp.Or(n.Content[0].Alias, n.Content[0]).Kind != yaml.ScalarNode) ||
+	if n.Kind == yaml.SequenceNode &&
+		(len(n.Content) == 0 || cmp.Or(n.Content[0].Alias, n.Content[0]).Kind != yaml.ScalarNode) ||
 		n.Kind == yaml.MappingNode {
 		return n
 	}
@@ -100,7 +101,8 @@ func parseUpdate(source string, text []byte) (problem update.Problem, names []st
 		}
 		problem.Flows = append(problem.Flows, flow)
 	}
-	for _, ends := range slices.SortedFunc(maps.Keys(file.rates), func(a, b [2]int) int { return slices.Compare(a[:], b[:]) }) {
+	byEnds := func(a, b [2]int) int { return slices.Compare(a[:], b[:]) }
+	for _, ends := range slices.SortedFunc(maps.Keys(file.rates), byEnds) {
 		if rate := file.rates[ends]; rate > 0 {
 			problem.Links = append(problem.Links, update.Link{From: ends[0], To: ends[1], Rate: rate})
 		}
@@ -184,14 +186,16 @@ func (u *updateFile) path(names, ends []string, mayBeBroken bool) ([]int, error)
 		return nil, fmt.Errorf("%v must have two or more aircraft, and none twice", names)
 	}
 	if names[0] != ends[0] || names[len(names)-1] != ends[len(ends)-1] {
-		return nil, fmt.Errorf("%v must lead from %s to %s, as the flow's first path does", names, ends[0], ends[len(ends)-1])
+		return nil, fmt.Errorf("%v must lead from %s to %s, as the flow's first path does",
+			names, ends[0], ends[len(ends)-1])
 	}
 	nodes := u.indexes(names)
 	for k := 1; k < len(nodes); k++ {
 		link := [2]int(nodes[k-1:])
 		if _, listed := u.rates[link]; !listed {
 			if u.Rate == 0 {
-				return nil, fmt.Errorf("the link from %s to %s has no rate; list it under links, or give a rate such as 10Mbit at the top", names[k-1], names[k])
+				return nil, fmt.Errorf("the link from %s to %s has no rate; list it under links, "+
+					"or give a rate such as 10Mbit at the top", names[k-1], names[k])
 			}
 			u.rates[link] = float64(u.Rate)
 		}

@@ -173,7 +173,8 @@ func (s shownUpdate) print(c *cobra.Command) error {
 	if s.Exhaustive {
 		say("checked every order, in %d states; peak utilisation %.0f%%", s.States, 100*s.Peak)
 	} else {
-		say("too many orders to check all: sampled %d, in %d states; peak utilisation %.0f%%", s.Orders, s.States, 100*s.Peak)
+		say("too many orders to check all: sampled %d, in %d states; peak utilisation %.0f%%",
+			s.Orders, s.States, 100*s.Peak)
 	}
 	for _, l := range s.Before {
 		say("overloaded before the update: %v", l)

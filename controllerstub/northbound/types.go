@@ -1,5 +1,6 @@
 // Package northbound is a controller's interface to applications: HTTP and JSON
 // on a unix socket, as openapi.yaml describes. It holds the types and a client.
+// It is for users whose Go programs add, move or watch flows.
 package northbound
 
 import (

@@ -87,7 +87,9 @@ func (s rfc4829) Place(n *Network, flow Flow) (Placement, error) {
 		if flow.Rate == 0 || lacking < negligibleRate {
 			continue
 		}
-		candidates := slices.DeleteFunc(slices.Clone(l.loads), func(c load) bool { return gone(c.by) || !c.by.YieldsTo(flow) })
+		candidates := slices.DeleteFunc(slices.Clone(l.loads), func(c load) bool {
+			return gone(c.by) || !c.by.YieldsTo(flow)
+		})
 		for _, victim := range s.cost.choose(candidates, lacking) {
 			placement.Preempt = append(placement.Preempt, victim.by)
 		}

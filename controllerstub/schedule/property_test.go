@@ -17,13 +17,17 @@ func eachNetwork(t *testing.T, count, size int, test func(*rand.Rand, *Network))
 			for j := range i {
 				if random.Float64() < density {
 					rate, loss := float64(1+random.IntN(10))*1e7, float64(random.IntN(8))/50
-					links = append(links, Link{From: i, To: j, Rate: rate, Loss: loss, Cost: 1}, Link{From: j, To: i, Rate: rate, Loss: loss, Cost: 1})
+					links = append(links,
+						Link{From: i, To: j, Rate: rate, Loss: loss, Cost: 1},
+						Link{From: j, To: i, Rate: rate, Loss: loss, Cost: 1})
 				}
 			}
 		}
 		n := NewNetwork(size, links)
 		for range 2 * size {
-			flow := Flow{From: random.IntN(size), To: random.IntN(size), Rate: random.Float64() * 3e7, Priority: random.IntN(8)}
+			flow := Flow{
+				From: random.IntN(size), To: random.IntN(size), Rate: random.Float64() * 3e7, Priority: random.IntN(8),
+			}
 			if path := n.ShortestPath(flow.From, flow.To, unreliability); path != nil {
 				n.Reserve(&Reservation{Flow: flow, Paths: []Path{{path, 1}}, Pinned: random.IntN(10) == 0})
 			}
@@ -133,7 +137,10 @@ func TestCutEdgesAgreeWithBruteForce(t *testing.T) {
 func TestEverySchedulerKeepsItsContract(t *testing.T) {
 	preempted := 0
 	eachNetwork(t, 1000, 14, func(random *rand.Rand, n *Network) {
-		flow := Flow{To: 13, Rate: float64(random.IntN(20)) * 5e6, Priority: random.IntN(8), Reliability: float64(random.IntN(10)) / 10}
+		flow := Flow{
+			To: 13, Rate: float64(random.IntN(20)) * 5e6, Priority: random.IntN(8),
+			Reliability: float64(random.IntN(10)) / 10,
+		}
 		for _, l := range n.Links() {
 			l.Leaving = random.IntN(20) == 0
 		}
@@ -150,7 +157,8 @@ func TestEverySchedulerKeepsItsContract(t *testing.T) {
 			for _, path := range p.Paths {
 				total += path.Share
 				distinct := slices.Compact(slices.Sorted(slices.Values(path.Nodes)))
-				if path.Nodes[0] != flow.From || path.Nodes[len(path.Nodes)-1] != flow.To || len(distinct) != len(path.Nodes) || n.Reliability(path) <= 0 {
+				if path.Nodes[0] != flow.From || path.Nodes[len(path.Nodes)-1] != flow.To ||
+					len(distinct) != len(path.Nodes) || n.Reliability(path) <= 0 {
 					t.Errorf("%s: %v is no simple path with a share", name, path)
 				}
 			}
@@ -162,7 +170,8 @@ func TestEverySchedulerKeepsItsContract(t *testing.T) {
 					t.Errorf("%s: priority %d preempts %+v", name, flow.Priority, r)
 				}
 			}
-			if promised := min(flow.Reliability, n.Reliability(Path{best, 1})); name == "mrp-ts" && n.Reliability(p.Paths...) < promised-1e-4 {
+			promised := min(flow.Reliability, n.Reliability(Path{best, 1}))
+			if name == "mrp-ts" && n.Reliability(p.Paths...) < promised-1e-4 {
 				t.Errorf("%v deliver %g, under %g", p.Paths, n.Reliability(p.Paths...), promised)
 			}
 		}
@@ -195,7 +204,8 @@ func TestEndToEndListsLoadEveryLinkAsThePiecesDo(t *testing.T) {
 				want.carried[l.index] -= path.Share
 			}
 		}
-		if slices.Max(want.carried) > 1e-8 || slices.Min(want.carried) < -1e-8 || math.Abs(n.Reliability(paths...)-want.reliability) > 1e-8 {
+		if slices.Max(want.carried) > 1e-8 || slices.Min(want.carried) < -1e-8 ||
+			math.Abs(n.Reliability(paths...)-want.reliability) > 1e-8 {
 			t.Errorf("%v leave %v", paths, want.carried)
 		}
 	})

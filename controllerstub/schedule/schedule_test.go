@@ -13,7 +13,8 @@ import (
 func network(spec string) *Network {
 	var links []Link
 	for _, text := range strings.Fields(spec) {
-		l, mbit := Link{From: int(text[0] - 'a'), To: int(text[1] - 'a'), Cost: 1, Leaving: strings.HasSuffix(text, "!")}, 100.0
+		l := Link{From: int(text[0] - 'a'), To: int(text[1] - 'a'), Cost: 1, Leaving: strings.HasSuffix(text, "!")}
+		mbit := 100.0
 		fmt.Sscanf(text[2:], ":%g:%g", &mbit, &l.Loss)
 		l.Rate = mbit * 1e6
 		links = append(links, l)
@@ -80,7 +81,10 @@ func TestPlacements(t *testing.T) {
 		{"no bound, no need", "mrp-ts", "az ab bz:100:0.2", 1, 0, "az=1"},
 		{"no bound, no room", "mrp-ts", "az ab bz:100:0.2", 150, 0, "abz=0.5 az=0.5"},
 		{"a trap for the greedy", "mrp-ts", "ab bc cz ac:100:0.01 bz:100:0.01", 1, 0.9, "abz=0.5 acz=0.5"},
-		{"pieces either side of a cut edge", "mrp-ts", "ac:30 ab:10 bc cd dz:10 de:10 ez", 1, 0, "abcdez=0.25 acdez=0.25 acdz=0.5"},
+		{
+			"pieces either side of a cut edge", "mrp-ts", "ac:30 ab:10 bc cd dz:10 de:10 ez",
+			1, 0, "abcdez=0.25 acdez=0.25 acdz=0.5",
+		},
 		{"off a leaving link", "mrp-ts", "az! ab bz", 1, 0, "abz=1"},
 		{"over one if need be", "mrp-ts", "ab! bz bc cz", 1, 0, "abcz=0.5 abz=0.5"},
 		{"apart", "mrp-ts", "ab cz", 1, 0, ErrNoPath.Error()},
@@ -110,7 +114,8 @@ func TestTDBPPreemptsOnlyWhatHelps(t *testing.T) {
 		100: "abz=0.8 az=0.2 -low",
 		200: "abz=0.45 az=0.55 -low -mid",
 	} {
-		if got := outcome(builtin(t, "mrp-ts", Options{Preempt: true}).Place(n, Flow{To: 25, Rate: mbit * 1e6, Priority: 5})); got != want {
+		flow := Flow{To: 25, Rate: mbit * 1e6, Priority: 5}
+		if got := outcome(builtin(t, "mrp-ts", Options{Preempt: true}).Place(n, flow)); got != want {
 			t.Errorf("%g Mbit/s: got %q, want %q", mbit, got, want)
 		}
 	}
@@ -162,10 +167,13 @@ func fleet(b *testing.B, s Scheduler) (*Network, func() Flow) {
 	for reach := 0.0; reach < 0.2; reach += 0.01 {
 		for i := range size {
 			for j := range i {
-				if d := math.Hypot(real(at[i]-at[j]), imag(at[i]-at[j])); d >= reach && d < reach+0.01 && max(degree[i], degree[j]) < beams {
+				d := math.Hypot(real(at[i]-at[j]), imag(at[i]-at[j]))
+				if d >= reach && d < reach+0.01 && max(degree[i], degree[j]) < beams {
 					degree[i]++
 					degree[j]++
-					links = append(links, Link{From: i, To: j, Rate: 100e6, Loss: d / 100}, Link{From: j, To: i, Rate: 100e6, Loss: d / 100})
+					links = append(links,
+						Link{From: i, To: j, Rate: 100e6, Loss: d / 100},
+						Link{From: j, To: i, Rate: 100e6, Loss: d / 100})
 				}
 			}
 		}
@@ -173,7 +181,10 @@ func fleet(b *testing.B, s Scheduler) (*Network, func() Flow) {
 	n := NewNetwork(size, links)
 	next := func() Flow {
 		from := random.IntN(size)
-		return Flow{From: from, To: (from + 1 + random.IntN(size-1)) % size, Rate: 10e6, Priority: random.IntN(8), Reliability: 0.9}
+		return Flow{
+			From: from, To: (from + 1 + random.IntN(size-1)) % size, Rate: 10e6,
+			Priority: random.IntN(8), Reliability: 0.9,
+		}
 	}
 	placed := 0
 	for range 200 {

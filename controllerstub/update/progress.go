@@ -16,20 +16,23 @@ const (
 // Progress decides which of a plan's operations may be sent. It does no I/O, so
 // the controller and a model of it keep the same order.
 type Progress struct {
-	ops     []Op
-	waits   []int   // how many operations each still waits for
-	blocks  [][]int // the reverse of After
-	ready   []int   // wait for nothing but spare rate
-	started []bool
-	spare   map[[2]int]float64
-	flying  int
-	failed  bool
+	ops      []Op
+	waits    []int   // how many operations each still waits for
+	blocks   [][]int // the reverse of After
+	ready    []int   // wait for nothing but spare rate
+	started  []bool
+	spare    map[[2]int]float64
+	inFlight int
+	failed   bool
 }
 
 // NewProgress begins a plan whose After are all in range.
 func NewProgress(plan Plan) *Progress {
 	n := len(plan.Ops)
-	p := &Progress{ops: plan.Ops, waits: make([]int, n), blocks: make([][]int, n), started: make([]bool, n), spare: map[[2]int]float64{}}
+	p := &Progress{
+		ops: plan.Ops, waits: make([]int, n), blocks: make([][]int, n),
+		started: make([]bool, n), spare: map[[2]int]float64{},
+	}
 	p.credit(plan.Spare, 1)
 	for i, op := range plan.Ops {
 		if p.waits[i] = len(op.After); p.waits[i] == 0 {
@@ -53,16 +56,17 @@ func (p *Progress) Start() (ops []int) {
 	start := func(i int) {
 		p.credit(p.ops[i].Needs, -1)
 		p.started[i], ops = true, append(ops, i)
-		p.flying++
+		p.inFlight++
 	}
 	slices.Sort(p.ready)
+	full := func(l Link) bool { return l.Rate*(1-1e-9) > p.spare[[2]int{l.From, l.To}] }
 	for _, i := range p.ready {
-		if !slices.ContainsFunc(p.ops[i].Needs, func(l Link) bool { return l.Rate*(1-1e-9) > p.spare[[2]int{l.From, l.To}] }) {
+		if !slices.ContainsFunc(p.ops[i].Needs, full) {
 			start(i)
 		}
 	}
 	switch {
-	case p.flying > 0:
+	case p.inFlight > 0:
 	case p.failed:
 		// What is left cannot be done safely, but no flow may stay queued.
 		for i, op := range p.ops {
@@ -80,7 +84,7 @@ func (p *Progress) Start() (ops []int) {
 
 // Finish ends an operation. If it was never acknowledged, those that wait for it are given up.
 func (p *Progress) Finish(op int, acknowledged bool) {
-	p.flying--
+	p.inFlight--
 	if !acknowledged {
 		p.failed = true
 		return

@@ -1,7 +1,9 @@
 // Package update describes how flows move to new paths while packets are on
 // the way. A Planner turns a Problem into a Plan: operations on aircraft, and
 // the order that they must keep. It sends nothing. The controller carries a
-// plan out, package planners has the built-in schemes, and package check judges any.
+// plan out, package planners has the built-in schemes, and package check verifies any.
+//
+// It is for users who write their own Planner (see controllerstub.MainWithPlanner).
 //
 // Aircraft are known by their index in the scenario, and rates are in bit/s.
 package update
@@ -93,7 +95,8 @@ type Plan struct {
 	Ops []Op
 	// Spare is the rate that links have free for Needs. If every operation is left waiting for some, the first goes anyway.
 	Spare []Link
-	// Congested names the links that the planner found at risk, with the most that each might be asked for. It is only shown.
+	// Congested names the links that the planner found at risk, with the most that each might be asked for.
+	// It is only shown.
 	Congested []Link
 }
 

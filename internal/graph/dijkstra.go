@@ -21,7 +21,9 @@ type candidate struct {
 
 // NewDijkstra starts a search among so many nodes.
 func NewDijkstra[Edge any](size, from int) *Dijkstra[Edge] {
-	s := &Dijkstra[Edge]{Distance: slices.Repeat([]float64{math.Inf(1)}, size), Via: make([]Edge, size), settled: make([]bool, size)}
+	s := &Dijkstra[Edge]{
+		Distance: slices.Repeat([]float64{math.Inf(1)}, size), Via: make([]Edge, size), settled: make([]bool, size),
+	}
 	s.Offer(from, 0, *new(Edge))
 	return s
 }

@@ -121,7 +121,8 @@ func (s server) add(w http.ResponseWriter, r *http.Request) (_ any, err error) {
 	body := json.NewDecoder(bytes.NewReader(bytes.TrimPrefix(text, []byte("\ufeff"))))
 	body.DisallowUnknownFields()
 	if err := body.Decode(&flow); err != nil {
-		return nil, badRequest(`the body is not a flow such as {"name": "video", "from": "a", "to": "b", "rate_bps": 5000000}: %v`, err)
+		const example = `{"name": "video", "from": "a", "to": "b", "rate_bps": 5000000}`
+		return nil, badRequest("the body is not a flow such as %s: %v", example, err)
 	}
 	if _, err := body.Token(); err != io.EOF {
 		return nil, badRequest("the body goes on after the flow; send one flow in each request")

@@ -181,7 +181,8 @@ func TestAnswersAreThoseDescribed(t *testing.T) {
 			if err := body.Decode(c.answer); err != nil {
 				t.Errorf("%s: %v", c.request, err)
 			}
-			response.at("content", got.Header().Get("Content-Type"), "schema").describes(t, reflect.TypeOf(c.answer), c.request)
+			schema := response.at("content", got.Header().Get("Content-Type"), "schema")
+			schema.describes(t, reflect.TypeOf(c.answer), c.request)
 		}
 	}
 }

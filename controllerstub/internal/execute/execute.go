@@ -63,7 +63,9 @@ func (e *Executor) HandleAnswer(answer operation.Answer) {
 
 // Run sends the orders, one for each of the plan's operations, as the plan allows. It
 // calls acknowledged after each that is, and ends when all that can be done is.
-func (e *Executor) Run(ctx context.Context, plan update.Plan, orders []Order, acknowledged func(op, attempts int)) []Outcome {
+func (e *Executor) Run(
+	ctx context.Context, plan update.Plan, orders []Order, acknowledged func(op, attempts int),
+) []Outcome {
 	outcomes, finished := make([]Outcome, len(orders)), make(chan int)
 	progress := update.NewProgress(plan)
 	for inFlight := 0; ; inFlight-- {

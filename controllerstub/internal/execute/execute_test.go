@@ -15,7 +15,11 @@ import (
 
 func TestRetriesAreBoundedAndAFailureStopsWhatFollows(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		plan := update.Plan{Ops: []update.Op{{Kind: update.Queue}, {After: []int{0}}, {After: []int{1}}, {Kind: update.Recover, After: []int{2}}, {}}}
+		plan := update.Plan{
+			Ops: []update.Op{
+				{Kind: update.Queue}, {After: []int{0}}, {After: []int{1}}, {Kind: update.Recover, After: []int{2}}, {},
+			},
+		}
 		var orders []Order
 		for _, name := range []string{"lossy", "deaf", "follower", "recovery", "refusing"} {
 			orders = append(orders, Order{Request: operation.Request{Flow: name}})
@@ -39,7 +43,9 @@ func TestRetriesAreBoundedAndAFailureStopsWhatFollows(t *testing.T) {
 			attempts int
 			failed   bool
 		}{{3, false}, {update.Attempts, true}, {0, false}, {1, false}, {1, true}} {
-			if got := outcomes[i]; got.Attempts != want.attempts || heard[orders[i].Flow] != want.attempts || (got.Err != nil) != want.failed {
+			got := outcomes[i]
+			if got.Attempts != want.attempts || heard[orders[i].Flow] != want.attempts ||
+				(got.Err != nil) != want.failed {
 				t.Errorf("%s: got %+v, want %+v", orders[i].Flow, got, want)
 			}
 		}

@@ -1,7 +1,7 @@
 // Package pce is the controller's core. One goroutine owns its state. Whatever
-// arrives (a topology, a report, a request) only changes that state; settle then
-// decides what paths flows should have (place.go) and, as a step apart, brings
-// the aircraft into line with those decisions (install.go).
+// arrives (a topology, a report, a request) only changes that state. Then reconcile
+// decides which paths flows should have (place.go), and in a separate step
+// installs those paths on the aircraft (install.go).
 package pce
 
 import (
@@ -16,7 +16,7 @@ import (
 	"github.com/airbed-net/airbed/sdcs/onboard"
 )
 
-// workBatch is how many messages may share one settle, which looks at every flow.
+// workBatch is how many messages may share one reconcile, which looks at every flow.
 const workBatch = 256
 
 // A Controller is one aircraft's path computation element.
@@ -25,7 +25,7 @@ type Controller struct {
 	scheduler schedule.Scheduler
 	report    *onboard.Reporter
 	work      chan func()
-	looks     chan func()
+	queries   chan func()
 	stopped   chan struct{}
 
 	// The rest belongs to Run's goroutine.
@@ -36,7 +36,7 @@ type Controller struct {
 	removals    []*removal
 	unsaved     bool // the requests that no ingress holds yet have changed
 	review      <-chan time.Time
-	settled     chan struct{} // closed and replaced by every settle
+	reconciled  chan struct{} // closed and replaced by every reconcile
 	subscribers map[chan northbound.Event]bool
 	status      onboard.Status
 	updates     updater
@@ -46,27 +46,28 @@ type Controller struct {
 func New(cfg onboard.Config, scheduler schedule.Scheduler, report *onboard.Reporter) *Controller {
 	return &Controller{
 		cfg: cfg, scheduler: scheduler, report: report,
-		work: make(chan func(), workBatch), looks: make(chan func()), stopped: make(chan struct{}), settled: make(chan struct{}),
+		work: make(chan func(), workBatch), queries: make(chan func()),
+		stopped: make(chan struct{}), reconciled: make(chan struct{}),
 		view: newView(len(cfg.Names)), peers: map[int]*peer{}, subscribers: map[chan northbound.Event]bool{},
 	}
 }
 
 // Run serves until ctx ends, on the clock that ctx carries.
 func (c *Controller) Run(ctx context.Context) error {
-	var helpers sync.WaitGroup
-	defer helpers.Wait()
+	var goroutines sync.WaitGroup
+	defer goroutines.Wait()
 	defer close(c.stopped)
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 
 	c.clock = clock.FromContext(ctx)
 	c.restore()
-	if err := c.openUpdates(ctx, &helpers); err != nil {
+	if err := c.openUpdates(ctx, &goroutines); err != nil {
 		return err
 	}
 	c.report.Status(c.status)
 	topologies := make(chan onboard.Topology, 1)
-	helpers.Go(func() { watchTopology(ctx, c.cfg.TopologySocket(), topologies) })
+	goroutines.Go(func() { watchTopology(ctx, c.cfg.TopologySocket(), topologies) })
 	listening := false
 	for {
 		select {
@@ -77,32 +78,32 @@ func (c *Controller) Run(ctx context.Context) error {
 			for range len(c.work) {
 				(<-c.work)()
 			}
-		case look := <-c.looks:
-			look()
+		case query := <-c.queries:
+			query()
 			continue
 		case <-c.review:
 			c.reviewSome()
 		case topology := <-topologies:
-			c.see(topology)
+			c.applyTopology(topology)
 			// Clients delegate as soon as they have a session, so none is offered without a view.
 			if !listening {
-				if err := c.listen(ctx, &helpers); err != nil {
+				if err := c.listen(ctx, &goroutines); err != nil {
 					return err
 				}
 				listening = true
 			}
 		}
-		c.settle()
+		c.reconcile()
 	}
 }
 
 var errStopped = errors.New("the controller is stopping")
 
-// do runs f in Run's goroutine and waits for it. A settle follows.
+// do runs f in Run's goroutine and waits for it. A reconcile follows.
 func (c *Controller) do(f func()) error { return c.call(c.work, f) }
 
-// look is do for an f that changes no flow, and so needs no settle.
-func (c *Controller) look(f func()) error { return c.call(c.looks, f) }
+// query is do for an f that changes no flow, and so needs no reconcile.
+func (c *Controller) query(f func()) error { return c.call(c.queries, f) }
 
 func (c *Controller) call(queue chan<- func(), f func()) error {
 	done := make(chan struct{})
@@ -126,7 +127,7 @@ func (c *Controller) post(queue chan<- func(), f func()) error {
 	}
 }
 
-func (c *Controller) settle() {
+func (c *Controller) reconcile() {
 	c.placeUrgent()
 	c.install()
 	c.startUpdate()
@@ -137,12 +138,12 @@ func (c *Controller) settle() {
 		c.announce(f)
 	}
 	c.reportStatus()
-	close(c.settled)
-	c.settled = make(chan struct{})
+	close(c.reconciled)
+	c.reconciled = make(chan struct{})
 }
 
-// see takes a new topology, and carries the reservations over to it.
-func (c *Controller) see(topology onboard.Topology) {
+// applyTopology takes a new topology, and carries the reservations over to it.
+func (c *Controller) applyTopology(topology onboard.Topology) {
 	reshaped := c.view.update(topology)
 	for _, f := range c.flows {
 		c.view.network.Reserve(&f.booked)

@@ -82,20 +82,20 @@ func (c *Controller) paths(p plan) []northbound.Path {
 
 // announce publishes what has become of f since it last did.
 func (c *Controller) announce(f *flow) {
-	if f.held != nil && f.rejected == "" && f.told.equal(f.held.plan) && f.told.Refusal == f.want.Refusal {
+	if f.held != nil && f.rejected == "" && f.announced.equal(f.held.plan) && f.announced.Refusal == f.want.Refusal {
 		return
 	}
 	event := northbound.Event{Flow: f.Name}
 	switch state, reason := c.state(f); {
-	case state == northbound.Refused && reason != f.told.Refusal:
+	case state == northbound.Refused && reason != f.announced.Refusal:
 		event.Kind, event.Reason = northbound.EventRefused, reason
-		f.told = plan{Refusal: reason}
-	case state == northbound.Placed && !f.told.equal(f.held.plan):
+		f.announced = plan{Refusal: reason}
+	case state == northbound.Placed && !f.announced.equal(f.held.plan):
 		event.Kind, event.Reason, event.Paths = northbound.EventPlaced, c.shortfall(f), c.paths(f.held.plan)
-		if len(f.told.Paths) > 0 {
+		if len(f.announced.Paths) > 0 {
 			event.Kind = northbound.EventMoved
 		}
-		f.told = f.held.plan
+		f.announced = f.held.plan
 	default:
 		return
 	}
@@ -105,9 +105,9 @@ func (c *Controller) announce(f *flow) {
 // subscriberBacklog is how many events a subscriber may fall behind before its stream is ended.
 const subscriberBacklog = 2 * maxFlows
 
-// publish tells subscribers of an event. The emulator hears only of a
-// controller's own doing, or it would hear of everything once from each.
-func (c *Controller) publish(event northbound.Event, ownDoing bool) {
+// publish tells subscribers of an event. Only a local event, one that this controller caused,
+// also goes to the emulator. Otherwise the emulator would get each event once from every controller.
+func (c *Controller) publish(event northbound.Event, local bool) {
 	event.Time = c.clock.Now()
 	for events := range c.subscribers {
 		select {
@@ -117,7 +117,7 @@ func (c *Controller) publish(event northbound.Event, ownDoing bool) {
 			close(events)
 		}
 	}
-	if !ownDoing {
+	if !local {
 		return
 	}
 	var fields map[string]any
@@ -134,7 +134,7 @@ func (c *Controller) publish(event northbound.Event, ownDoing bool) {
 // Subscribe gives every event from now until cancel is called. The channel closes if its reader falls far behind.
 func (c *Controller) Subscribe() (events <-chan northbound.Event, cancel func(), err error) {
 	own := make(chan northbound.Event, subscriberBacklog)
-	err = c.look(func() { c.subscribers[own] = true })
+	err = c.query(func() { c.subscribers[own] = true })
 	// Once the controller has stopped there is nothing left to cancel.
-	return own, func() { _ = c.look(func() { delete(c.subscribers, own) }) }, err
+	return own, func() { _ = c.query(func() { delete(c.subscribers, own) }) }, err
 }

@@ -19,7 +19,7 @@ type demand struct {
 	Ingress int
 	Match   onboard.Match
 	Asked   int64 // Unix nanoseconds; tells a flow from an earlier one of its name
-	Foreign bool  // configured on a client of another make, which takes one path and no notes
+	Foreign bool  // configured on a client from another vendor, which takes one path and no pcep.Note
 }
 
 // A removal waits until the ingress no longer holds the flow.
@@ -40,15 +40,15 @@ type flow struct {
 	placed   uint64               // the epoch in which the scheduler was last asked; 0 asks it at once
 	reviewed uint64               // the last epoch whose changes elsewhere were weighed
 
-	held     *report
-	sent     *plan  // in this session; the same is never sent twice
-	rejected string // why the ingress turned that down
-	told     plan   // what events last said
+	held      *report
+	sent      *plan  // in this session; the same is never sent twice
+	rejected  string // why the ingress turned that down
+	announced plan   // what events last said
 
-	course
+	updateState
 }
 
-// A report is the ingress's last word on a flow.
+// A report is what the ingress last reported (PCRpt) of a flow.
 type report struct {
 	plan
 	id    uint32
@@ -65,7 +65,7 @@ type plan struct {
 	segments [][]pcep.Segment // for each path, unless Routed
 }
 
-// detail rides with a flow, so that any controller can take it over from the ingress's report alone.
+// detail is stored with a flow at its ingress, so that any controller can take it over from the ingress's report alone.
 type detail struct {
 	Flow northbound.Flow `json:"flow"`
 	plan
@@ -131,7 +131,8 @@ func (c *Controller) read(ingress int, lsp pcep.LSP) (demand, *report, error) {
 	if d.Foreign {
 		d.Match.Dst, held.segments = lsp.Destination, lsp.Paths
 		d.Flow = northbound.Flow{
-			Name: lsp.Name, From: c.cfg.Names[ingress], To: lsp.Destination.String(), Rate: uint64(min(lsp.Bandwidth*8, maxRate)),
+			Name: lsp.Name, From: c.cfg.Names[ingress], To: lsp.Destination.String(),
+			Rate: uint64(min(lsp.Bandwidth*8, maxRate)),
 		}
 		if lsp.Delegated {
 			held.owner = c.cfg.Name()
@@ -146,7 +147,8 @@ func (c *Controller) read(ingress int, lsp pcep.LSP) (demand, *report, error) {
 		return d, nil, fmt.Errorf("the note on %q is about other paths", lsp.Name)
 	}
 	for _, path := range kept.Paths {
-		if len(path.Nodes) < 2 || slices.ContainsFunc(path.Nodes, func(n int) bool { return n < 0 || n >= len(c.cfg.Names) }) {
+		if len(path.Nodes) < 2 ||
+			slices.ContainsFunc(path.Nodes, func(n int) bool { return n < 0 || n >= len(c.cfg.Names) }) {
 			return d, nil, fmt.Errorf("a path of %q is not a list of aircraft", lsp.Name)
 		}
 	}
@@ -183,10 +185,10 @@ func (d demand) toSchedule(egress int) schedule.Flow {
 }
 
 // drop forgets a flow. The bandwidth that it frees is a change that matters to others.
-func (c *Controller) drop(f *flow, ownDoing bool) {
+func (c *Controller) drop(f *flow, local bool) {
 	c.view.network.Release(&f.booked)
 	c.view.epoch++
 	c.flows = slices.DeleteFunc(c.flows, func(other *flow) bool { return other == f })
 	c.unsaved = c.unsaved || f.held == nil
-	c.publish(northbound.Event{Kind: northbound.EventRemoved, Flow: f.Name}, ownDoing)
+	c.publish(northbound.Event{Kind: northbound.EventRemoved, Flow: f.Name}, local)
 }

@@ -6,11 +6,11 @@ import (
 	"github.com/airbed-net/airbed/internal/pcep"
 )
 
-// install sends each ingress what it must hear for its flows to be as wanted.
+// install sends each ingress the PCEP messages that it needs for its flows to be as wanted.
 // A segment list needs no state on the way, so no other aircraft is told.
 func (c *Controller) install() {
 	c.removals = slices.DeleteFunc(c.removals, func(r *removal) bool {
-		done := c.deliver(r)
+		done := c.advanceRemoval(r)
 		c.unsaved = c.unsaved || done
 		return done
 	})
@@ -34,11 +34,11 @@ func (c *Controller) install() {
 			f.held.plan = want // it took this path from a Reply
 			continue
 		case f.held != nil:
-			p.ask(pcep.Update, f.lsp(want))
+			p.sendRequest(pcep.Update, f.lsp(want))
 		case !p.Peer().Notes || p.awaits(f.Name) || c.removing(f.Ingress):
 			continue
 		default:
-			p.ask(pcep.Initiate, f.lsp(want))
+			p.sendRequest(pcep.Initiate, f.lsp(want))
 		}
 		f.sent, f.rejected = &want, ""
 	}
@@ -49,15 +49,15 @@ func (c *Controller) removing(ingress int) bool {
 	return slices.ContainsFunc(c.removals, func(r *removal) bool { return r.Ingress == ingress })
 }
 
-// deliver moves a removal on, and tells whether it is done.
-func (c *Controller) deliver(r *removal) bool {
+// advanceRemoval moves a removal on, and tells whether it is done.
+func (c *Controller) advanceRemoval(r *removal) bool {
 	p := c.session(r.Ingress)
 	if p == nil || p.awaits(r.Name) {
 		return false
 	}
 	for id, lsp := range p.lsps {
 		if r.covers(r.Ingress, lsp) && r.sentTo != p {
-			p.ask(pcep.Initiate, pcep.LSP{ID: id, Name: r.Name, Remove: true, Note: &pcep.Note{Asked: r.Asked}})
+			p.sendRequest(pcep.Initiate, pcep.LSP{ID: id, Name: r.Name, Remove: true, Note: &pcep.Note{Asked: r.Asked}})
 			r.sentTo = p
 			return false
 		}

@@ -18,8 +18,8 @@ func (c *Controller) Update(ctx context.Context, asked northbound.Update) (north
 	var err error
 	for j == nil && err == nil {
 		var changed chan struct{}
-		stopped := c.look(func() {
-			if changed = c.settled; !c.updates.running {
+		stopped := c.query(func() {
+			if changed = c.reconciled; !c.updates.running {
 				j, err = c.startAsked(asked)
 			}
 		})
@@ -42,11 +42,11 @@ func (c *Controller) indexes(lists [][]string) (all [][]int, _ error) {
 		var nodes []int
 		for _, name := range names {
 			if nodes = append(nodes, slices.Index(c.cfg.Names, name)); lastOf(nodes) < 0 {
-				return nil, refuse(http.StatusBadRequest, "there is no aircraft named %q", name)
+				return nil, httpError(http.StatusBadRequest, "there is no aircraft named %q", name)
 			}
 		}
 		if len(nodes) == 0 {
-			return nil, refuse(http.StatusBadRequest, "a list of aircraft is empty")
+			return nil, httpError(http.StatusBadRequest, "a list of aircraft is empty")
 		}
 		all = append(all, nodes)
 	}
@@ -74,8 +74,11 @@ func (c *Controller) readMove(f *flow, asked northbound.Move) (m move, err error
 	}
 	var paths []schedule.Path
 	for i, nodes := range all {
-		if len(slices.Compact(slices.Sorted(slices.Values(nodes)))) < len(nodes) || slices.ContainsFunc(all[:i], func(other []int) bool { return i < len(lists) && slices.Equal(other, nodes) }) {
-			return m, refuse(http.StatusBadRequest, "flow %q: a path is given twice, or crosses an aircraft twice", f.Name)
+		loops := len(slices.Compact(slices.Sorted(slices.Values(nodes)))) < len(nodes)
+		same := func(other []int) bool { return slices.Equal(other, nodes) }
+		if loops || i < len(lists) && slices.ContainsFunc(all[:i], same) {
+			return m, httpError(http.StatusBadRequest,
+				"flow %q: a path is given twice, or crosses an aircraft twice", f.Name)
 		}
 		if paths = append(paths, schedule.Path{Nodes: nodes}); i < len(lists) {
 			paths[i].Share = asked.Paths[i].Share
@@ -86,7 +89,7 @@ func (c *Controller) readMove(f *flow, asked northbound.Move) (m move, err error
 		m.plan, err = c.encode(f.Ingress, schedule.Placement{Paths: round(paths[:len(lists)], maxLists)})
 	}
 	if err != nil {
-		return m, refuse(http.StatusBadRequest, "flow %q: %v", f.Name, err)
+		return m, httpError(http.StatusBadRequest, "flow %q: %v", f.Name, err)
 	}
 	return m, nil
 }
@@ -96,7 +99,7 @@ func (c *Controller) startAsked(asked northbound.Update) (_ *job, err error) {
 	if asked.Scheme != "" && asked.Scheme != scheme {
 		scheme = asked.Scheme
 		if planner, err = planners.New(scheme); err != nil {
-			return nil, refuse(http.StatusBadRequest, "scheme: %v", err)
+			return nil, httpError(http.StatusBadRequest, "scheme: %v", err)
 		}
 	}
 	failed, err := c.indexes(asked.Failed)
@@ -104,7 +107,7 @@ func (c *Controller) startAsked(asked northbound.Update) (_ *job, err error) {
 		return nil, err
 	}
 	if slices.ContainsFunc(failed, func(ends []int) bool { return len(ends) != 2 }) {
-		return nil, refuse(http.StatusBadRequest, "failed: name each link by its two aircraft")
+		return nil, httpError(http.StatusBadRequest, "failed: name each link by its two aircraft")
 	}
 	moves := map[*flow]move{}
 	for _, m := range asked.Moves {
@@ -114,7 +117,8 @@ func (c *Controller) startAsked(asked northbound.Update) (_ *job, err error) {
 		}
 		f := c.flows[i]
 		if f.Foreign || f.held == nil || !c.mayPlace(f) || c.peers[f.Ingress].awaits(f.Name) {
-			return nil, refuse(http.StatusConflict, "flow %q is not this controller's to move now; wait until it is placed, and ask its owner", f.Name)
+			return nil, httpError(http.StatusConflict,
+				"flow %q is not this controller's to move now; wait until it is placed, and ask its owner", f.Name)
 		}
 		if moves[f], err = c.readMove(f, m); err != nil {
 			return nil, err
@@ -133,14 +137,16 @@ func (c *Controller) startAsked(asked northbound.Update) (_ *job, err error) {
 		j.problem.Flows[i].Spare, j.problem.Flows[i].Waypoints = moves[f].spare, moves[f].waypoints
 	}
 	j.problem.Links = slices.DeleteFunc(j.problem.Links, func(l update.Link) bool {
-		return slices.ContainsFunc(failed, func(ends []int) bool { return slices.Contains(ends, l.From) && slices.Contains(ends, l.To) })
+		return slices.ContainsFunc(failed, func(ends []int) bool {
+			return slices.Contains(ends, l.From) && slices.Contains(ends, l.To)
+		})
 	})
 	c.launch(j)
 	return j, nil
 }
 
-// stays tells whether f keeps the paths that were asked for, and lets go of them if they no longer stand.
-func (c *Controller) stays(f *flow) bool {
+// keepsPinnedPaths tells whether f keeps the paths that were asked for, and lets go of them if they no longer stand.
+func (c *Controller) keepsPinnedPaths(f *flow) bool {
 	links := c.view.condition(f.want.Paths)
 	if f.pinned = f.pinned && len(f.want.Paths) > 0 && !links.broken && !links.leaving; f.pinned {
 		f.deciding, f.placed, f.reviewed = true, c.view.epoch, c.view.epoch

@@ -20,7 +20,7 @@ func ownLabel(list []pcep.Segment) bool { return len(list) == 1 && list[0].Label
 
 // orders turns a plan's tags into labels and its operations into requests.
 func (c *Controller) orders(j *job, p update.Plan) (orders []execute.Order, _ error) {
-	defer c.saveLedger()
+	defer c.saveLabels()
 	for i, op := range p.Ops {
 		if min(op.Node, op.Next) < 0 || max(op.Node, op.Next) >= len(c.cfg.Names) {
 			return nil, fmt.Errorf("operation %d names an aircraft that does not exist", i)
@@ -62,7 +62,8 @@ func (c *Controller) order(aircraft int, flow string) execute.Order {
 	// The omnidirectional channel's delay is not known, and that of the beams stands in for it.
 	network := c.view.network
 	if aircraft != c.cfg.Index {
-		for l := range network.Along(network.ShortestPath(c.cfg.Index, aircraft, func(l *schedule.Link) float64 { return float64(max(l.Cost, 1)) })) {
+		cost := func(l *schedule.Link) float64 { return float64(max(l.Cost, 1)) }
+		for l := range network.Along(network.ShortestPath(c.cfg.Index, aircraft, cost)) {
 			order.RoundTrip += 2*l.Delay + time.Millisecond
 		}
 	}
@@ -90,7 +91,8 @@ func (c *Controller) steerOrder(f *flow, p plan) execute.Order {
 
 // label gives the label that a tag stands for, or 0 if none is free. The tags of old paths are their labels.
 func (c *Controller) label(j *job, flow, tag int) uint32 {
-	if slices.ContainsFunc(j.problem.Flows[flow].Old, func(p update.Path) bool { return p.Tag == tag }) && c.updates.Leases[uint32(tag)] != nil {
+	if slices.ContainsFunc(j.problem.Flows[flow].Old, func(p update.Path) bool { return p.Tag == tag }) &&
+		c.updates.Leases[uint32(tag)] != nil {
 		return uint32(tag)
 	}
 	key := [2]int{flow, tag}
@@ -119,7 +121,8 @@ func (c *Controller) bind(j *job, flow int, paths []update.Path) (plan, error) {
 	for _, path := range p.Paths {
 		var list []pcep.Segment
 		var err error
-		switch tag := paths[slices.IndexFunc(paths, func(q update.Path) bool { return slices.Equal(q.Nodes, path.Nodes) })].Tag; {
+		planned := slices.IndexFunc(paths, func(q update.Path) bool { return slices.Equal(q.Nodes, path.Nodes) })
+		switch tag := paths[planned].Tag; {
 		case tag != 0:
 			if list = []pcep.Segment{{Label: c.label(j, flow, tag)}}; list[0].Label == 0 {
 				err = errNoLabels

@@ -28,7 +28,7 @@ type peer struct {
 	asked    map[uint32]string // the flow of each request that has had no answer
 }
 
-func (p *peer) ask(t pcep.Type, lsp pcep.LSP) {
+func (p *peer) sendRequest(t pcep.Type, lsp pcep.LSP) {
 	p.requests++
 	lsp.Request, p.asked[p.requests] = p.requests, lsp.Name
 	p.Send(pcep.Message{Type: t, LSPs: []pcep.LSP{lsp}})
@@ -51,17 +51,17 @@ func (c *Controller) session(aircraft int) *peer {
 	return nil
 }
 
-func (c *Controller) listen(ctx context.Context, helpers *sync.WaitGroup) error {
+func (c *Controller) listen(ctx context.Context, goroutines *sync.WaitGroup) error {
 	for _, local := range []netip.Addr{addr.Aircraft(c.cfg.Index), addr.Omni(c.cfg.Index)} {
 		listener, err := pcep.Listen(ctx, local)
 		if err != nil {
 			return fmt.Errorf("listen for PCEP: %w", err)
 		}
-		helpers.Go(func() { <-ctx.Done(); listener.Close() })
-		helpers.Go(func() {
+		goroutines.Go(func() { <-ctx.Done(); listener.Close() })
+		goroutines.Go(func() {
 			for ctx.Err() == nil {
 				if conn, err := listener.Accept(); err == nil {
-					helpers.Go(func() { c.converse(ctx, conn) })
+					goroutines.Go(func() { c.serveSession(ctx, conn) })
 				} else if ctx.Err() == nil {
 					slog.Warn("cannot accept a PCEP connection", "err", err)
 					_ = clock.Sleep(ctx, c.clock, 100*time.Millisecond) // the loop looks at ctx
@@ -72,11 +72,11 @@ func (c *Controller) listen(ctx context.Context, helpers *sync.WaitGroup) error 
 	return nil
 }
 
-func (c *Controller) converse(ctx context.Context, conn net.Conn) {
+func (c *Controller) serveSession(ctx context.Context, conn net.Conn) {
 	remote := conn.RemoteAddr().(*net.TCPAddr).AddrPort().Addr().Unmap()
 	aircraft, ok := addr.Owner(remote)
 	if !ok || aircraft >= len(c.cfg.Names) {
-		slog.Warn("turned away a PCEP client that is no aircraft", "address", remote)
+		slog.Warn("rejected a PCEP client that is not an aircraft", "address", remote)
 		conn.Close()
 		return
 	}
@@ -86,21 +86,21 @@ func (c *Controller) converse(ctx context.Context, conn net.Conn) {
 		return
 	}
 	p := &peer{Session: session, aircraft: aircraft, lsps: map[uint32]pcep.LSP{}, asked: map[uint32]string{}}
-	// A client that calls again has given up its old session, though that may never have been heard here.
-	err = c.do(func() { c.leave(c.peers[aircraft]); c.peers[aircraft] = p })
+	// A client that reconnects has given up its old session, even if its Close never arrived.
+	err = c.do(func() { c.closeSession(c.peers[aircraft]); c.peers[aircraft] = p })
 	for err == nil {
 		var message pcep.Message
 		if message, err = session.Receive(); err == nil {
 			err = c.post(c.work, func() { c.handle(p, message) })
 		}
 	}
-	if c.do(func() { c.leave(p) }) == nil {
+	if c.do(func() { c.closeSession(p) }) == nil {
 		slog.Info("PCEP session ended", "aircraft", c.cfg.Names[aircraft], "err", err)
 	}
 }
 
-// leave ends a session. The aircraft's flows stay booked, since their paths still stand.
-func (c *Controller) leave(p *peer) {
+// closeSession ends a session. The aircraft's flows stay booked, since their paths still stand.
+func (c *Controller) closeSession(p *peer) {
 	if p == nil || c.peers[p.aircraft] != p {
 		return
 	}
@@ -123,20 +123,20 @@ func (c *Controller) handle(p *peer, m pcep.Message) {
 	for _, lsp := range m.LSPs {
 		switch {
 		case m.Type == pcep.Request:
-			c.answer(p, lsp)
+			c.answerRequest(p, lsp)
 		case m.Type == pcep.Failure:
 			c.failed(p, lsp.Request, m.Code)
 		case m.Type != pcep.Report:
 		case lsp.ID != 0:
-			c.reported(p, lsp)
+			c.handleReport(p, lsp)
 		case !p.synced:
 			c.synchronise(p)
 		}
 	}
 }
 
-// answer computes a path for a client of another make. It is booked when the client reports it.
-func (c *Controller) answer(p *peer, asked pcep.LSP) {
+// answerRequest computes a path for a client from another vendor. It is booked when the client reports it.
+func (c *Controller) answerRequest(p *peer, asked pcep.LSP) {
 	asked.Note = nil
 	d, _, _ := c.read(p.aircraft, asked) // only a note can be unreadable
 	found, _, err := c.compute(d)
@@ -158,7 +158,7 @@ func (c *Controller) failed(p *peer, request uint32, code pcep.Code) {
 	}
 }
 
-func (c *Controller) reported(p *peer, lsp pcep.LSP) {
+func (c *Controller) handleReport(p *peer, lsp pcep.LSP) {
 	if name, answers := p.asked[lsp.Request]; answers && len(lsp.Paths) > 0 && !lsp.Remove {
 		c.reportOperation(defaultScheme, p.aircraft, name, "steer", 0)
 	}
@@ -169,17 +169,17 @@ func (c *Controller) reported(p *peer, lsp pcep.LSP) {
 		delete(p.lsps, lsp.ID)
 	}
 	if p.synced {
-		c.learn(p, lsp)
+		c.applyReport(p, lsp)
 	}
 }
 
-// synchronise takes the client's word: a flow that it held once and holds no more was removed.
+// synchronise ends state synchronisation. A flow that the client held once and no longer reports was removed.
 func (c *Controller) synchronise(p *peer) {
 	p.synced = true
 	holds := map[string]bool{}
 	for _, id := range slices.Sorted(maps.Keys(p.lsps)) {
 		holds[p.lsps[id].Name] = true
-		c.learn(p, p.lsps[id])
+		c.applyReport(p, p.lsps[id])
 	}
 	for _, f := range slices.Clone(c.flows) {
 		if f.Ingress == p.aircraft && f.held != nil && !holds[f.Name] {
@@ -188,8 +188,8 @@ func (c *Controller) synchronise(p *peer) {
 	}
 }
 
-// learn takes in what an ingress says of a flow.
-func (c *Controller) learn(p *peer, lsp pcep.LSP) {
+// applyReport takes in what an ingress says of a flow.
+func (c *Controller) applyReport(p *peer, lsp pcep.LSP) {
 	d, held, err := c.read(p.aircraft, lsp)
 	if err != nil {
 		slog.Warn("cannot read a report", "aircraft", c.cfg.Names[p.aircraft], "err", err)
@@ -210,12 +210,14 @@ func (c *Controller) learn(p *peer, lsp pcep.LSP) {
 		f = &flow{}
 		c.flows = append(c.flows, f)
 		if lsp.Sync {
-			f.told = held.plan
+			f.announced = held.plan
 		}
 	case f.held == nil:
 		c.unsaved = true
 		if f.Flow != d.Flow {
-			c.publish(northbound.Event{Kind: northbound.EventRefused, Flow: f.Name, Reason: "its ingress holds another flow of that name"}, true)
+			c.publish(northbound.Event{
+				Kind: northbound.EventRefused, Flow: f.Name, Reason: "its ingress holds another flow of that name",
+			}, true)
 		}
 	}
 	if f.Asked != d.Asked || f.Flow != d.Flow {
@@ -232,7 +234,7 @@ func (c *Controller) learn(p *peer, lsp pcep.LSP) {
 		f.live = nil
 	}
 	if !lsp.Delegated {
-		f.course = course{live: f.live, busy: f.busy, changed: c.clock.Now()}
+		f.updateState = updateState{live: f.live, busy: f.busy, changed: c.clock.Now()}
 	}
 	c.decide(f, held.plan)
 	f.deciding, f.sent, f.rejected, f.placed, f.reviewed = lsp.Delegated, nil, "", c.view.epoch, c.view.epoch

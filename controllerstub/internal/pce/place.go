@@ -15,13 +15,13 @@ import (
 )
 
 const (
-	// Changes elsewhere are weighed in slices, so that they never hold up a broken flow.
+	// Flows are reviewed for better paths in short time slices, so that a review never holds up a broken flow.
 	reviewSlice = 5 * time.Millisecond
 	reviewPause = 100 * time.Millisecond
 
 	// What a flow must gain before it is moved for the gain alone: a share of its packets, or mean hops.
-	worthMoving = 0.01
-	worthHops   = 0.5
+	minGain    = 0.01
+	minHopGain = 0.5
 	// Shares that differ by less than this are not worth an update, unless they relieve a link.
 	shareTolerance = 0.05
 
@@ -46,7 +46,8 @@ func (c *Controller) urgent(f *flow) bool {
 	// A subnet may have moved to another gateway, and the routes under a node SID to other links.
 	egress, _ := c.view.egress(f.Match.Dst)
 	again, err := c.encode(f.Ingress, schedule.Placement{Paths: f.want.Paths, Routed: f.want.Routed})
-	if nodes := f.want.Paths[0].Nodes; egress != nodes[len(nodes)-1] || err != nil || !sameLabels(again.segments, f.want.segments) {
+	nodes := f.want.Paths[0].Nodes
+	if egress != nodes[len(nodes)-1] || err != nil || !sameLabels(again.segments, f.want.segments) {
 		return true
 	}
 	f.placed = c.view.epoch
@@ -86,7 +87,9 @@ func (c *Controller) unreviewed(f *flow) bool { return f.reviewed < c.view.epoch
 func (c *Controller) reviewSome() {
 	c.review = nil
 	waiting := slices.DeleteFunc(slices.Clone(c.flows), func(f *flow) bool { return !c.unreviewed(f) })
-	slices.SortStableFunc(waiting, func(a, b *flow) int { return cmp.Or(cmp.Compare(a.reviewed, b.reviewed), b.Priority-a.Priority) })
+	slices.SortStableFunc(waiting, func(a, b *flow) int {
+		return cmp.Or(cmp.Compare(a.reviewed, b.reviewed), b.Priority-a.Priority)
+	})
 	start := c.clock.Now()
 	for ; len(waiting) > 0 && clock.Since(c.clock, start) < reviewSlice; waiting = waiting[1:] {
 		c.place(waiting[0], waiting[0].placed == 0)
@@ -95,7 +98,7 @@ func (c *Controller) reviewSome() {
 
 // place asks the scheduler about f. Unless f is urgent, it moves only for a reason.
 func (c *Controller) place(f *flow, urgent bool) {
-	if c.stays(f) {
+	if c.keepsPinnedPaths(f) {
 		return
 	}
 	old := f.want
@@ -107,19 +110,19 @@ func (c *Controller) place(f *flow, urgent bool) {
 	// The victims are left out of both, or a flow would preempt again those that came back to its links.
 	relief := c.overload(f, old.Paths, victims) - c.overload(f, fresh.Paths, victims)
 	move := urgent
-	judge, judges := c.scheduler.(judge)
+	comparer, compares := c.scheduler.(pathComparer)
 	switch {
 	case len(old.Paths) == 0:
 		move = true
 	case err != nil:
 	case fresh.near(old, shareTolerance):
 		move = relief > 1.0/weightTotal
-	case !urgent && judges:
-		move = judge.Better(c.view.network, f.booked.Flow, fresh.Paths[0].Nodes, old.Paths[0].Nodes)
+	case !urgent && compares:
+		move = comparer.Better(c.view.network, f.booked.Flow, fresh.Paths[0].Nodes, old.Paths[0].Nodes)
 	case !urgent:
-		move = fresh.Routed || relief > worthMoving || c.view.condition(fresh.Paths).changed > f.reviewed ||
-			meanHops(fresh.Paths) < meanHops(old.Paths)-worthHops ||
-			c.view.network.Reliability(fresh.Paths...) > c.view.network.Reliability(old.Paths...)+worthMoving
+		move = fresh.Routed || relief > minGain || c.view.condition(fresh.Paths).changed > f.reviewed ||
+			meanHops(fresh.Paths) < meanHops(old.Paths)-minHopGain ||
+			c.view.network.Reliability(fresh.Paths...) > c.view.network.Reliability(old.Paths...)+minGain
 	}
 	if !move {
 		fresh, victims = old, nil
@@ -149,7 +152,8 @@ func (c *Controller) compute(d demand) (plan, []*schedule.Reservation, error) {
 	egress, found := c.view.egress(d.Match.Dst)
 	switch {
 	case !d.Foreign && !c.peers[d.Ingress].Peer().Notes:
-		return plan{}, nil, fmt.Errorf("the PCEP client on %s cannot match flows; configure a dynamic SR policy there", d.From)
+		return plan{}, nil,
+			fmt.Errorf("the PCEP client on %s cannot match flows; configure a dynamic SR policy there", d.From)
 	case !found:
 		return plan{}, nil, fmt.Errorf("no gateway in reach leads to %s", d.Match.Dst)
 	case egress == d.Ingress:

@@ -25,18 +25,18 @@ const (
 	maxRate  = 1e15
 )
 
-func refuse(status int, format string, args ...any) error {
+func httpError(status int, format string, args ...any) error {
 	return &northbound.Error{Status: status, Message: fmt.Sprintf(format, args...)}
 }
 
 func unknownFlow(name string) error {
-	return refuse(http.StatusNotFound, "there is no flow named %q", name)
+	return httpError(http.StatusNotFound, "there is no flow named %q", name)
 }
 
 // parse checks a flow and finds its ingress and the packets that it matches.
 func (c *Controller) parse(f northbound.Flow) (demand, error) {
 	bad := func(format string, args ...any) (demand, error) {
-		return demand{}, refuse(http.StatusBadRequest, format, args...)
+		return demand{}, httpError(http.StatusBadRequest, format, args...)
 	}
 	ingress := slices.Index(c.cfg.Names, f.From)
 	dst, _ := netip.ParseAddr(f.To) // a name, if it fails
@@ -67,8 +67,8 @@ func (c *Controller) parse(f northbound.Flow) (demand, error) {
 	return demand{Flow: f, Ingress: ingress, Match: onboard.Match{Dst: dst, Protocol: f.Protocol, DstPort: f.Port}}, nil
 }
 
-// Add takes a flow, unless it has the very same already, and gives it until patience ends to stop being pending.
-func (c *Controller) Add(patience context.Context, asked northbound.Flow) (status northbound.FlowStatus, err error) {
+// Add takes a flow, unless it has the very same already, and gives it until ctx ends to stop being pending.
+func (c *Controller) Add(ctx context.Context, asked northbound.Flow) (status northbound.FlowStatus, err error) {
 	d, err := c.parse(asked)
 	if err != nil {
 		return status, err
@@ -76,9 +76,9 @@ func (c *Controller) Add(patience context.Context, asked northbound.Flow) (statu
 	if stopped := c.do(func() { err = c.add(d) }); stopped != nil || err != nil {
 		return status, cmp.Or(stopped, err)
 	}
-	stopped := c.await(patience, func() bool {
+	stopped := c.await(ctx, func() bool {
 		if f := c.find(d.Ingress, d.Name); f == nil {
-			err = refuse(http.StatusConflict, "flow %q was removed while it was being placed", d.Name)
+			err = httpError(http.StatusConflict, "flow %q was removed while it was being placed", d.Name)
 		} else if status = c.describe(f); f.Flow != asked {
 			err = nameTaken(d.Name)
 		}
@@ -88,36 +88,37 @@ func (c *Controller) Add(patience context.Context, asked northbound.Flow) (statu
 }
 
 func nameTaken(name string) error {
-	return refuse(http.StatusConflict, "a different flow is named %q; remove it first, or choose another name", name)
+	return httpError(http.StatusConflict, "a different flow is named %q; remove it first, or choose another name", name)
 }
 
 func (c *Controller) add(d demand) error {
 	if f := c.find(d.Ingress, d.Name); f != nil && f.Flow == d.Flow {
 		return nil
 	}
-	c.makeWay(d)
+	c.removeAutoFlow(d)
 	for _, f := range c.flows {
 		if f.Name == d.Name {
 			return nameTaken(d.Name)
 		}
 		if f.Ingress == d.Ingress && f.Match == d.Match {
-			return refuse(http.StatusConflict, "flow %q already takes the same packets; give another protocol or port", f.Name)
+			return httpError(http.StatusConflict,
+				"flow %q already takes the same packets; give another protocol or port", f.Name)
 		}
 	}
 	if len(c.flows) >= maxFlows {
-		return refuse(http.StatusConflict, "the controller holds its limit of %d flows; remove some first", maxFlows)
+		return httpError(http.StatusConflict, "the controller holds its limit of %d flows; remove some first", maxFlows)
 	}
 	d.Asked = c.clock.Now().UnixNano()
 	c.flows, c.unsaved = append(c.flows, &flow{demand: d}), true
 	return nil
 }
 
-// Remove ends the flows of a name, and tells whether their ingresses acknowledged that before patience ended.
-func (c *Controller) Remove(patience context.Context, name string) (acknowledged bool, err error) {
+// Remove ends the flows of a name, and tells whether their ingresses acknowledged that before ctx ended.
+func (c *Controller) Remove(ctx context.Context, name string) (acknowledged bool, err error) {
 	if stopped := c.do(func() { err = c.remove(name) }); stopped != nil || err != nil {
 		return false, cmp.Or(stopped, err)
 	}
-	err = c.await(patience, func() bool {
+	err = c.await(ctx, func() bool {
 		i := slices.IndexFunc(c.removals, func(r *removal) bool { return r.Name == name })
 		acknowledged = i < 0
 		return acknowledged || c.session(c.removals[i].Ingress) == nil
@@ -131,7 +132,7 @@ func (c *Controller) remove(name string) error {
 		switch {
 		case f.Name != name:
 		case f.Foreign:
-			err = refuse(http.StatusConflict, "%q is configured on %s; remove it there", name, f.From)
+			err = httpError(http.StatusConflict, "%q is configured on %s; remove it there", name, f.From)
 		default:
 			c.removals = append(c.removals, &removal{Ingress: f.Ingress, Name: name, Asked: c.clock.Now().UnixNano()})
 			c.drop(f, true)
@@ -141,17 +142,17 @@ func (c *Controller) remove(name string) error {
 	return err
 }
 
-// await looks at the state after each settle, at least once, until done is content or patience ends.
-func (c *Controller) await(patience context.Context, done func() bool) error {
+// await looks at the state after each reconcile, at least once, until done is true or ctx ends.
+func (c *Controller) await(ctx context.Context, done func() bool) error {
 	for {
 		var finished bool
 		var changed chan struct{}
-		if err := c.look(func() { finished, changed = done(), c.settled }); err != nil || finished {
+		if err := c.query(func() { finished, changed = done(), c.reconciled }); err != nil || finished {
 			return err
 		}
 		select {
 		case <-changed:
-		case <-patience.Done():
+		case <-ctx.Done():
 			return nil
 		}
 	}
@@ -160,7 +161,7 @@ func (c *Controller) await(patience context.Context, done func() bool) error {
 // Flows gives every flow, by name.
 func (c *Controller) Flows() ([]northbound.FlowStatus, error) {
 	all := []northbound.FlowStatus{}
-	err := c.look(func() {
+	err := c.query(func() {
 		for _, f := range c.flows {
 			all = append(all, c.describe(f))
 		}
@@ -171,7 +172,7 @@ func (c *Controller) Flows() ([]northbound.FlowStatus, error) {
 
 // Flow gives one flow.
 func (c *Controller) Flow(name string) (status northbound.FlowStatus, err error) {
-	stopped := c.look(func() {
+	stopped := c.query(func() {
 		if i := slices.IndexFunc(c.flows, func(f *flow) bool { return f.Name == name }); i >= 0 {
 			status = c.describe(c.flows[i])
 		} else {
@@ -184,11 +185,12 @@ func (c *Controller) Flow(name string) (status northbound.FlowStatus, err error)
 // Topology gives the controller's view.
 func (c *Controller) Topology() (northbound.Topology, error) {
 	t := northbound.Topology{Controller: c.cfg.Name(), Aircraft: []northbound.Aircraft{}, Links: []northbound.Link{}}
-	err := c.look(func() {
+	err := c.query(func() {
 		for _, index := range slices.Sorted(maps.Keys(c.view.routers)) {
 			r := c.view.routers[index]
 			t.Aircraft = append(t.Aircraft, northbound.Aircraft{
-				Name: c.cfg.Names[index], Address: r.ID, Label: r.Label, Session: c.session(index) != nil, Subnets: r.Subnets,
+				Name: c.cfg.Names[index], Address: r.ID, Label: r.Label,
+				Session: c.session(index) != nil, Subnets: r.Subnets,
 			})
 		}
 		for _, l := range c.view.network.Links() {

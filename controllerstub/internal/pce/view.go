@@ -79,7 +79,8 @@ func (v *view) update(t onboard.Topology) (reshaped bool) {
 		if index, ok := v.aircraft(r.ID); ok {
 			old, known := v.routers[index]
 			routers[index], reshaped = r, reshaped || !known
-			changed = changed || old.Label != r.Label || old.MaxLabels != r.MaxLabels || !slices.Equal(old.Subnets, r.Subnets)
+			changed = changed || old.Label != r.Label || old.MaxLabels != r.MaxLabels ||
+				!slices.Equal(old.Subnets, r.Subnets)
 		}
 	}
 	arcs, links := make(map[[2]int]arc, len(t.Arcs)), make([]schedule.Link, 0, len(t.Arcs))
@@ -91,7 +92,7 @@ func (v *view) update(t onboard.Topology) (reshaped bool) {
 			continue
 		}
 		now, known := v.arcs[ends]
-		if now.Arc = a; !known || matters(now.noted, a) {
+		if now.Arc = a; !known || changedEnough(now.noted, a) {
 			now.noted, now.changed, changed = a, v.epoch+1, true
 		}
 		arcs[ends], reshaped = now, reshaped || !known
@@ -109,8 +110,8 @@ func (v *view) update(t onboard.Topology) (reshaped bool) {
 	return reshaped
 }
 
-// matters is the dead band that keeps flows still while metrics drift.
-func matters(was, is onboard.Arc) bool {
+// changedEnough is the hysteresis that keeps flows still while metrics drift.
+func changedEnough(was, is onboard.Arc) bool {
 	beyond := func(was, is, share, floor float64) bool { return math.Abs(is-was) > max(share*was, floor) }
 	return was.Leaving != is.Leaving || was.Label != is.Label || was.Cost != is.Cost ||
 		beyond(float64(was.Rate), float64(is.Rate), 0.1, 0) ||

@@ -15,45 +15,49 @@ const (
 	firstPheromone = 0.1
 	generationSize = 100 // M
 
-	patience       = 5 // generations without a better path
-	maxGenerations = 30
+	idleGenerations = 5 // generations without a better path
+	maxGenerations  = 30
 
-	// lean multiplies an ant's liking for a neighbour for each hop that it is nearer the destination.
+	// hopBias multiplies a neighbour's heuristic value η for each hop that it is nearer the destination.
 	// With 1 this is equation 26 as printed, whose ants lose their way in a large network.
-	lean = 2.0
+	hopBias = 2.0
 )
 
 // A colony is Algorithm 2 for one flow.
 type colony struct {
 	costGraph
-	from, to  int
-	random    *rand.Rand
-	pheromone [][]float64 // τ, like out
-	liking    [][]float64 // η^φ
-	exit      []float64   // the least that it costs to go on from each aircraft
-	visited   []int       // by the ant of this number
-	ants      int
-	odds      []float64
+	from, to   int
+	random     *rand.Rand
+	pheromone  [][]float64 // τ, like out
+	heuristic  [][]float64 // η^φ
+	exit       []float64   // the least that it costs to go on from each aircraft
+	visited    []int       // by the ant of this number
+	ants       int
+	cumulative []float64
 }
 
 // search gives the best path that the ants find, starting from one of the fewest hops, or nil if there is none.
-func search(g costGraph, from, to int, lean float64, random *rand.Rand) []int {
+func search(g costGraph, from, to int, hopBias float64, random *rand.Rand) []int {
 	hops := g.hopsTo(to)
 	if hops[from] == graph.Unreachable {
 		return nil
 	}
-	c := &colony{costGraph: g, from: from, to: to, random: random, visited: make([]int, len(g.out)), exit: make([]float64, len(g.out))}
+	c := &colony{
+		costGraph: g, from: from, to: to, random: random,
+		visited: make([]int, len(g.out)), exit: make([]float64, len(g.out)),
+	}
 	for node, edges := range g.out {
-		liking := make([]float64, len(edges))
+		heuristic := make([]float64, len(edges))
 		for i, e := range edges {
 			if node != to && (i == 0 || e.cost < c.exit[node]) {
 				c.exit[node] = e.cost
 			}
 			if hops[e.to] != graph.Unreachable {
-				liking[i] = math.Pow(1/e.length, phi) * math.Pow(lean, float64(hops[node]-hops[e.to]))
+				heuristic[i] = math.Pow(1/e.length, phi) * math.Pow(hopBias, float64(hops[node]-hops[e.to]))
 			}
 		}
-		c.liking, c.pheromone = append(c.liking, liking), append(c.pheromone, slices.Repeat([]float64{firstPheromone}, len(edges)))
+		c.heuristic = append(c.heuristic, heuristic)
+		c.pheromone = append(c.pheromone, slices.Repeat([]float64{firstPheromone}, len(edges)))
 	}
 	best := []int{from}
 	for at := from; at != to; best = append(best, at) {
@@ -61,10 +65,11 @@ func search(g costGraph, from, to int, lean float64, random *rand.Rand) []int {
 	}
 	least := g.cost(best)
 	var path []int
-	for generation, idle := 0, 0; generation < maxGenerations && idle < patience; generation, idle = generation+1, idle+1 {
+	for generation, idle := 0, 0; generation < maxGenerations && idle < idleGenerations; generation++ {
+		idle++
 		for range generationSize {
 			if path = c.walk(path[:0], least); path[len(path)-1] == to && g.cost(path) < least {
-				best, least, idle = slices.Clone(path), g.cost(path), -1
+				best, least, idle = slices.Clone(path), g.cost(path), 0
 			}
 		}
 		c.reinforce(best, least)
@@ -92,15 +97,15 @@ func (c *colony) walk(path []int, limit float64) []int {
 			return path
 		}
 		total := 0.0
-		c.odds = c.odds[:0]
+		c.cumulative = c.cumulative[:0]
 		for i, e := range c.out[at] {
 			if c.visited[e.to] != c.ants && spent+e.cost+c.exit[e.to] < limit {
-				total += c.pheromone[at][i] * c.liking[at][i]
+				total += c.pheromone[at][i] * c.heuristic[at][i]
 			}
-			c.odds = append(c.odds, total)
+			c.cumulative = append(c.cumulative, total)
 		}
 		draw := total * c.random.Float64()
-		chosen := slices.IndexFunc(c.odds, func(upTo float64) bool { return upTo > draw })
+		chosen := slices.IndexFunc(c.cumulative, func(upTo float64) bool { return upTo > draw })
 		if chosen < 0 {
 			return path
 		}

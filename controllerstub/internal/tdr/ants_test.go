@@ -84,7 +84,7 @@ func TestGapForOneFlow(t *testing.T) {
 			flow := randomFlow(c.size, 1.5e6, random)
 			g := p.graphOf(network, flow)
 			best := network.ShortestPath(flow.From, 0, func(l *schedule.Link) float64 { return g.edge(l.From, l.To).cost })
-			found := search(g, flow.From, 0, lean, random)
+			found := search(g, flow.From, 0, hopBias, random)
 			if (found == nil) != (best == nil) {
 				t.Fatalf("the ants found %v, and Dijkstra %v", found, best)
 			}

@@ -19,31 +19,31 @@ type route struct {
 	round uint32
 }
 
-// A letter is a frame for a controller.
-type letter struct {
+// An outgoingFrame is a frame for a controller.
+type outgoingFrame struct {
 	to int
 	tdrwire.Frame
 }
 
-func (p *Planner) address(cluster int, f tdrwire.Frame) (letters []letter) {
+func (p *Planner) address(cluster int, f tdrwire.Frame) (outgoing []outgoingFrame) {
 	f.Round = p.now
 	for _, controller := range p.cfg.Controllers {
 		if p.cfg.Cluster(controller) == cluster {
-			letters = append(letters, letter{controller, f})
+			outgoing = append(outgoing, outgoingFrame{controller, f})
 		}
 	}
-	return letters
+	return outgoing
 }
 
 // collaborate gives this round's frames for other controllers.
-func (p *Planner) collaborate(network *schedule.Network, flows []*schedule.Reservation) []letter {
+func (p *Planner) collaborate(network *schedule.Network, flows []*schedule.Reservation) []outgoingFrame {
 	if p.cfg.Cluster(p.cfg.Index) != 0 {
 		return p.summarise()
 	}
 	return p.routeBetweenClusters(network, flows)
 }
 
-func (p *Planner) summarise() (letters []letter) {
+func (p *Planner) summarise() (outgoing []outgoingFrame) {
 	var members []tdrwire.Member
 	for aircraft, trust := range p.trust {
 		if p.member(aircraft) {
@@ -51,9 +51,9 @@ func (p *Planner) summarise() (letters []letter) {
 		}
 	}
 	for some := range slices.Chunk(members, summarySize) {
-		letters = append(letters, p.address(0, tdrwire.Frame{Summary: some})...)
+		outgoing = append(outgoing, p.address(0, tdrwire.Frame{Summary: some})...)
 	}
-	return letters
+	return outgoing
 }
 
 // takeSummary believes a controller about its own cluster only.
@@ -67,7 +67,7 @@ func (p *Planner) takeSummary(f tdrwire.Frame) {
 }
 
 // routeBetweenClusters plans each such flow with the new paths of those before it booked, and leaves the network as it was.
-func (p *Planner) routeBetweenClusters(network *schedule.Network, flows []*schedule.Reservation) (letters []letter) {
+func (p *Planner) routeBetweenClusters(network *schedule.Network, flows []*schedule.Reservation) (outgoing []outgoingFrame) {
 	for _, flow := range flows {
 		home := p.cfg.Cluster(flow.From)
 		if home == 0 || len(flow.Paths) == 0 || p.cfg.Cluster(flow.To) == home {
@@ -76,7 +76,7 @@ func (p *Planner) routeBetweenClusters(network *schedule.Network, flows []*sched
 		network.Release(flow)
 		defer network.Reserve(flow)
 		g, nodes := p.graphOf(network, flow.Flow), flow.Paths[0].Nodes
-		if fresh := search(g, flow.From, flow.To, lean, p.random); fresh != nil && g.better(fresh, nodes) {
+		if fresh := search(g, flow.From, flow.To, hopBias, p.random); fresh != nil && g.better(fresh, nodes) {
 			nodes = fresh
 		}
 		planned := &schedule.Reservation{Flow: flow.Flow, Paths: []schedule.Path{{Nodes: nodes, Share: 1}}}
@@ -86,18 +86,18 @@ func (p *Planner) routeBetweenClusters(network *schedule.Network, flows []*sched
 		for _, node := range nodes {
 			r.Nodes = append(r.Nodes, uint16(node))
 		}
-		letters = append(letters, p.address(home, tdrwire.Frame{Route: r})...)
+		outgoing = append(outgoing, p.address(home, tdrwire.Frame{Route: r})...)
 	}
-	return letters
+	return outgoing
 }
 
 // takeRoute follows the first collaborative controller that is heard from, so that two cannot pull a flow to and fro.
 func (p *Planner) takeRoute(f tdrwire.Frame) {
 	sender := int(f.Sender)
-	if p.cfg.Cluster(sender) != 0 || p.age(p.guidedAt) <= lateRounds && p.guide < sender {
+	if p.cfg.Cluster(sender) != 0 || p.age(p.lastRouteAt) <= lateRounds && p.coordinator < sender {
 		return
 	}
-	p.guide, p.guidedAt = sender, f.Round
+	p.coordinator, p.lastRouteAt = sender, f.Round
 	r := route{round: f.Round}
 	for _, node := range f.Route.Nodes {
 		r.nodes = append(r.nodes, int(node))

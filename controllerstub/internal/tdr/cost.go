@@ -18,8 +18,8 @@ const (
 
 	// horizon is the seconds for which a link must be available beyond its delay: until a new plan can be in force.
 	horizon = 1.0
-	// lastResort is the price of breaking a constraint, so that a flow has a path whenever there is one.
-	lastResort = 1000.0
+	// constraintPenalty is the price of breaking a constraint, so that a flow has a path whenever there is one.
+	constraintPenalty = 1000.0
 )
 
 // A forecast is what a controller expects of links and relays.
@@ -38,8 +38,8 @@ func (f *forecast) available(l *schedule.Link) float64 {
 	return availableTime(lifetime(a, b, f.reach))
 }
 
-// doomed is the case of equation 5 in which a link's reliability is 0.
-func (f *forecast) doomed(l *schedule.Link) bool {
+// expiring is the case of equation 5 in which a link's reliability is 0.
+func (f *forecast) expiring(l *schedule.Link) bool {
 	return l.Leaving || f.available(l) < horizon+l.Delay.Seconds()
 }
 
@@ -93,11 +93,11 @@ func (f *forecast) price(network *schedule.Network, flow schedule.Flow, allowed 
 				e.cost += class.Delay*(queueing-queueingBefore) + k*class.Reliability*(overflow-overflowBefore)
 			}
 		}
-		if f.doomed(l) {
-			e.cost += 2 * lastResort // worse than leaving the cluster
+		if f.expiring(l) {
+			e.cost += 2 * constraintPenalty // worse than leaving the cluster
 		}
 		if !allowed(l) {
-			e.cost += lastResort
+			e.cost += constraintPenalty
 		}
 		g.out[l.From] = append(g.out[l.From], e)
 	}
@@ -125,7 +125,7 @@ func (g costGraph) cost(nodes []int) float64 {
 		cost, risk = cost+e.cost, risk+e.risk
 	}
 	if risk > g.maxRisk {
-		cost += lastResort
+		cost += constraintPenalty
 	}
 	return cost
 }
@@ -133,8 +133,8 @@ func (g costGraph) cost(nodes []int) float64 {
 // mintRouteCost is MintRoute's expected number of transmissions, 1/(q·q′), raised as the link's available time runs out.
 func (f *forecast) mintRouteCost(network *schedule.Network, l *schedule.Link) float64 {
 	etx := 1 / (survival(l) * survival(network.Link(l.To, l.From)))
-	if f.doomed(l) {
-		return etx + lastResort
+	if f.expiring(l) {
+		return etx + constraintPenalty
 	}
 	return etx / min(1, f.available(l)/availableTime(math.Inf(1)))
 }

@@ -11,41 +11,42 @@ import (
 )
 
 const (
-	// Traffic gets a flow if it still has none two rounds after it was first seen: a flow that was asked for is placed by then.
+	// Traffic gets a flow if it still has none two rounds after it was first seen:
+	// a flow that was asked for is placed by then.
 	noticeRounds = 2
 	// A flow that was found is removed after this many rounds without a packet.
 	idleRounds = 60
 	maxFound   = 1024
 )
 
-// A finder gives flows to the traffic that nobody asked one for, as the paper's Packet-In does.
-type finder struct {
-	names  []string
-	traces map[flowID]*trace
+// A flowDetector gives flows to the traffic that nobody asked one for, as the paper's Packet-In does.
+type flowDetector struct {
+	names   []string
+	traffic map[flowID]*traffic
 }
 
-type trace struct {
+type traffic struct {
 	dst         netip.Addr
 	first, last uint32 // rounds
 	bytes       float64
 	persists    bool
 }
 
-// hear notes the traffic that entered at a report's sender.
-func (f *finder) hear(frame tdrwire.Frame) {
+// receive notes the traffic that entered at a report's sender.
+func (f *flowDetector) receive(frame tdrwire.Frame) {
 	for _, tally := range frame.Report.Tallies {
 		if tally.Handed == 0 {
 			continue
 		}
 		dst := netip.AddrFrom4(tally.Dst)
 		id := flowID{int(frame.Sender), northbound.FoundPrefix + f.names[frame.Sender] + ":" + dst.String()}
-		t := f.traces[id]
+		t := f.traffic[id]
 		if t == nil {
-			if tally.RoutedBytes == 0 || len(f.traces) >= maxFound {
+			if tally.RoutedBytes == 0 || len(f.traffic) >= maxFound {
 				continue
 			}
-			t = &trace{dst: dst, first: frame.Round}
-			f.traces[id] = t
+			t = &traffic{dst: dst, first: frame.Round}
+			f.traffic[id] = t
 		}
 		t.last, t.bytes = frame.Round, t.bytes+float64(tally.RoutedBytes)
 		t.persists = t.persists || tally.RoutedBytes > 0 && int32(frame.Round-t.first) >= noticeRounds
@@ -53,26 +54,30 @@ func (f *finder) hear(frame tdrwire.Frame) {
 }
 
 // changes gives the flows to add and to remove, for the ingresses that this controller serves.
-func (f *finder) changes(now uint32, flows []*schedule.Reservation, serves func(ingress int) bool) (add []northbound.Flow, remove []string) {
+func (f *flowDetector) changes(
+	now uint32, flows []*schedule.Reservation, serves func(ingress int) bool,
+) (add []northbound.Flow, remove []string) {
 	held := map[flowID]bool{}
 	for _, flow := range flows {
 		if id := (flowID{flow.From, flow.Name}); northbound.Found(flow.Name) {
-			if held[id] = true; f.traces[id] == nil { // another controller found it
-				f.traces[id] = &trace{dst: foundDestination(flow.Name), first: now, last: now}
+			if held[id] = true; f.traffic[id] == nil { // another controller found it
+				f.traffic[id] = &traffic{dst: foundDestination(flow.Name), first: now, last: now}
 			}
 		}
 	}
-	for id, t := range f.traces {
+	for id, t := range f.traffic {
 		rounds := int32(t.last-t.first) + 1
 		switch idle := int32(now-t.last) > idleRounds; {
 		case idle || !held[id] && !t.persists && rounds > idleRounds:
-			if delete(f.traces, id); held[id] && serves(id.ingress) {
+			if delete(f.traffic, id); held[id] && serves(id.ingress) {
 				remove = append(remove, id.name)
 			}
 		case t.persists:
 			if !held[id] && serves(id.ingress) {
 				rate := 8 * t.bytes / (float64(max(rounds, 1)) * tdrwire.Period.Seconds())
-				add = append(add, northbound.Flow{Name: id.name, From: f.names[id.ingress], To: t.dst.String(), Rate: uint64(rate)})
+				add = append(add, northbound.Flow{
+					Name: id.name, From: f.names[id.ingress], To: t.dst.String(), Rate: uint64(rate),
+				})
 			}
 			t.first, t.bytes, t.persists = now, 0, false
 		}

@@ -23,31 +23,31 @@ type stream struct {
 	src, dst [4]byte
 }
 
-// A passage is what the reports of one round say of a stream, by neighbour.
-type passage struct {
-	handed  map[int]float64 // to the relay, by the givers' count
-	heard   map[int]float64 // from it, by the takers'
+// A streamCounts is what the reports of one round say of a stream, by neighbour.
+type streamCounts struct {
+	handed  map[int]float64 // to the relay, by the upstream neighbours' count
+	heard   map[int]float64 // from it, by the downstream neighbours'
 	claimed map[int]float64 // as sent, by its own
 }
 
 // A backlog is the packets of a stream that may still be on their way, and between whom.
 type backlog struct {
-	packets float64
-	givers  map[int]float64 // shares
-	taker   int
+	packets    float64
+	upstreams  map[int]float64 // shares
+	downstream int
 }
 
 // A round is the complete reports of one period, by sender.
 type round map[int]*tdrwire.Report
 
-// observe turns a round's counts into testimony.
+// observe turns a round's counts into observations.
 func (t *trust) observe(network *schedule.Network, reports round) {
-	passages, bytes := map[stream]*passage{}, map[[2]int]float64{}
-	of := func(s stream) *passage {
-		if passages[s] == nil {
-			passages[s] = &passage{map[int]float64{}, map[int]float64{}, map[int]float64{}}
+	counts, bytes := map[stream]*streamCounts{}, map[[2]int]float64{}
+	of := func(s stream) *streamCounts {
+		if counts[s] == nil {
+			counts[s] = &streamCounts{map[int]float64{}, map[int]float64{}, map[int]float64{}}
 		}
-		return passages[s]
+		return counts[s]
 	}
 	for s := range t.backlogs {
 		of(s)
@@ -66,14 +66,14 @@ func (t *trust) observe(network *schedule.Network, reports round) {
 			}
 			bytes[[2]int{other, sender}] += float64(tally.HeardBytes)
 			if reports[other] != nil {
-				t.ledger(sender, other).sent += float64(tally.Sent) * survival(network.Link(sender, other))
-				t.ledger(other, sender).heard += float64(tally.Heard)
+				t.linkCount(sender, other).sent += float64(tally.Sent) * survival(network.Link(sender, other))
+				t.linkCount(other, sender).heard += float64(tally.Heard)
 			}
 		}
 	}
-	for s, p := range passages {
-		if (len(p.handed) > 0 || t.backlogs[s] != nil) && fair(network, reports, s.relay, p, bytes) {
-			t.judge(network, s, p)
+	for s, p := range counts {
+		if (len(p.handed) > 0 || t.backlogs[s] != nil) && accountable(network, reports, s.relay, p, bytes) {
+			t.accountStream(network, s, p)
 		} else {
 			delete(t.backlogs, s)
 		}
@@ -88,8 +88,9 @@ func survival(l *schedule.Link) float64 {
 	return max(1-l.Loss, 0.01)
 }
 
-// fair tells whether a relay's losses in a round are its own fault: all who may have heard it have said so, and their links had room.
-func fair(network *schedule.Network, reports round, relay int, p *passage, bytes map[[2]int]float64) bool {
+// accountable tells whether a relay's losses in a round are its own fault:
+// all who may have heard it have said so, and their links had room.
+func accountable(network *schedule.Network, reports round, relay int, p *streamCounts, bytes map[[2]int]float64) bool {
 	for _, l := range network.Out(relay) {
 		if reports[relay] != nil && p.claimed[l.To] == 0 {
 			continue
@@ -99,39 +100,39 @@ func fair(network *schedule.Network, reports round, relay int, p *passage, bytes
 		}
 	}
 	// A neighbour that has just left may be unable to report.
-	for taker := range p.claimed {
-		if network.Link(relay, taker) == nil && reports[taker] == nil {
+	for downstream := range p.claimed {
+		if network.Link(relay, downstream) == nil && reports[downstream] == nil {
 			return false
 		}
 	}
 	return true
 }
 
-// judge sets what a relay was handed against what was heard from it, less the links' own loss.
-func (t *trust) judge(network *schedule.Network, s stream, p *passage) {
+// accountStream sets what a relay was handed against what was heard from it, less the links' own loss.
+func (t *trust) accountStream(network *schedule.Network, s stream, p *streamCounts) {
 	var arrived, passed, variance float64
 	var inward, outward time.Duration
-	now := &backlog{givers: map[int]float64{}, taker: -1}
-	for giver, count := range p.handed {
-		l := network.Link(giver, s.relay)
+	now := &backlog{upstreams: map[int]float64{}, downstream: -1}
+	for upstream, count := range p.handed {
+		l := network.Link(upstream, s.relay)
 		arrived += count * survival(l)
 		variance += count * survival(l) * (1 - survival(l))
-		now.givers[giver] = count * survival(l)
+		now.upstreams[upstream] = count * survival(l)
 		if l != nil {
 			inward = max(inward, l.Delay)
 		}
 	}
-	for giver := range now.givers {
-		now.givers[giver] /= arrived
+	for upstream := range now.upstreams {
+		now.upstreams[upstream] /= arrived
 	}
 	most := 0.0
-	for _, taker := range slices.Concat(slices.Sorted(maps.Keys(p.heard)), slices.Sorted(maps.Keys(p.claimed))) {
-		if count := max(p.heard[taker], p.claimed[taker]); count > most {
-			now.taker, most = taker, count
+	for _, downstream := range slices.Concat(slices.Sorted(maps.Keys(p.heard)), slices.Sorted(maps.Keys(p.claimed))) {
+		if count := max(p.heard[downstream], p.claimed[downstream]); count > most {
+			now.downstream, most = downstream, count
 		}
 	}
-	for taker, count := range p.heard {
-		l := network.Link(s.relay, taker)
+	for downstream, count := range p.heard {
+		l := network.Link(s.relay, downstream)
 		passed += count / survival(l)
 		variance += count * (1 - survival(l)) / (survival(l) * survival(l))
 		if l != nil {
@@ -145,17 +146,17 @@ func (t *trust) judge(network *schedule.Network, s stream, p *passage) {
 		due += before.packets
 		mayWait = math.Ceil(arrived * (inward + outward + holdTime).Seconds() / tdrwire.Period.Seconds())
 		if arrived == 0 {
-			now.givers = before.givers
+			now.upstreams = before.upstreams
 		}
-		if now.taker < 0 {
-			now.taker = before.taker
+		if now.downstream < 0 {
+			now.downstream = before.downstream
 		}
 	}
 	now.packets = min(max(due-passed, 0), mayWait)
 	due -= now.packets
 	passed = min(passed, due+2*math.Sqrt(variance))
-	for giver, share := range now.givers {
-		r := t.record(testimony{giver, s.relay, now.taker})
+	for upstream, share := range now.upstreams {
+		r := t.record(observation{upstream, s.relay, now.downstream})
 		r.handed, r.passed, r.variance = r.handed+share*due, r.passed+share*passed, r.variance+share*variance
 	}
 	if t.backlogs[s] = now; arrived == 0 {

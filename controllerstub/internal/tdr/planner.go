@@ -14,7 +14,7 @@ import (
 
 const (
 	// A flow moves for a gain of this share of its cost, so that noise does not reorder its packets.
-	worthMoving = 0.1
+	minGain = 0.1
 	// Rounds for which late reports are awaited, and for which motion and routes hold.
 	lateRounds  = 4
 	staleRounds = 10
@@ -25,16 +25,16 @@ type Planner struct {
 	cfg    onboard.Config
 	random *rand.Rand
 	forecast
-	learnt *trust
+	trustModel *trust
 
-	now     uint32           // the present round
-	judged  uint32           // the last round that trust has taken in
-	pending map[uint32]round // those after it
-	moved   []uint32         // the round of each aircraft's motion
+	now       uint32           // the present round
+	processed uint32           // the last round that trust has taken in
+	pending   map[uint32]round // those after it
+	moved     []uint32         // the round of each aircraft's motion
 
-	routes   map[flowID]route // from the collaborative controller
-	guide    int              // which that is
-	guidedAt uint32
+	routes      map[flowID]route // from the collaborative controller
+	coordinator int              // which that is
+	lastRouteAt uint32
 }
 
 type flowID struct {
@@ -46,9 +46,9 @@ type flowID struct {
 func New(cfg onboard.Config) *Planner {
 	size := len(cfg.Names)
 	return &Planner{
-		cfg: cfg, random: rand.New(rand.NewPCG(cfg.Seed, uint64(cfg.Index))), learnt: newTrust(size),
+		cfg: cfg, random: rand.New(rand.NewPCG(cfg.Seed, uint64(cfg.Index))), trustModel: newTrust(size),
 		forecast: forecast{cfg.Range, make([]tdrwire.Motion, size), slices.Repeat([]float64{1}, size)},
-		pending:  map[uint32]round{}, moved: make([]uint32, size), routes: map[flowID]route{}, guide: size,
+		pending:  map[uint32]round{}, moved: make([]uint32, size), routes: map[flowID]route{}, coordinator: size,
 	}
 }
 
@@ -56,7 +56,9 @@ func New(cfg onboard.Config) *Planner {
 func (p *Planner) Place(network *schedule.Network, flow schedule.Flow) (schedule.Placement, error) {
 	if p.cfg.Scheduler == onboard.MintRoute {
 		// Costs are the same both ways, so a search from the sink gives all its flows one tree.
-		nodes := network.ShortestPath(flow.To, flow.From, func(l *schedule.Link) float64 { return p.mintRouteCost(network, l) })
+		nodes := network.ShortestPath(flow.To, flow.From, func(l *schedule.Link) float64 {
+			return p.mintRouteCost(network, l)
+		})
 		slices.Reverse(nodes)
 		return schedule.OnePath(nodes)
 	}
@@ -66,7 +68,7 @@ func (p *Planner) Place(network *schedule.Network, flow schedule.Flow) (schedule
 	if nodes := p.routed(network, flow); nodes != nil {
 		return schedule.OnePath(nodes)
 	}
-	return schedule.OnePath(search(p.graphOf(network, flow), flow.From, flow.To, lean, p.random))
+	return schedule.OnePath(search(p.graphOf(network, flow), flow.From, flow.To, hopBias, p.random))
 }
 
 // graphOf holds a flow to its cluster, if both ends are in one.
@@ -82,13 +84,13 @@ func (p *Planner) Better(network *schedule.Network, flow schedule.Flow, fresh, o
 		cost := func(nodes []int) (sum float64) {
 			for l := range network.Along(nodes) {
 				if l == nil {
-					return 2 * lastResort
+					return 2 * constraintPenalty
 				}
 				sum += p.mintRouteCost(network, l)
 			}
 			return sum
 		}
-		return cost(fresh) < (1-worthMoving)*cost(old)
+		return cost(fresh) < (1-minGain)*cost(old)
 	}
 	return slices.Equal(fresh, p.routed(network, flow)) || p.graphOf(network, flow).better(fresh, old)
 }
@@ -96,20 +98,20 @@ func (p *Planner) Better(network *schedule.Network, flow schedule.Flow, fresh, o
 // better leaves the price of constraints that both paths break out of the gain that it asks for.
 func (g costGraph) better(fresh, old []int) bool {
 	now := g.cost(fresh)
-	broken := lastResort * float64(int(now/lastResort))
-	return now-broken < (1-worthMoving)*(g.cost(old)-broken)
+	broken := constraintPenalty * float64(int(now/constraintPenalty))
+	return now-broken < (1-minGain)*(g.cost(old)-broken)
 }
 
 func (p *Planner) age(round uint32) int32 { return int32(p.now - round) }
 
-// hear takes a frame that is well formed.
-func (p *Planner) hear(f tdrwire.Frame) {
+// receive takes a frame that is well formed.
+func (p *Planner) receive(f tdrwire.Frame) {
 	sender := int(f.Sender)
 	switch {
 	case p.age(f.Round) > staleRounds || p.age(f.Round) < -1:
 	case f.Report != nil:
 		p.setMotion(sender, f.Round, f.Report.Motion)
-		if int32(f.Round-p.judged) > 0 {
+		if int32(f.Round-p.processed) > 0 {
 			if p.pending[f.Round] == nil {
 				p.pending[f.Round] = round{}
 			}
@@ -132,8 +134,8 @@ func (p *Planner) setMotion(aircraft int, round uint32, m tdrwire.Motion) {
 // begin starts a round, and forgets what has grown stale.
 func (p *Planner) begin(now uint32) {
 	p.now = now
-	if age := p.age(p.judged); age > staleRounds || age < 0 {
-		p.judged = now - lateRounds
+	if age := p.age(p.processed); age > staleRounds || age < 0 {
+		p.processed = now - lateRounds
 		clear(p.pending)
 	}
 	for aircraft, round := range p.moved {
@@ -154,23 +156,23 @@ func (p *Planner) member(aircraft int) bool {
 
 // learn gives trust every round whose reports have all come, or are overdue.
 func (p *Planner) learn(network *schedule.Network) {
-	for ; p.age(p.judged+1) > 0; p.judged++ {
-		reports := p.pending[p.judged+1]
+	for ; p.age(p.processed+1) > 0; p.processed++ {
+		reports := p.pending[p.processed+1]
 		awaited := func(l *schedule.Link) bool { return p.member(l.From) && reports[l.From] == nil }
-		if p.age(p.judged+1) < lateRounds && slices.ContainsFunc(network.Links(), awaited) {
+		if p.age(p.processed+1) < lateRounds && slices.ContainsFunc(network.Links(), awaited) {
 			break
 		}
-		delete(p.pending, p.judged+1)
+		delete(p.pending, p.processed+1)
 		for sender, report := range reports {
 			if report.Partial {
 				delete(reports, sender)
 			}
 		}
 		if p.cfg.Scheduler == onboard.TDR {
-			p.learnt.learn(network, reports)
+			p.trustModel.learn(network, reports)
 		}
 	}
-	for aircraft, trust := range p.learnt.global {
+	for aircraft, trust := range p.trustModel.global {
 		if p.member(aircraft) {
 			p.trust[aircraft] = trust
 		}

@@ -94,11 +94,11 @@ func TestWhatARelayIsBlamedFor(t *testing.T) {
 		"a lost report":      {0, repeat(silent), 1, 1},
 		"long ago":           {0, append(repeat(relayed(100, 50)), make([]round, 600)...), 0.99, 1},
 	} {
-		learnt, network := newTrust(3), joined(3, c.loss, 0, 1, 1, 2)
+		trustModel, network := newTrust(3), joined(3, c.loss, 0, 1, 1, 2)
 		for _, r := range c.rounds {
-			learnt.learn(network, r)
+			trustModel.learn(network, r)
 		}
-		if got := learnt.global[1]; !(got >= c.least && got <= c.most) {
+		if got := trustModel.global[1]; !(got >= c.least && got <= c.most) {
 			t.Errorf("%s: trust is %g", name, got)
 		}
 	}
@@ -109,29 +109,33 @@ func TestCredibilityDecidesALiarsInfluence(t *testing.T) {
 	r := relayed(100, 100)
 	r[2].Tallies = []tdrwire.Tally{{Neighbour: 1, Heard: 10}, {Neighbour: 3, Sent: 1000}}
 	r[3] = &tdrwire.Report{Tallies: []tdrwire.Tally{{Neighbour: 2, Heard: 100}}}
-	learnt, network := newTrust(4), joined(4, 0, 0, 1, 1, 2, 2, 3)
+	trustModel, network := newTrust(4), joined(4, 0, 0, 1, 1, 2, 2, 3)
 	for range 3 {
-		learnt.learn(network, r)
+		trustModel.learn(network, r)
 	}
-	if learnt.global[1] > 0.3 {
-		t.Errorf("the lie had no effect to lose: trust is %g", learnt.global[1])
+	if trustModel.global[1] > 0.3 {
+		t.Errorf("the lie had no effect to lose: trust is %g", trustModel.global[1])
 	}
 	for range 40 {
-		learnt.learn(network, r)
+		trustModel.learn(network, r)
 	}
-	if c := learnt.credibility; learnt.global[1] < 0.95 || c[2] > 0.01 || min(c[0], c[1], c[3]) < 0.9 {
-		t.Errorf("trust is %.3f, and credibility %.3f", learnt.global, c)
+	if c := trustModel.credibility; trustModel.global[1] < 0.95 || c[2] > 0.01 || min(c[0], c[1], c[3]) < 0.9 {
+		t.Errorf("trust is %.3f, and credibility %.3f", trustModel.global, c)
 	}
 }
 
 func TestFoundFlowsComeAndGo(t *testing.T) {
-	f := finder{[]string{"a", "b"}, map[flowID]*trace{}}
+	f := flowDetector{[]string{"a", "b"}, map[flowID]*traffic{}}
 	serves := func(int) bool { return true }
 	for round := range uint32(3) {
 		if add, _ := f.changes(round, nil, serves); add != nil {
 			t.Errorf("%v after %d rounds", add, round)
 		}
-		f.hear(tdrwire.Frame{Round: round, Report: &tdrwire.Report{Tallies: []tdrwire.Tally{{Dst: addr.Aircraft(1).As4(), Handed: 5, RoutedBytes: 500}}}})
+		f.receive(tdrwire.Frame{
+			Round: round, Report: &tdrwire.Report{
+				Tallies: []tdrwire.Tally{{Dst: addr.Aircraft(1).As4(), Handed: 5, RoutedBytes: 500}},
+			},
+		})
 	}
 	add, _ := f.changes(3, nil, serves)
 	if len(add) != 1 || add[0].Rate != 8000 || add[0].To != "10.0.0.2" {
@@ -159,7 +163,8 @@ func TestBadFramesAreCountedAndDropped(t *testing.T) {
 
 // No frame that decodes may stop a controller, or push trust out of its range.
 func FuzzPlanner(f *testing.F) {
-	f.Add(tdrwire.Frame{Round: 9, Report: relayed(9, 1)[0]}.Encode(), tdrwire.Frame{Sender: 2, Round: 9, Report: relayed(9, 1)[2]}.Encode())
+	f.Add(tdrwire.Frame{Round: 9, Report: relayed(9, 1)[0]}.Encode(),
+		tdrwire.Frame{Sender: 2, Round: 9, Report: relayed(9, 1)[2]}.Encode())
 	f.Add(tdrwire.Frame{Round: 9, Route: &tdrwire.Route{Flow: "f", Nodes: []uint16{2, 1, 0}}}.Encode(), []byte{})
 	f.Fuzz(func(t *testing.T, first, second []byte) {
 		p, network := planner(onboard.TDR, 3), triangle()
@@ -167,7 +172,7 @@ func FuzzPlanner(f *testing.F) {
 		p.begin(10)
 		for _, data := range [][]byte{first, second} {
 			if frame, err := tdrwire.Decode(data, 3); err == nil {
-				p.hear(frame)
+				p.receive(frame)
 			}
 		}
 		p.begin(14)

@@ -20,9 +20,9 @@ import (
 
 const (
 	// planDelay is how far into a round the reports on the last are expected to be here.
-	planDelay  = 200 * time.Millisecond
-	maxInbox   = 16384
-	newsworthy = 0.1 // a change in trust or credibility
+	planDelay      = 200 * time.Millisecond
+	maxInbox       = 16384
+	eventThreshold = 0.1 // a change in trust or credibility
 )
 
 // An inbox holds the frames that came since the last round, and counts those that were dropped.
@@ -73,7 +73,7 @@ func (in *inbox) take(report *onboard.Reporter) []tdrwire.Frame {
 	return frames
 }
 
-// Serve hears reports, and has the controller plan again in every round, until ctx ends.
+// Serve receives reports, and has the controller plan again in every round, until ctx ends.
 func (p *Planner) Serve(ctx context.Context, controller *pce.Controller, report *onboard.Reporter) error {
 	socket, err := tdrwire.Listen(p.cfg, tdrwire.Port)
 	if err != nil {
@@ -83,9 +83,9 @@ func (p *Planner) Serve(ctx context.Context, controller *pce.Controller, report 
 	var in inbox
 	go in.fill(socket, len(p.cfg.Names))
 	clk := clock.FromContext(ctx)
-	s := &server{Planner: p, clock: clk, finder: finder{p.cfg.Names, map[flowID]*trace{}}, report: report}
-	s.told = slices.Repeat([][2]float64{{1, firstCredibility}}, len(p.cfg.Names))
-	impatient, cancel := context.WithCancel(ctx)
+	s := &server{Planner: p, clock: clk, flowDetector: flowDetector{p.cfg.Names, map[flowID]*traffic{}}, report: report}
+	s.announced = slices.Repeat([][2]float64{{1, firstCredibility}}, len(p.cfg.Names))
+	noWait, cancel := context.WithCancel(ctx)
 	cancel()
 	for {
 		nextRound := clk.Now().Add(-planDelay).Truncate(tdrwire.Period).Add(tdrwire.Period)
@@ -98,46 +98,46 @@ func (p *Planner) Serve(ctx context.Context, controller *pce.Controller, report 
 		if controller.Inform(step) != nil {
 			return nil // it has stopped, and says why
 		}
-		for _, l := range todo.letters {
+		for _, l := range todo.outgoing {
 			socket.Send(l.to, l.Frame)
 		}
 		for _, flow := range todo.add {
-			if _, err := controller.Add(impatient, flow); err != nil {
+			if _, err := controller.Add(noWait, flow); err != nil {
 				slog.Info("traffic gets no flow of its own", "flow", flow.Name, "err", err)
 			}
 		}
 		for _, name := range todo.remove {
-			_, _ = controller.Remove(impatient, name) // a user may have been quicker
+			_, _ = controller.Remove(noWait, name) // a user may have been quicker
 		}
 	}
 }
 
 type server struct {
 	*Planner
-	clock  clock.Clock
-	finder finder
-	report *onboard.Reporter
-	told   [][2]float64 // the trust and credibility of each aircraft, as events last gave them
+	clock        clock.Clock
+	flowDetector flowDetector
+	report       *onboard.Reporter
+	announced    [][2]float64 // the trust and credibility of each aircraft, as events last gave them
 }
 
 // actions are what a step leaves to do outside the controller's goroutine.
 type actions struct {
-	letters []letter
-	add     []northbound.Flow
-	remove  []string
+	outgoing []outgoingFrame
+	add      []northbound.Flow
+	remove   []string
 }
 
 func (s *server) step(network *schedule.Network, flows []*schedule.Reservation, frames []tdrwire.Frame) (todo actions) {
 	s.begin(tdrwire.RoundAt(s.clock.Now()))
 	for _, f := range frames {
-		if s.hear(f); f.Report != nil {
-			s.finder.hear(f)
+		if s.receive(f); f.Report != nil {
+			s.flowDetector.receive(f)
 		}
 	}
 	s.learn(network)
 	s.announce()
-	todo.letters = s.collaborate(network, flows)
-	todo.add, todo.remove = s.finder.changes(s.now, flows, func(ingress int) bool {
+	todo.outgoing = s.collaborate(network, flows)
+	todo.add, todo.remove = s.flowDetector.changes(s.now, flows, func(ingress int) bool {
 		inReach := slices.DeleteFunc(s.cfg.ControllersOf(ingress), func(c int) bool { return len(network.Out(c)) == 0 })
 		return s.member(ingress) && len(inReach) > 0 && inReach[0] == s.cfg.Index
 	})
@@ -145,12 +145,13 @@ func (s *server) step(network *schedule.Network, flows []*schedule.Reservation, 
 }
 
 func (s *server) announce() {
-	for aircraft, told := range s.told {
-		trust, credibility := s.learnt.global[aircraft], s.learnt.credibility[aircraft]
-		if s.member(aircraft) && max(math.Abs(trust-told[0]), math.Abs(credibility-told[1])) >= newsworthy {
-			s.told[aircraft] = [2]float64{trust, credibility}
+	for aircraft, announced := range s.announced {
+		trust, credibility := s.trustModel.global[aircraft], s.trustModel.credibility[aircraft]
+		if s.member(aircraft) && max(math.Abs(trust-announced[0]), math.Abs(credibility-announced[1])) >= eventThreshold {
+			s.announced[aircraft] = [2]float64{trust, credibility}
 			s.report.Event("trust", map[string]any{
-				"aircraft": s.cfg.Names[aircraft], "trust": math.Round(trust*1e3) / 1e3, "credibility": math.Round(credibility*1e3) / 1e3,
+				"aircraft": s.cfg.Names[aircraft], "trust": math.Round(trust*1e3) / 1e3,
+				"credibility": math.Round(credibility*1e3) / 1e3,
 			})
 		}
 	}

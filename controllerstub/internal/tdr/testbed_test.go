@@ -31,7 +31,8 @@ func start(t *testing.T, scenario string) rig { return startOn(t, "auto", scenar
 func startOn(t *testing.T, plane, scenario string) rig {
 	t.Parallel()
 	out := t.TempDir()
-	return rig{t, emutest.StartYAML(t, "duration: 1h\ncapture: {off: true}\n"+scenario, emu.Options{Out: out, Dataplane: plane}), out}
+	options := emu.Options{Out: out, Dataplane: plane}
+	return rig{t, emutest.StartYAML(t, "duration: 1h\ncapture: {off: true}\n"+scenario, options), out}
 }
 
 func must[T any](value T, err error) func(rig) T {
@@ -172,7 +173,8 @@ links: [{between: [s, a]}, {between: [a, liar]}, {between: [liar, b]}, {between:
 `+oneFlow)
 	r.await("the liar is disbelieved and its victims are cleared", func() bool {
 		liar, a, b := r.last("trust", "liar"), r.last("trust", "a"), r.last("trust", "b")
-		return liar.Kind != "" && liar.Credibility < 0.15 && min(a.Trust, b.Trust) > 0.5 && min(a.Credibility, b.Credibility) > 0.7
+		return liar.Kind != "" && liar.Credibility < 0.15 && min(a.Trust, b.Trust) > 0.5 &&
+			min(a.Credibility, b.Credibility) > 0.7
 	})
 }
 
@@ -200,7 +202,8 @@ links:
 	}
 }
 
-// Only the east's controller hears what bad's takers saw, so the west's can avoid it only through the collaborative one.
+// Only the east's controller gets the counts from downstream of bad,
+// so the west's can avoid it only through the collaborative one.
 func TestAFlowCrossesClustersByTheCollaborativeControllersRoute(t *testing.T) {
 	r := start(t, `
 scheduler: tdr
@@ -219,8 +222,8 @@ links: [{between: [top, west]}, {between: [s, west]}, {between: [west, east]}, {
 	if owner := r.awaitPath("f", "s west east x y d").Owner; owner != "west" {
 		t.Errorf("%s owns the flow", owner)
 	}
-	if judge := r.last("trust", "bad").Node; judge != "east" {
-		t.Errorf("%q judged the relay", judge)
+	if controller := r.last("trust", "bad").Node; controller != "east" {
+		t.Errorf("%q judged the relay", controller)
 	}
 	r.awaitDelivery(0.95, 1.1)
 }

@@ -57,7 +57,9 @@ func NewNetwork(problem update.Problem) *Network {
 		n.Apply(update.Op{Kind: update.Steer, Flow: f, Paths: flow.Old})
 		for _, path := range flow.Old {
 			for i := 1; path.Tag != 0 && i < len(path.Nodes); i++ {
-				n.Apply(update.Op{Kind: update.Add, Flow: f, Node: path.Nodes[i-1], In: path.Tag, Next: path.Nodes[i], Out: path.Tag})
+				n.Apply(update.Op{
+					Kind: update.Add, Flow: f, Node: path.Nodes[i-1], In: path.Tag, Next: path.Nodes[i], Out: path.Tag,
+				})
 			}
 		}
 	}
@@ -98,7 +100,8 @@ func (n *Network) follow(flow int, path update.Path) Route {
 		}
 		if _, exists := n.rates[[2]int{at, next}]; !exists {
 			route.Fate = Dropped
-			if slices.ContainsFunc(n.problem.Flows[flow].Old, func(old update.Path) bool { return crosses(old.Nodes, []int{at, next}) }) {
+			usesLink := func(old update.Path) bool { return crosses(old.Nodes, []int{at, next}) }
+			if slices.ContainsFunc(n.problem.Flows[flow].Old, usesLink) {
 				route.Fate = Stranded
 			}
 			break

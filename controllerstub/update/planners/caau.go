@@ -11,7 +11,7 @@ import (
 // caau is CA-AU (Zou et al., doi 10.3969/j.issn.1009-3516.2021.02.006): FLIP's
 // sequence for each flow, and constraints between flows wherever a link is at risk.
 func caau(ctx context.Context, problem update.Problem) (update.Plan, error) {
-	a := avoider{problem: problem, users: map[link][]*use{}, queues: map[[3]int]int{}}
+	a := congestionAvoider{problem: problem, users: map[link][]*use{}, queues: map[[3]int]int{}}
 	for i := range problem.Flows {
 		if err := a.trace(ctx, i); err != nil {
 			return update.Plan{}, err
@@ -29,7 +29,9 @@ func caau(ctx context.Context, problem update.Problem) (update.Plan, error) {
 			continue
 		}
 		a.plan.Congested = append(a.plan.Congested, rated(e, volume))
-		slices.SortStableFunc(users, func(x, y *use) int { return problem.Flows[y.flow].Priority - problem.Flows[x.flow].Priority })
+		slices.SortStableFunc(users, func(x, y *use) int {
+			return problem.Flows[y.flow].Priority - problem.Flows[x.flow].Priority
+		})
 		for rank, u := range users {
 			if u.enters < 0 {
 				continue
@@ -46,7 +48,7 @@ func caau(ctx context.Context, problem update.Problem) (update.Plan, error) {
 	return a.plan, nil
 }
 
-type avoider struct {
+type congestionAvoider struct {
 	problem update.Problem
 	plan    update.Plan
 	users   map[link][]*use // Ψ
@@ -71,15 +73,15 @@ type entry struct {
 
 // trace adds a flow's sequence to the plan, and notes its use of each link. An
 // operation that changes the route has a round to itself, so routes come in one order.
-func (a *avoider) trace(ctx context.Context, index int) error {
+func (a *congestionAvoider) trace(ctx context.Context, index int) error {
 	f := a.problem.Flows[index]
-	courses, err := sequence(ctx, index, f, true)
+	migrations, err := sequence(ctx, index, f, true)
 	if err != nil {
 		return err
 	}
 	tagged := !slices.ContainsFunc(f.Old, func(p update.Path) bool { return p.Tag == 0 })
 	uses, now := map[link]*use{}, loads{}
-	become := func(next loads, op int) {
+	advance := func(next loads, op int) {
 		for e := range next {
 			if uses[e] == nil {
 				uses[e] = &use{flow: index, enters: -1, leaves: -1, tagged: tagged}
@@ -96,14 +98,14 @@ func (a *avoider) trace(ctx context.Context, index int) error {
 		}
 		now = next
 	}
-	become(loads{}.addPaths(f.Old, f.Rate), -1)
-	if courses == nil && moves(f) {
+	advance(loads{}.addPaths(f.Old, f.Rate), -1)
+	if migrations == nil && moves(f) {
 		paths, rules := label(index, f, f.New)
 		op := appendRound(&a.plan, []update.Op{steer(index, f, paths)}, appendRound(&a.plan, rules, nil))
-		become(loads{}.addPaths(f.New, f.Rate), op[0])
+		advance(loads{}.addPaths(f.New, f.Rate), op[0])
 	}
 	var after []int
-	for _, c := range courses {
+	for _, c := range migrations {
 		rounds := c.rounds(c.unseen)
 		c.reset()
 		for _, round := range rounds {
@@ -112,26 +114,26 @@ func (a *avoider) trace(ctx context.Context, index int) error {
 			c.apply(round...)
 			next.add(c.route(), f.Rate*c.old.Share)
 			after = appendRound(&a.plan, round, after)
-			become(next, after[0])
+			advance(next, after[0])
 		}
 	}
 	return nil
 }
 
-func (a *avoider) constrain(first, then int) {
+func (a *congestionAvoider) constrain(first, then int) {
 	if op := &a.plan.Ops[then]; !slices.Contains(op.After, first) {
 		op.After = append(op.After, first)
 	}
 }
 
-func (a *avoider) await(in *entry, u *use) {
+func (a *congestionAvoider) await(in *entry, u *use) {
 	a.constrain(u.leaves, in.enters)
 	in.excess, in.counted = in.excess-(u.peak-u.final), append(in.counted, u)
 }
 
 // retreat makes room among the flows of lower priority, Γ. Every constraint puts
 // a lower flow's operation before a higher one's, so these form no cycle.
-func (a *avoider) retreat(in *entry, lower []*use) {
+func (a *congestionAvoider) retreat(in *entry, lower []*use) {
 	// Algorithm 2: those that leave the link go first.
 	for _, u := range lower {
 		if in.excess > 0 && u.leaves >= 0 {
@@ -149,7 +151,7 @@ func (a *avoider) retreat(in *entry, lower []*use) {
 
 // queue holds a flow off the link from before the entry until after it. The
 // paper recovers it then; here it also waits for all that leave, or the link could overflow after all.
-func (a *avoider) queue(in *entry, u *use) {
+func (a *congestionAvoider) queue(in *entry, u *use) {
 	key := [3]int{u.flow, in.link[0], in.link[1]}
 	queue, held := a.queues[key]
 	if !held {
@@ -171,7 +173,7 @@ func (a *avoider) queue(in *entry, u *use) {
 
 // yield covers what the paper leaves open: the room is held by flows of higher
 // priority. The flow waits for those that leave, or is itself queued if they wait for it.
-func (a *avoider) yield(in *entry) {
+func (a *congestionAvoider) yield(in *entry) {
 	blocked := false
 	for _, u := range a.users[in.link] {
 		if in.excess <= 0 || u.leaves < 0 || slices.Contains(in.counted, u) {
@@ -188,7 +190,7 @@ func (a *avoider) yield(in *entry) {
 	}
 }
 
-func (a *avoider) precedes(first, then int, seen map[int]bool) bool {
+func (a *congestionAvoider) precedes(first, then int, seen map[int]bool) bool {
 	if first == then || seen[then] {
 		return first == then
 	}

@@ -87,7 +87,8 @@ func (m *mesh) migrate(s split) {
 		for f, tunnels := range m.tunnels {
 			congested := -1
 			for p, tunnel := range tunnels {
-				if i := slices.Index(tunnel.Nodes, worst[0]); s[f][p] > 0 && i >= 0 && i+1 < len(tunnel.Nodes) && tunnel.Nodes[i+1] == worst[1] {
+				i := slices.Index(tunnel.Nodes, worst[0])
+				if s[f][p] > 0 && i >= 0 && i+1 < len(tunnel.Nodes) && tunnel.Nodes[i+1] == worst[1] {
 					congested = p
 				}
 			}

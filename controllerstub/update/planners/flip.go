@@ -24,15 +24,15 @@ func flip(ctx context.Context, problem update.Problem) (update.Plan, error) {
 
 func replaceAll(ctx context.Context, problem update.Problem, mayTag bool) (plan update.Plan, _ error) {
 	for i, f := range problem.Flows {
-		courses, err := sequence(ctx, i, f, mayTag)
+		migrations, err := sequence(ctx, i, f, mayTag)
 		if err != nil {
 			return update.Plan{}, err
 		}
-		if courses == nil && moves(f) {
+		if migrations == nil && moves(f) {
 			paths, rules := label(i, f, f.New)
 			appendRound(&plan, []update.Op{steer(i, f, paths)}, appendRound(&plan, rules, nil))
 		}
-		for _, c := range courses {
+		for _, c := range migrations {
 			var after []int
 			for _, round := range c.rounds(c.safe) {
 				after = appendRound(&plan, round, after)
@@ -45,8 +45,8 @@ func replaceAll(ctx context.Context, problem update.Problem, mayTag bool) (plan 
 // A place is where a packet is, and the tag that it has there.
 type place struct{ node, tag int }
 
-// A course takes one tagged path to new aircraft, rule by rule.
-type course struct {
+// A migration takes one tagged path to new aircraft, rule by rule.
+type migration struct {
 	old       update.Path
 	rules     map[place]place
 	ops       []update.Op
@@ -54,9 +54,9 @@ type course struct {
 	waypoints [][]int
 }
 
-// sequence gives a course for each path that changes. It gives none if the flow
+// sequence gives a migration for each path that changes. It gives none if the flow
 // cannot be changed in place, which takes a tagged old path for each new one, with the same share.
-func sequence(ctx context.Context, index int, f update.Flow, mayTag bool) (courses []*course, _ error) {
+func sequence(ctx context.Context, index int, f update.Flow, mayTag bool) (migrations []*migration, _ error) {
 	if len(f.Old) != len(f.New) {
 		return nil, nil
 	}
@@ -81,7 +81,7 @@ func sequence(ctx context.Context, index int, f update.Flow, mayTag bool) (cours
 		}
 	}
 	for k, pair := range pairs {
-		c := &course{old: pair[0], egress: last(pair[0].Nodes), waypoints: f.Waypoints}
+		c := &migration{old: pair[0], egress: last(pair[0].Nodes), waypoints: f.Waypoints}
 		if c.reset(); !c.safe(nil) {
 			c.waypoints = nil // a policy that the old path breaks cannot be kept on the way
 		}
@@ -89,23 +89,24 @@ func sequence(ctx context.Context, index int, f update.Flow, mayTag bool) (cours
 			if ctx.Err() != nil {
 				return nil, ctx.Err()
 			}
-			return nil, fmt.Errorf("%w: no order of replacements keeps flow %q within its policy and free of loops", update.ErrNoPlan, f.Name)
+			return nil, fmt.Errorf("%w: no order of replacements keeps flow %q within its policy and free of loops",
+				update.ErrNoPlan, f.Name)
 		}
-		courses = append(courses, c)
+		migrations = append(migrations, c)
 	}
-	return courses, nil
+	return migrations, nil
 }
 
 func last(nodes []int) int { return nodes[len(nodes)-1] }
 
-func (c *course) reset() {
+func (c *migration) reset() {
 	c.rules = map[place]place{}
 	for k, node := range c.old.Nodes[:len(c.old.Nodes)-1] {
 		c.rules[place{node, c.old.Tag}] = place{c.old.Nodes[k+1], c.old.Tag}
 	}
 }
 
-func (c *course) apply(ops ...update.Op) {
+func (c *migration) apply(ops ...update.Op) {
 	for _, op := range ops {
 		c.rules[place{op.Node, op.In}] = place{op.Next, op.Out}
 	}
@@ -113,7 +114,7 @@ func (c *course) apply(ops ...update.Op) {
 
 // plan tries replacements alone, and then ever longer tagged stretches of the
 // old path, those nearest the egress first. The whole path always does.
-func (c *course) plan(ctx context.Context, index int, target []int, tag int, mayTag bool) bool {
+func (c *migration) plan(ctx context.Context, index int, target []int, tag int, mayTag bool) bool {
 	old, base := c.old.Nodes, c.old.Tag
 	try := func(from, length int) bool {
 		c.reset()
@@ -155,7 +156,7 @@ func (c *course) plan(ctx context.Context, index int, target []int, tag int, may
 	return false
 }
 
-func (c *course) search(changes []update.Op, done uint64, seen map[uint64]bool) bool {
+func (c *migration) search(changes []update.Op, done uint64, seen map[uint64]bool) bool {
 	if done == 1<<len(changes)-1 {
 		return true
 	}
@@ -177,7 +178,7 @@ func (c *course) search(changes []update.Op, done uint64, seen map[uint64]bool) 
 }
 
 // safe tells whether packets arrive within the policy, whichever of the pending operations have happened.
-func (c *course) safe(pending []update.Op) bool {
+func (c *migration) safe(pending []update.Op) bool {
 	var walk func(trail []place) bool
 	walk = func(trail []place) bool {
 		at := trail[len(trail)-1]
@@ -198,7 +199,7 @@ func (c *course) safe(pending []update.Op) bool {
 	return walk([]place{{c.old.Nodes[0], c.old.Tag}})
 }
 
-func (c *course) obeys(trail []place) bool {
+func (c *migration) obeys(trail []place) bool {
 	for _, run := range c.waypoints {
 		for i := 0; i+len(run) <= len(trail); i++ {
 			if slices.EqualFunc(run, trail[i:i+len(run)], func(node int, p place) bool { return node == p.node }) {
@@ -210,7 +211,7 @@ func (c *course) obeys(trail []place) bool {
 }
 
 // route gives the aircraft that packets cross now.
-func (c *course) route() []int {
+func (c *migration) route() []int {
 	at := place{c.old.Nodes[0], c.old.Tag}
 	nodes := []int{at.node}
 	for at.node != c.egress {
@@ -221,12 +222,12 @@ func (c *course) route() []int {
 }
 
 // rounds cuts the sequence into the longest runs that may go together. That is asked with the earlier rounds applied.
-func (c *course) rounds(together func([]update.Op) bool) (rounds [][]update.Op) {
+func (c *migration) rounds(together func([]update.Op) bool) (rounds [][]update.Op) {
 	c.reset()
 	for rest := c.ops; len(rest) > 0; {
 		n := 1
-		for n < len(rest) && !slices.ContainsFunc(rest[:n], func(op update.Op) bool { return op.Node == rest[n].Node && op.In == rest[n].In }) &&
-			together(rest[:n+1]) {
+		sameRule := func(op update.Op) bool { return op.Node == rest[n].Node && op.In == rest[n].In }
+		for n < len(rest) && !slices.ContainsFunc(rest[:n], sameRule) && together(rest[:n+1]) {
 			n++
 		}
 		c.apply(rest[:n]...)
@@ -236,7 +237,7 @@ func (c *course) rounds(together func([]update.Op) bool) (rounds [][]update.Op) 
 }
 
 // unseen tells whether the operations leave the route as it is, in whatever order they happen.
-func (c *course) unseen(ops []update.Op) bool {
+func (c *migration) unseen(ops []update.Op) bool {
 	met := map[place]bool{}
 	for at := (place{c.old.Nodes[0], c.old.Tag}); at.node != c.egress; at = c.rules[at] {
 		met[at] = true

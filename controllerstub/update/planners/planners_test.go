@@ -94,7 +94,10 @@ func random(seed uint64, s shape) (problem update.Problem) {
 	loads[0], loads[1] = map[[2]int]float64{}, map[[2]int]float64{}
 	for i := range s.flows {
 		ends := r.Perm(s.nodes)
-		f := update.Flow{Name: fmt.Sprint(i), Rate: 1e6 * (3 + 4*r.Float64()), Priority: r.IntN(8), Old: split(ends[0], ends[1], true), New: split(ends[0], ends[1], false)}
+		f := update.Flow{
+			Name: fmt.Sprint(i), Rate: 1e6 * (3 + 4*r.Float64()), Priority: r.IntN(8),
+			Old: split(ends[0], ends[1], true), New: split(ends[0], ends[1], false),
+		}
 		for k, paths := range [][]update.Path{f.Old, f.New} {
 			for _, p := range paths {
 				for hop := 1; hop < len(p.Nodes); hop++ {
@@ -109,7 +112,9 @@ func random(seed uint64, s shape) (problem update.Problem) {
 	}
 	for _, l := range links {
 		if ends := [2]int{l.From, l.To}; ends != gone {
-			problem.Links = append(problem.Links, update.Link{From: l.From, To: l.To, Rate: s.headroom * max(loads[0][ends], loads[1][ends], 2e6)})
+			problem.Links = append(problem.Links, update.Link{
+				From: l.From, To: l.To, Rate: s.headroom * max(loads[0][ends], loads[1][ends], 2e6),
+			})
 		}
 	}
 	return problem
@@ -173,7 +178,8 @@ func TestStagesLowerThePeak(t *testing.T) {
 		_, atOnce := judge(t, "one-shot", problem)
 		for _, scheme := range []string{"cm", "cm-tc"} {
 			// Four equal steps cut the excess to a quarter, and the optimum is no worse.
-			if _, v := judge(t, scheme, problem); v.Peak > 1+(atOnce.Peak-1)/4+1e-4 && v.Peak > 1.25+1e-4 || v.Peak > atOnce.Peak+1e-4 {
+			_, v := judge(t, scheme, problem)
+			if v.Peak > 1+(atOnce.Peak-1)/4+1e-4 && v.Peak > 1.25+1e-4 || v.Peak > atOnce.Peak+1e-4 {
 				t.Errorf("seed %d: %s peaks at %.3f, one-shot at %.3f", seed, scheme, v.Peak, atOnce.Peak)
 			}
 		}
@@ -207,7 +213,10 @@ func linked(rate float64, flows []update.Flow, gone ...update.Link) update.Probl
 }
 
 func swap(rate float64) update.Problem {
-	return linked(10, []update.Flow{{Rate: rate, Old: one(1, 0, 1, 3), New: one(0, 0, 2, 3)}, {Rate: rate, Old: one(1, 0, 2, 3), New: one(0, 0, 1, 3)}})
+	return linked(10, []update.Flow{
+		{Rate: rate, Old: one(1, 0, 1, 3), New: one(0, 0, 2, 3)},
+		{Rate: rate, Old: one(1, 0, 2, 3), New: one(0, 0, 1, 3)},
+	})
 }
 
 func TestSwap(t *testing.T) {
@@ -215,7 +224,10 @@ func TestSwap(t *testing.T) {
 	for scheme, want := range map[string]struct {
 		peak float64
 		ops  int
-	}{"one-shot": {1.6, 2}, "swan": {1, 8}, "cm": {1, 8}, "cm-tc": {1, 8}, "zupdate": {1, 12}, "dynamic-order": {1, 12}, "ca-au": {0.8, 8}} {
+	}{
+		"one-shot": {1.6, 2}, "swan": {1, 8}, "cm": {1, 8}, "cm-tc": {1, 8}, "zupdate": {1, 12},
+		"dynamic-order": {1, 12}, "ca-au": {0.8, 8},
+	} {
 		if p, v := judge(t, scheme, swap(8)); math.Abs(v.Peak-want.peak) > 1e-4 || len(p.Ops) != want.ops || !v.Exhaustive {
 			t.Errorf("%s peaks at %.4f with %d operations, want %+v", scheme, v.Peak, len(p.Ops), want)
 		}
@@ -229,12 +241,15 @@ func TestSwap(t *testing.T) {
 }
 
 func TestOnlyTagsSolveACrossing(t *testing.T) {
-	problem := linked(10, []update.Flow{{Rate: 1, Old: one(1, 0, 1, 2, 3), New: one(0, 0, 2, 1, 3), Waypoints: [][]int{{1, 2}, {2, 1}}}})
+	problem := linked(10, []update.Flow{
+		{Rate: 1, Old: one(1, 0, 1, 2, 3), New: one(0, 0, 2, 1, 3), Waypoints: [][]int{{1, 2}, {2, 1}}},
+	})
 	if _, err := plan(t, "ordered", problem); !errors.Is(err, update.ErrNoPlan) {
 		t.Errorf("ordered: %v, want no plan", err)
 	}
 	p, verdict := judge(t, "flip", problem)
-	if added := len(slices.DeleteFunc(p.Ops, func(op update.Op) bool { return op.Kind != update.Match })); added != 1 || len(verdict.Findings) > 0 {
+	added := len(slices.DeleteFunc(p.Ops, func(op update.Op) bool { return op.Kind != update.Match }))
+	if added != 1 || len(verdict.Findings) > 0 {
 		t.Errorf("flip adds %d rules, want 1: %+v", added, verdict.Findings)
 	}
 }

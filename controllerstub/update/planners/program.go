@@ -51,7 +51,7 @@ func (s share) addTo(sum lp.Sum, factor float64) float64 {
 	return factor * s.constant
 }
 
-// value leaves out the solver's dust.
+// value leaves out the solver's rounding errors.
 func (s share) value(solution []float64) float64 {
 	value := s.constant
 	for _, variable := range s.variables {

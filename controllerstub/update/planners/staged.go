@@ -52,7 +52,8 @@ func newMesh(problem update.Problem) *mesh {
 			}
 			return shares
 		}
-		m.tunnels, m.old, m.target = append(m.tunnels, tunnels), append(m.old, shares(f.Old)), append(m.target, shares(f.New))
+		m.tunnels = append(m.tunnels, tunnels)
+		m.old, m.target = append(m.old, shares(f.Old)), append(m.target, shares(f.New))
 	}
 	return m
 }

@@ -12,7 +12,8 @@ import (
 	"github.com/airbed-net/airbed/experiments/internal/lab"
 )
 
-// margin makes a link at the edge of the range lose a tenth of its frames. Without loss, opportunistic routing has nothing to gain.
+// margin makes a link at the edge of the range lose a tenth of its frames.
+// Without loss, opportunistic routing has nothing to gain.
 const margin = 3
 
 // Experiment sweeps the flows' rate under each stack.
@@ -25,14 +26,17 @@ func Experiment(quick bool) lab.Experiment {
 	e := lab.Experiment{
 		Title: "CAOR-SD against CAOR and AODV",
 		About: []string{
-			fmt.Sprintf("As in the paper, %d aircraft, %d of them controllers, fly straight at %d m/s with a range of %d km. "+
-				"Its square of 25 km would leave nothing to route, so ours has %d km, and flights are drawn until they stay connected.",
+			fmt.Sprintf("As in the paper, %d aircraft, %d of them controllers, fly straight at %d m/s with a range "+
+				"of %d km. Its square of 25 km would leave nothing to route, so ours has %d km, and flights are "+
+				"drawn until they stay connected.",
 				aircraft, controllers, speed, radioRange/1000, side/1000),
-			fmt.Sprintf("The paper gives no channel and no traffic. Here %d flows of %d-byte packets join aircraft that are not neighbours, "+
-				"on a shared channel of %g Mbit/s whose loss grows with distance to a tenth. A run lasts %v, not 30 minutes, and includes "+
-				"each flow's search for a route. Each of %d seeds gives all stacks and rates the same flights and flows.",
+			fmt.Sprintf("The paper gives no channel and no traffic. Here %d flows of %d-byte packets join aircraft "+
+				"that are not neighbours, on a shared channel of %g Mbit/s whose loss grows with distance to a "+
+				"tenth. A run lasts %v, not 30 minutes, and includes each flow's search for a route. Each of %d "+
+				"seeds gives all stacks and rates the same flights and flows.",
 				flows, packetSize, channelRate/1e6, duration, seeds),
-			"AODV's radio repeats a lost unicast frame and reports a broken link, as 802.11 does. The channel has no collisions.",
+			"AODV's radio repeats a lost unicast frame and reports a broken link, as 802.11 does. " +
+				"The channel has no collisions.",
 		},
 		Figures: []lab.Figure{
 			{ID: "5", Title: "Delay", X: x, Metrics: []lab.Metric{
@@ -47,7 +51,9 @@ func Experiment(quick bool) lab.Experiment {
 				{Name: "overhead_percent", Label: "routing messages among those and data frames (%)"},
 				{Name: "overhead_bytes_percent", Label: "bytes on the air that are not users' packets (%)"},
 			}},
-			{ID: "8", Title: "Delivery", X: x, Metrics: []lab.Metric{{Name: "delivery_percent", Label: "packets delivered (%)"}}},
+			{ID: "8", Title: "Delivery", X: x, Metrics: []lab.Metric{
+				{Name: "delivery_percent", Label: "packets delivered (%)"},
+			}},
 		},
 	}
 	for seed := uint64(1); seed <= seeds; seed++ {

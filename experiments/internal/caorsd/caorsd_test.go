@@ -18,7 +18,8 @@ func TestStacksAndRatesMeetTheSameConnectedFlights(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if !reflect.DeepEqual(a.Scenario.Aircraft, b.Scenario.Aircraft) || len(a.Controllers()) != controllers || len(a.Scenario.Flows) != flows {
+	if !reflect.DeepEqual(a.Scenario.Aircraft, b.Scenario.Aircraft) ||
+		len(a.Controllers()) != controllers || len(a.Scenario.Flows) != flows {
 		t.Error("the fleets differ, or are not the paper's")
 	}
 	start, worst := a.Timeline().At(0), 0.0

@@ -46,7 +46,7 @@ type Bench struct {
 }
 
 // Attempt runs the trial once, and removes whatever it leaves. It fails if the trial passes its deadline.
-// If progress is not nil, it hears what the trial's testbeds wait for, from any goroutine, and "" when that is over.
+// If progress is not nil, it is told what the trial's testbeds wait for, from any goroutine, and "" when that is over.
 func (t Trial) Attempt(ctx context.Context, setup Setup, progress func(line string)) (outcome Outcome, err error) {
 	if progress == nil {
 		progress = func(string) {}
@@ -170,7 +170,8 @@ func (b *Bench) Stop(testbed *emu.Testbed) (*result.Summary, error) {
 	}
 	b.outcome.Flags = append(b.outcome.Flags, distortions(summary, b.tolerance)...)
 	host := summary.Host
-	ran := fmt.Sprintf("%d cores of %s, Linux %s, shaper %s, data plane %s", host.Cores, host.CPU, host.Kernel, summary.Shaper, summary.Dataplane)
+	ran := fmt.Sprintf("%d cores of %s, Linux %s, shaper %s, data plane %s",
+		host.Cores, host.CPU, host.Kernel, summary.Shaper, summary.Dataplane)
 	if !slices.Contains(b.outcome.Ran, ran) {
 		b.outcome.Ran = append(b.outcome.Ran, ran)
 	}
@@ -182,6 +183,7 @@ func (b *Bench) Stop(testbed *emu.Testbed) (*result.Summary, error) {
 func distortions(s *result.Summary, tolerance time.Duration) []string {
 	tolerated := s.Air.LateP99 <= float64(tolerance)/float64(time.Millisecond)
 	return slices.DeleteFunc(slices.Clone(s.Warnings), func(warning string) bool {
-		return strings.HasPrefix(warning, "the processors were") || tolerated && strings.HasPrefix(warning, "the host delivered")
+		return strings.HasPrefix(warning, "the processors were") ||
+			tolerated && strings.HasPrefix(warning, "the host delivered")
 	})
 }

@@ -32,7 +32,9 @@ func TestAttemptKeepsNumbersAndRemovesItsFolder(t *testing.T) {
 func TestLatenessFlagsOnlyPastTheTolerance(t *testing.T) {
 	const late, dropped = "the host delivered 1% of frames over 3ms late", "the host dropped 2 frames"
 	s := &result.Summary{Air: result.Air{LateP99: 3}, Warnings: []string{late, "the processors were 95% busy", dropped}}
-	for tolerance, want := range map[time.Duration][]string{time.Millisecond: {late, dropped}, 5 * time.Millisecond: {dropped}} {
+	for tolerance, want := range map[time.Duration][]string{
+		time.Millisecond: {late, dropped}, 5 * time.Millisecond: {dropped},
+	} {
 		if got := distortions(s, tolerance); !slices.Equal(got, want) {
 			t.Errorf("with a tolerance of %v: got %q, want %q", tolerance, got, want)
 		}

@@ -28,7 +28,8 @@ func (a valueAxis) at(value float64) float64 {
 	return min(max((value-a.low)/(a.high-a.low), 0), 1)
 }
 
-// newValueAxis makes room for the means and their intervals. An interval that reaches below 0 is cut off there, unless a mean does too.
+// newValueAxis makes room for the means and their intervals.
+// An interval that reaches below 0 is cut off there, unless a mean does too.
 func newValueAxis(rows []Row, log bool) valueAxis {
 	least, low, high := math.Inf(1), math.Inf(1), math.Inf(-1)
 	for _, row := range rows {

@@ -75,7 +75,10 @@ func (r *Results) writeSamples(w io.Writer) error {
 	rows := [][]string{{"trial", "figure", "scheme", "x", "metric", "value", "method", "flagged"}}
 	for _, record := range r.records {
 		for _, s := range record.Samples {
-			rows = append(rows, []string{record.Trial, s.Figure, s.Scheme, s.X, s.Metric, digits(s.Value, 12), string(s.Method), strconv.FormatBool(!record.Sound())})
+			rows = append(rows, []string{
+				record.Trial, s.Figure, s.Scheme, s.X, s.Metric, digits(s.Value, 12),
+				string(s.Method), strconv.FormatBool(!record.Sound()),
+			})
 		}
 	}
 	return writeCSV(w, rows)

@@ -28,7 +28,9 @@ func (r *Results) writePage(w io.Writer) error {
 	for _, figure := range r.Figures {
 		s := section{Figure: figure}
 		for _, metric := range figure.Metrics {
-			rows := slices.DeleteFunc(slices.Clone(r.Rows), func(row Row) bool { return row.Figure != figure.ID || row.Metric != metric.Name })
+			rows := slices.DeleteFunc(slices.Clone(r.Rows), func(row Row) bool {
+				return row.Figure != figure.ID || row.Metric != metric.Name
+			})
 			if len(rows) > 0 {
 				s.Plots = append(s.Plots, draw(figure, metric, rows, schemes))
 			}

@@ -90,7 +90,9 @@ func draw(figure lab.Figure, metric lab.Metric, rows []Row, schemes []string) pl
 		i := slices.IndexFunc(p.Lines, func(l *line) bool { return l.Name == row.Scheme && l.Computed == computed })
 		if i < 0 {
 			look := slices.Index(schemes, row.Scheme)
-			i, p.Lines = len(p.Lines), append(p.Lines, &line{row.Scheme, colours[look%len(colours)], shapes[look%len(shapes)], computed, nil})
+			i, p.Lines = len(p.Lines), append(p.Lines, &line{
+				row.Scheme, colours[look%len(colours)], shapes[look%len(shapes)], computed, nil,
+			})
 		}
 		tip := fmt.Sprintf("%s at %s: %s (n = %d)", row.Scheme, row.X, row.Text(), row.Runs)
 		if row.Note != "" {

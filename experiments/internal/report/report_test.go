@@ -21,13 +21,19 @@ type fixture struct {
 }
 
 func newFixture() *fixture {
-	return &fixture{lab.Experiment{Figures: []lab.Figure{{ID: "1", Metrics: []lab.Metric{{Name: "m"}}}}}, map[string]runner.Record{}}
+	return &fixture{
+		lab.Experiment{
+			Figures: []lab.Figure{{ID: "1", Metrics: []lab.Metric{{Name: "m"}}}},
+		}, map[string]runner.Record{},
+	}
 }
 
 func (f *fixture) add(scheme, x, pair string, flags []string, values ...float64) {
 	r := runner.Record{Trial: fmt.Sprint(len(f.Trials)), Outcome: lab.Outcome{Flags: flags}}
 	for _, value := range values {
-		r.Samples = append(r.Samples, lab.Sample{Point: lab.Point{Figure: "1", Scheme: scheme, X: x, Metric: "m", Method: lab.Emulated}, Value: value})
+		r.Samples = append(r.Samples, lab.Sample{
+			Point: lab.Point{Figure: "1", Scheme: scheme, X: x, Metric: "m", Method: lab.Emulated}, Value: value,
+		})
 	}
 	f.Trials, f.records[r.Trial] = append(f.Trials, lab.Trial{ID: r.Trial, Pair: pair}), r
 }
@@ -99,7 +105,8 @@ func TestTextStaysText(t *testing.T) {
 	if got := f.file(t, "results.csv", false); !strings.Contains(got, `1,"'=1+1,""<script>""",-5,m,-1,`) {
 		t.Errorf("got\n%s", got)
 	}
-	if page := f.file(t, "report.html", false); strings.Contains(page, "<script") || strings.Contains(page, "NaN") || strings.Contains(page, "ZgotmplZ") {
+	page := f.file(t, "report.html", false)
+	if strings.Contains(page, "<script") || strings.Contains(page, "NaN") || strings.Contains(page, "ZgotmplZ") {
 		t.Errorf("got\n%s", page)
 	}
 }
@@ -124,7 +131,9 @@ func TestAnAxisHoldsEveryMean(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		var rows []Row
 		for _, n := range rapid.SliceOfN(rapid.IntRange(-1e9, 1e9), 1, 5).Draw(t, "means") {
-			rows = append(rows, Row{Mean: float64(n) / 1e3, CI95: new(float64(rapid.IntRange(0, 1e4).Draw(t, "interval")) / 1e3)})
+			rows = append(rows, Row{
+				Mean: float64(n) / 1e3, CI95: new(float64(rapid.IntRange(0, 1e4).Draw(t, "interval")) / 1e3),
+			})
 		}
 		a := newValueAxis(rows, rapid.Bool().Draw(t, "log"))
 		for _, row := range rows {

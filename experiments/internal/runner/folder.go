@@ -20,8 +20,8 @@ import (
 // journalName is the folder's one source of truth: a line for the experiment, then one for each attempt.
 const journalName = "trials.jsonl"
 
-// A heading is the journal's first line.
-type heading struct {
+// A header is the journal's first line.
+type header struct {
 	Experiment string `json:"experiment"`
 	Definition string `json:"definition"` // a hash
 }
@@ -66,7 +66,7 @@ func OpenFolder(path, name string, e *lab.Experiment, setup lab.Setup) (*Folder,
 		return nil, fmt.Errorf("encode the experiment: %w", err)
 	}
 	sum := sha256.Sum256(definition)
-	mine := heading{name, hex.EncodeToString(sum[:])}
+	mine := header{name, hex.EncodeToString(sum[:])}
 	if path != "" {
 		return open(path, mine)
 	}
@@ -79,7 +79,7 @@ func OpenFolder(path, name string, e *lab.Experiment, setup lab.Setup) (*Folder,
 	}
 }
 
-func open(path string, mine heading) (*Folder, error) {
+func open(path string, mine header) (*Folder, error) {
 	entries, err := os.ReadDir(path)
 	f := &Folder{Path: path, Records: map[string]Record{}, made: errors.Is(err, os.ErrNotExist)}
 	if err := os.MkdirAll(path, 0o777); err != nil {
@@ -102,7 +102,7 @@ func open(path string, mine heading) (*Folder, error) {
 	return f, nil
 }
 
-func (f *Folder) load(mine heading) error {
+func (f *Folder) load(mine header) error {
 	data, err := f.lockAndRead()
 	if err != nil {
 		return err
@@ -113,18 +113,20 @@ func (f *Folder) load(mine heading) error {
 	// A crash may have cut the last line short.
 	data = data[:bytes.LastIndexByte(data, '\n')+1]
 	first, rest, _ := bytes.Cut(data, []byte("\n"))
-	var theirs heading
+	var theirs header
 	switch {
 	case json.Unmarshal(first, &theirs) != nil || theirs.Definition == "":
 		return BadInput(fmt.Errorf("%s is not empty; %w", f.Path, errTaken))
 	case theirs.Definition != mine.Definition:
-		return BadInput(fmt.Errorf("%s holds results of %q from another definition, other options or another version of airbed; %w", f.Path, theirs.Experiment, errTaken))
+		return BadInput(fmt.Errorf("%s holds results of %q from another definition, "+
+			"other options or another version of airbed; %w", f.Path, theirs.Experiment, errTaken))
 	}
 	number := 1
 	for line := range bytes.Lines(rest) {
 		var r Record
 		if number++; json.Unmarshal(line, &r) != nil {
-			return BadInput(fmt.Errorf("%s:%d: this line is damaged; delete it, and its trial runs again", f.journal.Name(), number))
+			return BadInput(fmt.Errorf("%s:%d: this line is damaged; delete it, and its trial runs again",
+				f.journal.Name(), number))
 		}
 		f.Records[r.Trial] = r
 	}

@@ -34,7 +34,7 @@ type Runner struct {
 // Run runs those of the trials that have no sound outcome yet. One that fails or is
 // flagged is tried again after the others, with fewer beside it. The error is for an early end.
 func (r *Runner) Run(ctx context.Context, trials []lab.Trial) error {
-	left := r.unsound(trials)
+	left := r.unfinished(trials)
 	if done := len(trials) - len(left); done > 0 {
 		r.Progress(fmt.Sprintf("%s already holds %d of %d trials", r.Folder.Path, done, len(trials)))
 	}
@@ -47,22 +47,22 @@ func (r *Runner) Run(ctx context.Context, trials []lab.Trial) error {
 			return err
 		}
 		before := len(left)
-		if left = r.unsound(left); attempt > 1 && len(left) == before {
+		if left = r.unfinished(left); attempt > 1 && len(left) == before {
 			break // trying again does not help on this host
 		}
 	}
 	return nil
 }
 
-func (r *Runner) unsound(trials []lab.Trial) []lab.Trial {
+func (r *Runner) unfinished(trials []lab.Trial) []lab.Trial {
 	return slices.DeleteFunc(slices.Clone(trials), func(t lab.Trial) bool {
 		record, tried := r.Folder.Records[t.ID]
 		return tried && record.Sound()
 	})
 }
 
-// An ending is an attempt that is over.
-type ending struct {
+// An attemptResult is an attempt that has ended.
+type attemptResult struct {
 	Record
 	cores float64
 	err   error
@@ -75,11 +75,11 @@ func (r *Runner) round(ctx context.Context, trials []lab.Trial, cores float64) e
 	weight := func(t lab.Trial) float64 { return min(cmp.Or(t.Cores, cores), cores) }
 	atOnce := func(weight float64) int { return min(int(cores/weight+1e-9), cmp.Or(r.Jobs, len(trials))) }
 	meter := newMeter(r.Progress, trials, weight, atOnce)
-	endings := make(chan ending)
+	results := make(chan attemptResult)
 	running, busy := 0, 0.0
-	var settled <-chan time.Time
+	var staggered <-chan time.Time
 	fits := func(t lab.Trial) bool {
-		return running == 0 || settled == nil && running != r.Jobs && busy+weight(t) <= cores+1e-9
+		return running == 0 || staggered == nil && running != r.Jobs && busy+weight(t) <= cores+1e-9
 	}
 	heartbeat := time.NewTicker(progressEvery)
 	defer heartbeat.Stop()
@@ -87,17 +87,17 @@ func (r *Runner) round(ctx context.Context, trials []lab.Trial, cores float64) e
 		if len(trials) > 0 && ctx.Err() == nil && fits(trials[0]) {
 			trial := trials[0]
 			trials, running, busy = trials[1:], running+1, busy+weight(trial)
-			settled = time.After(stagger)
+			staggered = time.After(stagger)
 			progress := meter.start(trial.ID)
-			go func() { endings <- r.attempt(ctx, trial, weight(trial), progress) }()
+			go func() { results <- r.attempt(ctx, trial, weight(trial), progress) }()
 			continue
 		}
 		select {
-		case <-settled:
-			settled = nil
+		case <-staggered:
+			staggered = nil
 		case <-heartbeat.C:
 			meter.reportWaiting(ctx.Err() != nil)
-		case end := <-endings:
+		case end := <-results:
 			meter.end(end.Trial)
 			running, busy = running-1, busy-end.cores
 			switch {
@@ -115,7 +115,7 @@ func (r *Runner) round(ctx context.Context, trials []lab.Trial, cores float64) e
 	return context.Cause(ctx)
 }
 
-func (r *Runner) attempt(ctx context.Context, trial lab.Trial, cores float64, progress func(string)) ending {
+func (r *Runner) attempt(ctx context.Context, trial lab.Trial, cores float64, progress func(string)) attemptResult {
 	began := time.Now()
 	outcome, err := trial.Attempt(ctx, r.Setup, progress)
 	for _, sample := range outcome.Samples {
@@ -127,5 +127,5 @@ func (r *Runner) attempt(ctx context.Context, trial lab.Trial, cores float64, pr
 	if err != nil {
 		record.Error, record.Samples = cmp.Or(err.Error(), "failed"), nil
 	}
-	return ending{record, cores, err}
+	return attemptResult{record, cores, err}
 }

@@ -22,7 +22,8 @@ const (
 func controlCost(size effort) lab.Experiment {
 	e := lab.Experiment{Figures: []lab.Figure{{
 		ID: "3", Title: "the cost of central and of distributed control", X: "aircraft",
-		Note: "Equations 1 to 4 on connected random networks, with a range of 200 km, p = 0.9 and a random control aircraft.",
+		Note: "Equations 1 to 4 on connected random networks, with a range of 200 km, " +
+			"p = 0.9 and a random control aircraft.",
 		Metrics: []lab.Metric{
 			{Name: "overhead", Label: "overhead (transmissions)", Log: true},
 			{Name: "convergence_hops", Label: "convergence time (hops)"},

@@ -31,7 +31,7 @@ func preemption(size effort) lab.Experiment {
 				if err != nil {
 					return err
 				}
-				for _, c := range []contender{strictMRPTS, looseMRPTS, {"rfc4829", "rfc4829", 0}} {
+				for _, c := range []scheme{strictMRPTS, looseMRPTS, {"rfc4829", "rfc4829", 0}} {
 					for _, rate := range size.rates {
 						victims, fits, err := s.preempt(c, rate)
 						if err != nil {
@@ -56,14 +56,15 @@ func preemption(size effort) lab.Experiment {
 	return e
 }
 
-// booked gives the network with each background flow on the most reliable path that has room. One that finds none is left out.
+// booked gives the network with each background flow on the most reliable path that has room.
+// One that finds none is left out.
 func (s *setting) booked() *schedule.Network {
 	network := schedule.NewNetwork(fleet, s.links)
 	admit, _ := schedule.New("rfc4829", schedule.Options{})
 	for _, flow := range s.background {
-		humble := flow
-		humble.Priority = 0 // so that it preempts nothing
-		if placement, err := admit.Place(network, humble); err == nil {
+		lowest := flow
+		lowest.Priority = 0 // so that it preempts nothing
+		if placement, err := admit.Place(network, lowest); err == nil {
 			network.Reserve(&schedule.Reservation{Flow: flow, Paths: placement.Paths})
 		}
 	}
@@ -71,7 +72,7 @@ func (s *setting) booked() *schedule.Network {
 }
 
 // preempt gives the flows that the arriving one preempts, and whether it then has room.
-func (s *setting) preempt(c contender, rate float64) (victims []*schedule.Reservation, fits bool, err error) {
+func (s *setting) preempt(c scheme, rate float64) (victims []*schedule.Reservation, fits bool, err error) {
 	scheduler, err := schedule.New(c.scheduler, schedule.Options{Preempt: true})
 	if err != nil {
 		return nil, false, err

@@ -12,13 +12,16 @@ func Experiment(quick bool) lab.Experiment {
 	e := lab.Experiment{
 		Title: "SD-ABN and MRP-TS",
 		About: []string{
-			"After Chen et al., IEEE Access 2019, doi 10.1109/ACCESS.2019.2930229. Each seed scatters ten aircraft over a square of 600 km, " +
-				"with six beams of 1 Gbit/s and TDMA slots of 5 ms, so that a link carries 500 Mbit/s each way. The paper does not give the rest: " +
-				"a range of 250 km, a loss of 0 to 10% on each link, and 40 background flows of 20 to 100 Mbit/s at random priorities. " +
-				"Then one more flow arrives, between two aircraft that are not neighbours.",
-			"Testbeds run with all rates and buffers divided by 200, and rates are shown as the paper's. The buffer is 15,000 bytes a priority, " +
-				"which stands for 3 MB. Packets stay at 1,000 bytes, so each takes 1.6 ms a hop to send where the paper's take 0.008 ms.",
-			"Every scheme meets the same seeds. The bars hold the spread between seeds, which cancels in the paired comparisons of differences.csv.",
+			"After Chen et al., IEEE Access 2019, doi 10.1109/ACCESS.2019.2930229. Each seed scatters ten aircraft " +
+				"over a square of 600 km, with six beams of 1 Gbit/s and TDMA slots of 5 ms, so that a link carries " +
+				"500 Mbit/s each way. The paper does not give the rest: a range of 250 km, a loss of 0 to 10% on " +
+				"each link, and 40 background flows of 20 to 100 Mbit/s at random priorities. Then one more flow " +
+				"arrives, between two aircraft that are not neighbours.",
+			"Testbeds run with all rates and buffers divided by 200, and rates are shown as the paper's. The buffer " +
+				"is 15,000 bytes a priority, which stands for 3 MB. Packets stay at 1,000 bytes, so each takes 1.6 " +
+				"ms a hop to send where the paper's take 0.008 ms.",
+			"Every scheme meets the same seeds. The bars hold the spread between seeds, " +
+				"which cancels in the paired comparisons of differences.csv.",
 		},
 	}
 	e.Add(controlCost(size))

@@ -15,7 +15,8 @@ import (
 
 func both(pairs ...[2]int) (links []schedule.Link) {
 	for _, p := range pairs {
-		links = append(links, schedule.Link{From: p[0], To: p[1], Rate: linkRate}, schedule.Link{From: p[1], To: p[0], Rate: linkRate})
+		links = append(links, schedule.Link{From: p[0], To: p[1], Rate: linkRate},
+			schedule.Link{From: p[1], To: p[0], Rate: linkRate})
 	}
 	return links
 }
@@ -37,24 +38,26 @@ func TestASeedDrawsOneConnectedSetting(t *testing.T) {
 		if again, _ := draw(t.Context(), seed); !reflect.DeepEqual(s, again) {
 			t.Errorf("seed %d drew two settings", seed)
 		}
-		if hops := hopsFrom(schedule.NewNetwork(fleet, s.links), s.from); slices.Contains(hops, graph.Unreachable) || hops[s.to] < 2 {
+		hops := hopsFrom(schedule.NewNetwork(fleet, s.links), s.from)
+		if slices.Contains(hops, graph.Unreachable) || hops[s.to] < 2 {
 			t.Errorf("seed %d: the hops from %d are %v, and the flow goes to %d", seed, s.from, hops, s.to)
 		}
 	}
 }
 
 func TestSplittingSparesAFlowThatOnePathPreempts(t *testing.T) {
-	s := &setting{links: both([2]int{0, 1}, [2]int{1, 3}, [2]int{0, 2}, [2]int{2, 3}), from: 0, to: 3, background: []schedule.Flow{
+	links := both([2]int{0, 1}, [2]int{1, 3}, [2]int{0, 2}, [2]int{2, 3})
+	s := &setting{links: links, from: 0, to: 3, background: []schedule.Flow{
 		{Name: "left", From: 0, To: 1, Rate: 300e6}, {Name: "right", From: 0, To: 2, Rate: 300e6},
 	}}
-	single := contender{scheduler: "rfc4829"}
+	single := scheme{scheduler: "rfc4829"}
 	for _, c := range []struct {
-		contender
+		scheme
 		rate    float64
 		victims int
 		fits    bool
 	}{{strictMRPTS, 380, 0, true}, {single, 380, 1, true}, {single, 600, 0, false}, {strictMRPTS, 1100, 2, false}} {
-		if victims, fits, err := s.preempt(c.contender, c.rate); err != nil || len(victims) != c.victims || fits != c.fits {
+		if victims, fits, err := s.preempt(c.scheme, c.rate); err != nil || len(victims) != c.victims || fits != c.fits {
 			t.Errorf("%+v: %d victims, fits %t, error %v", c, len(victims), fits, err)
 		}
 	}
@@ -65,7 +68,7 @@ func TestPacketsObeyTheDrawnLinks(t *testing.T) {
 	_, err := emu.Probe(t.Context())
 	nodetest.Need(t, "namespaces", err)
 	const rate = 380
-	trial := transmitting{contender{"rfr", "rfr", 0}, 2, "b", utilisationPriority, []float64{rate}}
+	trial := transmissionTrial{scheme{"rfr", "rfr", 0}, 2, "b", utilisationPriority, []float64{rate}}
 	outcome, err := lab.Trial{Run: trial.run}.Attempt(t.Context(), lab.Setup{}, nil)
 	if err != nil {
 		t.Fatal(err)
@@ -83,7 +86,8 @@ func TestPacketsObeyTheDrawnLinks(t *testing.T) {
 		t.Errorf("got %v; want under %.1f%% delivered, in over %.1f ms", got, most, soonest)
 	}
 	// Every packet that arrived crossed at least one link.
-	if least := 100 * got["delivered_mbps"] * 1e6 / (linkRate * float64(len(s.links))); least == 0 || got["utilisation_pct"] < least {
+	least := 100 * got["delivered_mbps"] * 1e6 / (linkRate * float64(len(s.links)))
+	if least == 0 || got["utilisation_pct"] < least {
 		t.Errorf("got %v; want at least %.1f%% in use", got, least)
 	}
 }

@@ -33,16 +33,16 @@ const (
 	looseBound       = 0.8
 )
 
-// A contender is a scheduler, and the reliability that every flow asks of it.
-type contender struct {
+// A scheme is a scheduler, and the reliability that every flow asks of it.
+type scheme struct {
 	name, scheduler string
 	bound           float64
 }
 
 // MRP-TS spreads a flow only as far as its bound allows, so it runs with two.
 var (
-	strictMRPTS = contender{"mrp-ts", "mrp-ts", strictBound}
-	looseMRPTS  = contender{"mrp-ts-0.8", "mrp-ts", looseBound}
+	strictMRPTS = scheme{"mrp-ts", "mrp-ts", strictBound}
+	looseMRPTS  = scheme{"mrp-ts-0.8", "mrp-ts", looseBound}
 )
 
 // A setting is what one seed draws, at the paper's rates.
@@ -71,7 +71,8 @@ func draw(ctx context.Context, seed int) (*setting, error) {
 		return from, (from + 1 + random.IntN(fleet-1)) % fleet
 	}
 	for i := range backgroundFlows {
-		flow := schedule.Flow{Name: fmt.Sprint("background", i+1), Rate: lightest + (widest-lightest)*random.Float64(), Priority: random.IntN(8)}
+		rate := lightest + (widest-lightest)*random.Float64()
+		flow := schedule.Flow{Name: fmt.Sprint("background", i+1), Rate: rate, Priority: random.IntN(8)}
 		flow.From, flow.To = pair()
 		s.background = append(s.background, flow)
 	}
@@ -85,15 +86,21 @@ func draw(ctx context.Context, seed int) (*setting, error) {
 func drawLinks(ctx context.Context, random *rand.Rand) (links []schedule.Link, err error) {
 	s := &scenario.Scenario{Stack: scenario.StackNone, Radio: scenario.Radio{Range: radioRange}}
 	for i := range fleet {
-		at := geo.Offset(geo.Position{Lat: 47, Lon: 8, Alt: altitude}, square*(random.Float64()-0.5), square*(random.Float64()-0.5))
-		s.Aircraft = append(s.Aircraft, scenario.Aircraft{Name: aircraftName(i), At: &scenario.Spot{Lat: at.Lat, Lon: at.Lon, Alt: altitude}})
+		at := geo.Offset(geo.Position{Lat: 47, Lon: 8, Alt: altitude},
+			square*(random.Float64()-0.5), square*(random.Float64()-0.5))
+		s.Aircraft = append(s.Aircraft, scenario.Aircraft{
+			Name: aircraftName(i), At: &scenario.Spot{Lat: at.Lat, Lon: at.Lon, Alt: altitude},
+		})
 	}
 	world, err := scenario.Resolve(ctx, s)
 	if err != nil {
 		return nil, err
 	}
 	for _, planned := range world.Timeline().At(0).Links {
-		out := schedule.Link{From: planned.A.Aircraft, To: planned.B.Aircraft, Rate: linkRate, Delay: planned.Delay, Loss: worstLoss * random.Float64()}
+		out := schedule.Link{
+			From: planned.A.Aircraft, To: planned.B.Aircraft, Rate: linkRate,
+			Delay: planned.Delay, Loss: worstLoss * random.Float64(),
+		}
 		back := out
 		back.From, back.To = out.To, out.From
 		links = append(links, out, back)
@@ -103,7 +110,9 @@ func drawLinks(ctx context.Context, random *rand.Rand) (links []schedule.Link, e
 
 // flows gives the background and then the arriving flow, whose rate is in Mbit/s.
 func (s *setting) flows(rate float64, priority int) []schedule.Flow {
-	return append(slices.Clone(s.background), schedule.Flow{Name: "arriving", From: s.from, To: s.to, Rate: rate * 1e6, Priority: priority})
+	return append(slices.Clone(s.background), schedule.Flow{
+		Name: "arriving", From: s.from, To: s.to, Rate: rate * 1e6, Priority: priority,
+	})
 }
 
 // hopsFrom gives the fewest hops to each aircraft.

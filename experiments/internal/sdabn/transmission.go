@@ -23,8 +23,8 @@ const (
 	window = time.Second // of sending, for each rate
 	// drain outlasts the queues: once the senders stop, all eight buffers of a beam empty in 0.4 s.
 	drain = 400 * time.Millisecond
-	// Each rate has its own flows, in its own stretch of the scenario's time.
-	stretch    = time.Minute
+	// Each rate has its own flows, in its own period of the scenario's time.
+	ratePeriod = time.Minute
 	placeLimit = 30 * time.Second
 
 	utilisationPriority = 3 // the paper does not say which figure 13 has
@@ -52,7 +52,8 @@ func transmission(size effort) (e lab.Experiment) {
 	}
 	e.Figures = append(e.Figures, lab.Figure{
 		ID: "13", Title: "bandwidth utilisation", X: rateAxis,
-		Note: "The arriving flow has priority 3. Longer paths raise utilisation by themselves, so what all flows delivered stands beside it.",
+		Note: "The arriving flow has priority 3. Longer paths raise utilisation by themselves, " +
+			"so what all flows delivered stands beside it.",
 		Metrics: []lab.Metric{
 			{Name: "utilisation_pct", Label: "capacity of all links in use (%)"},
 			{Name: "delivered_mbps", Label: "delivered by all flows (Mbit/s)"},
@@ -61,10 +62,11 @@ func transmission(size effort) (e lab.Experiment) {
 	})
 	for seed := 1; seed <= size.emulated; seed++ {
 		for _, panel := range panels {
-			for _, c := range []contender{strictMRPTS, looseMRPTS, {"rfr", "rfr", 0}, {"ecmp", "ecmp", 0}} {
-				t := transmitting{c, seed, panel.letter, panel.priority, size.rates}
+			for _, c := range []scheme{strictMRPTS, looseMRPTS, {"rfr", "rfr", 0}, {"ecmp", "ecmp", 0}} {
+				t := transmissionTrial{c, seed, panel.letter, panel.priority, size.rates}
 				e.Trials = append(e.Trials, lab.Trial{
-					ID: fmt.Sprintf("figures 11-13 %s priority %d seed %d", c.name, panel.priority, seed), Pair: fmt.Sprint(seed),
+					ID:   fmt.Sprintf("figures 11-13 %s priority %d seed %d", c.name, panel.priority, seed),
+					Pair: fmt.Sprint(seed),
 					Spec: []any{size.rates, window, scale}, Tolerance: slot, Run: t.run,
 				})
 			}
@@ -73,9 +75,9 @@ func transmission(size effort) (e lab.Experiment) {
 	return e
 }
 
-// transmitting is one testbed, on which a flow arrives at each rate in turn.
-type transmitting struct {
-	contender
+// transmissionTrial is one testbed, on which a flow arrives at each rate in turn.
+type transmissionTrial struct {
+	scheme
 	seed     int
 	panel    string
 	priority int
@@ -83,11 +85,13 @@ type transmitting struct {
 }
 
 // scenario lists the drawn links, since aircraft move a thousandth of the range in a window.
-func (t transmitting) scenario(drawn *setting) *scenario.Scenario {
+func (t transmissionTrial) scenario(drawn *setting) *scenario.Scenario {
 	s := &scenario.Scenario{
-		Seed: uint64(t.seed), Duration: time.Duration(len(t.rates)) * stretch, Scheduler: t.scheduler, Preempt: t.scheduler == "mrp-ts",
+		Seed: uint64(t.seed), Duration: time.Duration(len(t.rates)) * ratePeriod,
+		Scheduler: t.scheduler, Preempt: t.scheduler == "mrp-ts",
 		Radio: scenario.Radio{Rate: beamRate / scale, Buffer: buffer / scale, Slot: slot},
-		// Control is out of band, as in the paper. It ends before any packet is sent, so its channel is no part of the result.
+		// Control is out of band, as in the paper.
+		// It ends before any packet is sent, so its channel is no part of the result.
 		Omni: &scenario.Omni{Rate: 100e6, Loss: new(scenario.Loss(0))},
 	}
 	for i := range fleet {
@@ -97,7 +101,8 @@ func (t transmitting) scenario(drawn *setting) *scenario.Scenario {
 	for _, link := range drawn.links {
 		if link.From < link.To {
 			s.Links = append(s.Links, scenario.Link{
-				Between: []string{aircraftName(link.From), aircraftName(link.To)}, Delay: new(link.Delay), Loss: new(scenario.Loss(link.Loss)),
+				Between: []string{aircraftName(link.From), aircraftName(link.To)},
+				Delay:   new(link.Delay), Loss: new(scenario.Loss(link.Loss)),
 			})
 		}
 	}
@@ -106,14 +111,14 @@ func (t transmitting) scenario(drawn *setting) *scenario.Scenario {
 			s.Flows = append(s.Flows, scenario.Flow{
 				Name: fmt.Sprint(flow.Name, "-", step), From: aircraftName(flow.From), To: aircraftName(flow.To),
 				Rate: scenario.Rate(flow.Rate / scale), Size: packetSize, Priority: flow.Priority, Reliability: t.bound,
-				Start: time.Duration(step) * stretch, Stop: time.Duration(step+1) * stretch,
+				Start: time.Duration(step) * ratePeriod, Stop: time.Duration(step+1) * ratePeriod,
 			})
 		}
 	}
 	return s
 }
 
-func (t transmitting) run(ctx context.Context, b *lab.Bench) error {
+func (t transmissionTrial) run(ctx context.Context, b *lab.Bench) error {
 	drawn, err := draw(ctx, t.seed)
 	if err != nil {
 		return err
@@ -168,7 +173,8 @@ func place(ctx context.Context, testbed *emu.Testbed, flows []scenario.Flow) (la
 		if err != nil {
 			return last, err
 		}
-		if len(known) == len(flows) && !slices.ContainsFunc(known, func(f northbound.FlowStatus) bool { return f.State != northbound.Placed }) {
+		if len(known) == len(flows) &&
+			!slices.ContainsFunc(known, func(f northbound.FlowStatus) bool { return f.State != northbound.Placed }) {
 			return controller.Get(ctx, flows[len(flows)-1].Name)
 		}
 		if err := clock.Sleep(ctx, clock.Real{}, 10*time.Millisecond); err != nil {
@@ -196,7 +202,7 @@ func send(ctx context.Context, testbed *emu.Testbed) (frames uint64, err error) 
 }
 
 // record takes one window's flows, of which the last is the arriving one, and the mean frames on a link.
-func (t transmitting) record(b *lab.Bench, rate float64, flows []result.Flow, frames float64) {
+func (t transmissionTrial) record(b *lab.Bench, rate float64, flows []result.Flow, frames float64) {
 	arriving := flows[len(flows)-1]
 	b.Emulated("11"+t.panel, t.name, rate, "delivery_pct", 100*float64(arriving.Received)/float64(arriving.Sent))
 	if arriving.Delay != nil {

@@ -68,14 +68,16 @@ func (f *file) definition() (*definition, error) {
 			}
 		case "cores":
 			if d.cores, _ = strconv.ParseFloat(strings.TrimSpace(f.word(n)), 64); !(d.cores >= 0.01 && d.cores <= 4096) {
-				f.fail(n, "cores is how many processors one run keeps busy, from 0.01 to 4096; leave it out to run one at a time")
+				f.fail(n, "cores is how many processors one run keeps busy, from 0.01 to 4096; "+
+					"leave it out to run one at a time")
 			}
 		case "tolerance":
 			if d.tolerance, _ = scenario.ParseDuration(f.word(n)); d.tolerance < time.Millisecond {
 				f.fail(n, "tolerance is a time of 1ms or more, like 5ms")
 			}
 		case "aircraft", "flows", "tracks", "links", "radio", "duration":
-			f.fail(e.key, "%q is a scenario's key; a sweep names its scenario, as in `scenario: FILE`, and changes it under `set`", e.key.Value)
+			f.fail(e.key, "%q is a scenario's key; a sweep names its scenario, as in `scenario: FILE`, "+
+				"and changes it under `set`", e.key.Value)
 		default:
 			f.fail(e.key, "a sweep has no key %.40q; %s", e.key.Value, strict.Suggest(e.key.Value, keys, "its keys are"))
 		}
@@ -126,7 +128,8 @@ func (f *file) checkOverlap(d *definition) {
 	if sets(d.parameter) {
 		f.fail(f.root, "both a scheme and the parameter set %s; keep one", d.parameter)
 	}
-	if sets("seed") || strings.EqualFold(d.parameter, "seed") || slices.ContainsFunc(d.common, func(s setting) bool { return strings.EqualFold(s.path, "seed") }) {
+	if sets("seed") || strings.EqualFold(d.parameter, "seed") ||
+		slices.ContainsFunc(d.common, func(s setting) bool { return strings.EqualFold(s.path, "seed") }) {
 		f.fail(f.root, "each run gets its seed from the key seeds; list them there")
 	}
 }
@@ -150,7 +153,8 @@ func (f *file) schemes(n *yaml.Node) (all []scheme) {
 		if name := f.word(item); f.err == nil {
 			key := keyOf(name)
 			if key == "" {
-				f.fail(item, "%q is no scheduler, update scheme or stack; for a scheme of your own, write `schemes: {NAME: {KEY: VALUE}}`", name)
+				f.fail(item, "%q is no scheduler, update scheme or stack; "+
+					"for a scheme of your own, write `schemes: {NAME: {KEY: VALUE}}`", name)
 			}
 			all = append(all, scheme{name, []setting{{f.place(item), key, name}}})
 		}

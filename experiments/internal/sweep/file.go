@@ -37,7 +37,8 @@ func parse(path string, data []byte) (*file, error) {
 	}
 	root, err := strict.Tree(path, data)
 	if errors.Is(err, strict.ErrNotMapping) {
-		return nil, fmt.Errorf("%s: this is not a sweep, which has keys such as scenario, schemes, parameter and values", path)
+		return nil, fmt.Errorf("%s: this is not a sweep, which has keys such as scenario, schemes, "+
+			"parameter and values", path)
 	} else if err != nil {
 		return nil, err
 	}

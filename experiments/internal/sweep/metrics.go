@@ -25,7 +25,9 @@ type metric struct {
 
 // The first three are the default.
 var metrics = []metric{
-	{"delivery_pct", "packets delivered (%)", func(flows []flow) float64 { return 100 * sum(flows, received) / sum(flows, sent) }},
+	{"delivery_pct", "packets delivered (%)", func(flows []flow) float64 {
+		return 100 * sum(flows, received) / sum(flows, sent)
+	}},
 	{"delay_mean_ms", "mean delay (ms)", func(flows []flow) float64 {
 		return sum(flows, func(f flow) float64 { return received(f) * delay(f).Mean }) / sum(flows, received)
 	}},
@@ -108,7 +110,8 @@ func (f *file) metric(n *yaml.Node) choice {
 		for _, m := range metrics {
 			names = append(names, m.name)
 		}
-		f.fail(n, "there is no metric %q; choose from %s, alone for all flows or as FLOW.METRIC for one", text[dot+1:], strings.Join(names, ", "))
+		f.fail(n, "there is no metric %q; choose from %s, alone for all flows or as FLOW.METRIC for one",
+			text[dot+1:], strings.Join(names, ", "))
 		return choice{}
 	}
 	return choice{metrics[i], text[:max(dot, 0)], f.place(n)}

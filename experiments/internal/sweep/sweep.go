@@ -56,12 +56,16 @@ func Load(ctx context.Context, path string, quick bool, progress func(string)) (
 		}
 	}
 	e := &lab.Experiment{Title: d.title, Figures: []lab.Figure{d.figure()}}
-	e.About = []string{fmt.Sprintf("A sweep of %s, with %d seeds for each point.", filepath.Base(cmp.Or(d.scenario, "the built-in scenario")), len(d.seeds))}
+	e.About = []string{
+		fmt.Sprintf("A sweep of %s, with %d seeds for each point.",
+			filepath.Base(cmp.Or(d.scenario, "the built-in scenario")), len(d.seeds)),
+	}
 	// Seed by seed, so that an interrupted sweep has every point, and a busy spell hits all schemes alike.
 	for _, seed := range d.seeds {
 		for _, v := range variants {
 			e.Trials = append(e.Trials, lab.Trial{
-				ID: fmt.Sprintf("%s seed %d", v, seed), Spec: v.digest, Pair: fmt.Sprint(seed), Cores: d.cores, Tolerance: d.tolerance,
+				ID: fmt.Sprintf("%s seed %d", v, seed), Spec: v.digest, Pair: fmt.Sprint(seed),
+				Cores: d.cores, Tolerance: d.tolerance,
 				Run: func(ctx context.Context, b *lab.Bench) error { return v.run(ctx, b, seed) },
 			})
 		}
@@ -72,7 +76,9 @@ func Load(ctx context.Context, path string, quick bool, progress func(string)) (
 func (d *definition) figure() lab.Figure {
 	figure := lab.Figure{ID: figureID, X: d.parameter}
 	for _, c := range d.metrics {
-		figure.Metrics = append(figure.Metrics, lab.Metric{Name: c.column(), Label: strings.TrimPrefix(c.flow+": "+c.label, ": ")})
+		figure.Metrics = append(figure.Metrics, lab.Metric{
+			Name: c.column(), Label: strings.TrimPrefix(c.flow+": "+c.label, ": "),
+		})
 	}
 	return figure
 }

@@ -35,7 +35,8 @@ func TestTheExampleInFullAndQuick(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		if len(e.Trials) != want || e.Trials[1].ID != "rfr flows.video.rate=4Mbit seed 1" || e.Trials[0].Spec == e.Trials[1].Spec {
+		if len(e.Trials) != want || e.Trials[1].ID != "rfr flows.video.rate=4Mbit seed 1" ||
+			e.Trials[0].Spec == e.Trials[1].Spec {
 			t.Errorf("quick %t: %d trials, the second %+v", quick, len(e.Trials), e.Trials[1])
 		}
 	}
@@ -82,14 +83,16 @@ func TestReadsAFileHoweverItWasSaved(t *testing.T) {
 	wide, _ := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(text)
 	western, _ := charmap.Windows1252.NewEncoder().String(text)
 	for _, saved := range []string{text, "\ufeff" + text, wide, western} {
-		if e, err := load(t, saved); err != nil || e.Title != "Höhe" || len(e.Trials) != 2 || e.Trials[1].ID != "as is seed 7" {
+		e, err := load(t, saved)
+		if err != nil || e.Title != "Höhe" || len(e.Trials) != 2 || e.Trials[1].ID != "as is seed 7" {
 			t.Errorf("%q: got %+v, %v", saved, e, err)
 		}
 	}
 }
 
 func TestAliasesMergesAndEmptyKeysReadAsInAScenario(t *testing.T) {
-	const plain = "seeds: 1\nschemes: {a: {radio: {range: 240km}, paths: 2}, A: {radio: {range: 240km}, paths: 1, omni: {range: 240km}}}"
+	const plain = "seeds: 1\nschemes: {a: {radio: {range: 240km}, paths: 2}, A: {radio: {range: 240km}, paths: 1, " +
+		"omni: {range: 240km}}}"
 	const clever = `
 Title:
 SEEDS: "1"
@@ -118,7 +121,10 @@ schemes:
 func TestMetricsPoolFlows(t *testing.T) {
 	spec := scenario.Flow{Rate: 800_000, Size: 1000}
 	flows := []flow{
-		{result.Flow{Sent: 100, Received: 90, Reordered: 12, Outage: 30, Delay: &result.Delay{Mean: 10, P50: 9, P99: 400, Max: 1000}}, spec},
+		{result.Flow{
+			Sent: 100, Received: 90, Reordered: 12, Outage: 30,
+			Delay: &result.Delay{Mean: 10, P50: 9, P99: 400, Max: 1000},
+		}, spec},
 		{result.Flow{Sent: 100, Received: 30, Outage: 70, Delay: &result.Delay{Mean: 50, P50: 45, P99: 90, Max: 200}}, spec},
 		{result.Flow{Sent: 100}, spec},
 	}
@@ -129,7 +135,8 @@ func TestMetricsPoolFlows(t *testing.T) {
 			t.Errorf("%s has a value without any packet", m.name)
 		}
 	}
-	const want = "[delivery_pct=40 delay_mean_ms=20 throughput_mbps=0.56 loss_pct=60 delay_p50_ms=45 delay_p99_ms=400 outage_ms=70 reordered_pct=10]"
+	const want = "[delivery_pct=40 delay_mean_ms=20 throughput_mbps=0.56 loss_pct=60 delay_p50_ms=45 " +
+		"delay_p99_ms=400 outage_ms=70 reordered_pct=10]"
 	if fmt.Sprint(got) != want {
 		t.Errorf("got %v", got)
 	}

@@ -43,7 +43,8 @@ type setting struct {
 func (s setting) scenario() *scenario.Scenario {
 	centre := scenario.Spot{Lat: 47, Lon: 8, Alt: 100}
 	swarm := &scenario.Scenario{
-		Seed: s.Seed, Scheduler: s.Scheduler, Duration: s.Duration, Radio: scenario.Radio{Preset: scenario.PresetDrone, Rate: linkRate},
+		Seed: s.Seed, Scheduler: s.Scheduler, Duration: s.Duration,
+		Radio:    scenario.Radio{Preset: scenario.PresetDrone, Rate: linkRate},
 		Aircraft: []scenario.Aircraft{{Name: sink, Role: scenario.RoleControl, At: &centre}},
 	}
 	for n := 1; n < aircraft; n++ {
@@ -54,7 +55,8 @@ func (s setting) scenario() *scenario.Scenario {
 	drones, random := swarm.Aircraft[1:], rand.New(rand.NewPCG(s.Seed, 0))
 	for i, source := range random.Perm(len(drones))[:flowsPerClass*len(classes)] {
 		swarm.Flows = append(swarm.Flows, scenario.Flow{
-			From: drones[source].Name, To: sink, Rate: scenario.Rate(s.Load * 1e6), Size: packetSize, Class: classes[i%len(classes)],
+			From: drones[source].Name, To: sink, Rate: scenario.Rate(s.Load * 1e6),
+			Size: packetSize, Class: classes[i%len(classes)],
 		})
 	}
 	for _, bad := range random.Perm(len(drones))[:aircraft*s.Bad/100] {

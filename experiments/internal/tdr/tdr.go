@@ -34,9 +34,15 @@ var (
 
 func (s sweep) figures() []lab.Figure {
 	return []lab.Figure{
-		{ID: s.delay, Title: "Delay over " + s.over, X: s.axis, Metrics: []lab.Metric{{Name: "delay_ms", Label: "mean delay (ms)", Log: true}}},
-		{ID: s.loss, Title: "Packets lost over " + s.over, X: s.axis, Metrics: []lab.Metric{{Name: "loss_percent", Label: "packets lost (%)"}}},
-		{ID: s.throughput, Title: "Throughput over " + s.over, X: s.axis, Metrics: []lab.Metric{{Name: "throughput_mbps", Label: "throughput (Mbit/s)"}}},
+		{ID: s.delay, Title: "Delay over " + s.over, X: s.axis, Metrics: []lab.Metric{
+			{Name: "delay_ms", Label: "mean delay (ms)", Log: true},
+		}},
+		{ID: s.loss, Title: "Packets lost over " + s.over, X: s.axis, Metrics: []lab.Metric{
+			{Name: "loss_percent", Label: "packets lost (%)"},
+		}},
+		{ID: s.throughput, Title: "Throughput over " + s.over, X: s.axis, Metrics: []lab.Metric{
+			{Name: "throughput_mbps", Label: "throughput (Mbit/s)"},
+		}},
 	}
 }
 
@@ -45,11 +51,13 @@ func Experiment(quick bool) lab.Experiment {
 	e := lab.Experiment{
 		Title: "TDR: traffic-differentiated routing by trust",
 		About: []string{
-			"39 drones wander in a square of 2 km at up to 20 m/s, about a parked sink that carries the controller. Beams reach 600 m " +
-				"at 4 Mbit/s, with buffers of 64 KiB. Twenty drones send to the sink, ten in the class reliability (APP1) and ten in the class " +
-				"delay (APP2). Unless swept, each sends 0.3 Mbit/s, and 20% of the aircraft drop half of their transit traffic.",
-			"Rates are a fifth of the paper's, so links are as full and delays five times as long. Every figure comes from real packets. " +
-				"The sweeps leave out the first 4 s, in which trust forms. Delay is that of the packets that arrived.",
+			"39 drones wander in a square of 2 km at up to 20 m/s, about a parked sink that carries the controller. " +
+				"Beams reach 600 m at 4 Mbit/s, with buffers of 64 KiB. Twenty drones send to the sink, ten in the " +
+				"class reliability (APP1) and ten in the class delay (APP2). Unless swept, each sends 0.3 Mbit/s, " +
+				"and 20% of the aircraft drop half of their transit traffic.",
+			"Rates are a fifth of the paper's, so links are as full and delays five times as long. Every figure " +
+				"comes from real packets. The sweeps leave out the first 4 s, in which trust forms. Delay is that of " +
+				"the packets that arrived.",
 		},
 	}
 	seeds, long, short := uint64(4), 5*window, 2*window
@@ -65,7 +73,8 @@ func Experiment(quick bool) lab.Experiment {
 			for _, scheduler := range []string{onboard.TDR, onboard.MintRoute} {
 				s := setting{scheduler, seed, load, bad, duration}
 				e.Trials = append(e.Trials, lab.Trial{
-					ID: fmt.Sprintf("%s %g Mbit/s %d%% seed %d", scheduler, load, bad, seed), Spec: s, Pair: fmt.Sprint(seed),
+					ID:   fmt.Sprintf("%s %g Mbit/s %d%% seed %d", scheduler, load, bad, seed),
+					Spec: s, Pair: fmt.Sprint(seed),
 					Tolerance: tolerance, Run: s.run,
 				})
 			}

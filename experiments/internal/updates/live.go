@@ -32,14 +32,16 @@ func names(lists ...[]int) (all [][]string) {
 }
 
 // scenario parks the aircraft, with the controller on the first, and sends the problem's flows.
-func (s *sky) scenario(seed int, problem update.Problem) *scenario.Scenario {
+func (s *topology) scenario(seed int, problem update.Problem) *scenario.Scenario {
 	const kmPerDegree = 111.3
 	sc := &scenario.Scenario{
 		Seed: uint64(seed), Duration: time.Hour, Scheduler: "rfr",
 		Radio: scenario.Radio{Beams: beams, Rate: linkRate, Buffer: bufferBytes},
 	}
 	for i, p := range s.at {
-		sc.Aircraft = append(sc.Aircraft, scenario.Aircraft{Name: name(i), At: &scenario.Spot{Lat: (p.y - s.at[0].y) / kmPerDegree, Lon: p.x / kmPerDegree, Alt: 10000}})
+		sc.Aircraft = append(sc.Aircraft, scenario.Aircraft{
+			Name: name(i), At: &scenario.Spot{Lat: (p.y - s.at[0].y) / kmPerDegree, Lon: p.x / kmPerDegree, Alt: 10000},
+		})
 	}
 	sc.Aircraft[0].Role = scenario.RoleControl
 	for _, l := range s.links {
@@ -48,19 +50,20 @@ func (s *sky) scenario(seed int, problem update.Problem) *scenario.Scenario {
 	for _, f := range problem.Flows {
 		nodes := f.Old[0].Nodes
 		sc.Flows = append(sc.Flows, scenario.Flow{
-			Name: f.Name, From: name(nodes[0]), To: name(nodes[len(nodes)-1]), Rate: scenario.Rate(f.Rate), Size: packetSize, Priority: f.Priority,
+			Name: f.Name, From: name(nodes[0]), To: name(nodes[len(nodes)-1]),
+			Rate: scenario.Rate(f.Rate), Size: packetSize, Priority: f.Priority,
 		})
 	}
 	return sc
 }
 
-// A rig is a testbed whose flows are moved to and fro. Between updates its clock, and so its traffic, stands still.
-type rig struct {
+// A liveNetwork is a testbed whose flows are moved to and fro. Between updates its clock, and so its traffic, stands still.
+type liveNetwork struct {
 	*emu.Testbed
 	controller *northbound.Client
 }
 
-func start(ctx context.Context, b *lab.Bench, sc *scenario.Scenario) (r rig, err error) {
+func start(ctx context.Context, b *lab.Bench, sc *scenario.Scenario) (r liveNetwork, err error) {
 	if r.Testbed, err = b.Start(ctx, sc, emu.Options{Paused: true}); err == nil {
 		r.controller, err = r.Controller(ctx, "")
 	}
@@ -79,7 +82,7 @@ func move(f update.Flow, paths []update.Path) northbound.Move {
 func sleep(ctx context.Context, d time.Duration) { _ = clock.Sleep(ctx, clock.Real{}, d) }
 
 // update waits while a lossy channel keeps the controller from a flow's ingress.
-func (r rig) update(ctx context.Context, u northbound.Update) (result northbound.UpdateResult, err error) {
+func (r liveNetwork) update(ctx context.Context, u northbound.Update) (result northbound.UpdateResult, err error) {
 	for range 300 {
 		result, err = r.controller.Update(ctx, u)
 		if refusal := new(northbound.Error); !errors.As(err, &refusal) || refusal.Status != http.StatusConflict {
@@ -91,7 +94,7 @@ func (r rig) update(ctx context.Context, u northbound.Update) (result northbound
 }
 
 // reset puts every flow on its old paths, under labels of its own if the problem has it so.
-func (r rig) reset(ctx context.Context, problem update.Problem) error {
+func (r liveNetwork) reset(ctx context.Context, problem update.Problem) error {
 	u := northbound.Update{Scheme: "sr"}
 	for _, f := range problem.Flows {
 		if u.Moves = append(u.Moves, move(f, f.Old)); f.Old[0].Tag != 0 {
@@ -121,7 +124,7 @@ func outcome(result northbound.UpdateResult) metrics {
 }
 
 // counts gives the flows' packets so far, and the sum of their delays, once none is on its way.
-func (r rig) counts(ctx context.Context) (sent, received, delay float64, err error) {
+func (r liveNetwork) counts(ctx context.Context) (sent, received, delay float64, err error) {
 	for last := -1.0; last != received; sleep(ctx, 150*time.Millisecond) {
 		status, err := r.Status(ctx)
 		if err != nil {
@@ -141,7 +144,7 @@ func (r rig) counts(ctx context.Context) (sent, received, delay float64, err err
 }
 
 // peak watches the load that beams are asked for until ctx ends, and gives the highest utilisation.
-func (r rig) peak(ctx context.Context) (peak float64, _ error) {
+func (r liveNetwork) peak(ctx context.Context) (peak float64, _ error) {
 	var before []result.Offered
 	for ; ctx.Err() == nil; sleep(ctx, utilisationSpan) {
 		now, err := r.Offered(ctx)
@@ -162,9 +165,12 @@ func (r rig) peak(ctx context.Context) (peak float64, _ error) {
 }
 
 // compare records the same update by each scheme in turn.
-func (r rig) compare(ctx context.Context, b *lab.Bench, f lab.Figure, x any, schemes []string, problem update.Problem, gone [][2]int) error {
+func (r liveNetwork) compare(
+	ctx context.Context, b *lab.Bench, f lab.Figure, x any, schemes []string,
+	problem update.Problem, failedLinks [][2]int,
+) error {
 	for _, scheme := range schemes {
-		m, err := r.measure(ctx, scheme, problem, gone)
+		m, err := r.measure(ctx, scheme, problem, failedLinks)
 		if err != nil {
 			return fmt.Errorf("%s: %w", scheme, err)
 		}
@@ -173,8 +179,10 @@ func (r rig) compare(ctx context.Context, b *lab.Bench, f lab.Figure, x any, sch
 	return nil
 }
 
-// measure makes one update under traffic. The links that are gone lose every frame from the moment that it is asked for.
-func (r rig) measure(ctx context.Context, scheme string, problem update.Problem, gone [][2]int) (metrics, error) {
+// measure makes one update under traffic. The failed links lose every frame from the moment that it is asked for.
+func (r liveNetwork) measure(
+	ctx context.Context, scheme string, problem update.Problem, failedLinks [][2]int,
+) (metrics, error) {
 	u := northbound.Update{Scheme: scheme}
 	for _, f := range problem.Flows {
 		u.Moves = append(u.Moves, move(f, f.New))
@@ -193,7 +201,7 @@ func (r rig) measure(ctx context.Context, scheme string, problem update.Problem,
 	var peak float64
 	var watcher errgroup.Group
 	watcher.Go(func() (err error) { peak, err = r.peak(watching); return err })
-	for _, l := range gone {
+	for _, l := range failedLinks {
 		u.Failed = append(u.Failed, names(l[:])...)
 		err = errors.Join(err, r.SetLink(ctx, name(l[0]), name(l[1]), emu.Override{Loss: new(1.0)}))
 	}
@@ -201,7 +209,7 @@ func (r rig) measure(ctx context.Context, scheme string, problem update.Problem,
 	sleep(ctx, max(tail, window-time.Since(began)))
 	stop()
 	err = errors.Join(err, failed, r.Pause(ctx), watcher.Wait())
-	for _, l := range gone {
+	for _, l := range failedLinks {
 		err = errors.Join(err, r.ResetLink(ctx, name(l[0]), name(l[1])))
 	}
 	sentNow, receivedNow, delayNow, failed := r.counts(ctx)

@@ -37,23 +37,23 @@ var omni = channel{omniRate, func(aircraft int) (float64, float64) {
 	return 1 - omniLoss, 0.001
 }}
 
-type moment struct {
+type timedOp struct {
 	at           float64
 	op, attempts int
 }
 
 // execute plays the controller's part with drawn losses. It gives when each operation took effect, in order.
-func execute(plan update.Plan, c channel, random *rand.Rand) (applied []moment, m metrics) {
+func execute(plan update.Plan, c channel, random *rand.Rand) (applied []timedOp, m metrics) {
 	progress, sending, done := update.NewProgress(plan), 0.0, map[int]bool{}
 	m = metrics{"success": 1, "operations": float64(len(plan.Ops)), "attempts": 0, "update_ms": 0}
-	var timers []moment // an attempt is due, or with no attempts left to make, an operation ends
+	var timers []timedOp // an attempt is due, or with no attempts left to make, an operation ends
 	const acknowledged = -1
 	for now := 0.0; ; {
 		for _, op := range progress.Start() {
-			timers = append(timers, moment{now, op, 0})
+			timers = append(timers, timedOp{now, op, 0})
 		}
 		if len(timers) == 0 {
-			slices.SortStableFunc(applied, func(a, b moment) int { return int(math.Copysign(1, a.at-b.at)) })
+			slices.SortStableFunc(applied, func(a, b timedOp) int { return int(math.Copysign(1, a.at-b.at)) })
 			return applied, m
 		}
 		first := 0
@@ -73,15 +73,16 @@ func execute(plan update.Plan, c channel, random *rand.Rand) (applied []moment, 
 		}
 		m["attempts"] = max(m["attempts"], float64(t.attempts+1))
 		// These are about the bytes of a request, by its kind.
-		sending = max(sending, now) + 8*float64(130+len(plan.Ops[t.op].Paths)*60+min(1, len(plan.Ops[t.op].Paths))*220)/c.rate
+		paths := len(plan.Ops[t.op].Paths)
+		sending = max(sending, now) + 8*float64(130+paths*60+min(1, paths)*220)/c.rate
 		arrives, delay := c.to(plan.Ops[t.op].Node)
-		next := moment{now + update.Timeout.Seconds() + 2*delay, t.op, t.attempts + 1}
+		next := timedOp{now + update.Timeout.Seconds() + 2*delay, t.op, t.attempts + 1}
 		if random.Float64() < arrives {
 			if !done[t.op] {
-				done[t.op], applied = true, append(applied, moment{at: sending + delay, op: t.op})
+				done[t.op], applied = true, append(applied, timedOp{at: sending + delay, op: t.op})
 			}
 			if random.Float64() < arrives {
-				next = moment{sending + 2*delay, t.op, acknowledged}
+				next = timedOp{sending + 2*delay, t.op, acknowledged}
 			}
 		}
 		timers = append(timers, next)
@@ -89,7 +90,9 @@ func execute(plan update.Plan, c channel, random *rand.Rand) (applied []moment, 
 }
 
 // compute plans an update, and runs it on a fluid model. Planning takes no time there.
-func compute(ctx context.Context, scheme string, problem update.Problem, c channel, random *rand.Rand, repeats int) (all []metrics, _ error) {
+func compute(
+	ctx context.Context, scheme string, problem update.Problem, c channel, random *rand.Rand, repeats int,
+) (all []metrics, _ error) {
 	planner, err := planners.New(scheme)
 	if err != nil {
 		return nil, err
@@ -108,20 +111,20 @@ func compute(ctx context.Context, scheme string, problem update.Problem, c chann
 	for range repeats {
 		applied, m := execute(plan, c, random)
 		if m["success"] == 1 {
-			flood(problem, plan, applied, m)
+			simulateTraffic(problem, plan, applied, m)
 		}
 		all = append(all, m)
 	}
 	return append(all, metrics{"worst_utilisation": verdict.Peak}), nil
 }
 
-// A pipe is a link's strict-priority queues, in bits.
-type pipe struct {
+// A linkQueues is a link's strict-priority queues, in bits.
+type linkQueues struct {
 	offered, queued [8]float64
 	span            float64
 }
 
-func (p *pipe) overloaded() bool {
+func (p *linkQueues) overloaded() bool {
 	load := 0.0
 	for _, rate := range p.offered {
 		load += rate
@@ -129,22 +132,22 @@ func (p *pipe) overloaded() bool {
 	return load > linkRate*(1+1e-4) // a linear program's plan may fill a link to the brim
 }
 
-// flood adds the metrics of traffic. A flow keeps its whole rate after a link that drops some of it.
-func flood(problem update.Problem, plan update.Plan, applied []moment, m metrics) {
+// simulateTraffic adds the metrics of traffic. A flow keeps its whole rate after a link that drops some of it.
+func simulateTraffic(problem update.Problem, plan update.Plan, applied []timedOp, m metrics) {
 	const step, bits = 0.005, 8 * packetSize
-	network, pipes := check.NewNetwork(problem), map[[2]int]*pipe{}
+	network, queues := check.NewNetwork(problem), map[[2]int]*linkQueues{}
 	rates, routes := make([]float64, len(problem.Flows)), make([][]check.Route, len(problem.Flows))
-	var all []*pipe
+	var all []*linkQueues
 	for _, l := range problem.Links {
-		all = append(all, new(pipe))
-		pipes[[2]int{l.From, l.To}] = all[len(all)-1]
+		all = append(all, new(linkQueues))
+		queues[[2]int{l.From, l.To}] = all[len(all)-1]
 	}
 	var total, stranded, held, crossing float64 // rates
 	account := func(f int, sign float64) {
 		for _, route := range routes[f] {
 			rate := sign * rates[f] * route.Share
 			for i := 1; i < len(route.Nodes); i++ {
-				pipes[[2]int(route.Nodes[i-1:])].offered[problem.Flows[f].Priority] += rate
+				queues[[2]int(route.Nodes[i-1:])].offered[problem.Flows[f].Priority] += rate
 				crossing += rate
 			}
 			if route.Fate == check.Queued {
@@ -163,7 +166,7 @@ func flood(problem update.Problem, plan update.Plan, applied []moment, m metrics
 		for f := range routes {
 			for _, route := range routes[f] {
 				for i := 1; i < len(route.Nodes); i++ {
-					if pipes[[2]int(route.Nodes[i-1:])].overloaded() {
+					if queues[[2]int(route.Nodes[i-1:])].overloaded() {
 						congested[f] = true
 					}
 				}

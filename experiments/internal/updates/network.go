@@ -28,18 +28,18 @@ type point struct{ x, y float64 }
 
 func (p point) distance(q point) float64 { return math.Hypot(p.x-q.x, p.y-q.y) }
 
-// A sky is aircraft and the links between them.
-type sky struct {
-	random *rand.Rand
-	at     []point
-	links  [][2]int
-	gone   [][2]int // of those, the ones that break before the update
+// A topology is aircraft and the links between them.
+type topology struct {
+	random      *rand.Rand
+	at          []point
+	links       [][2]int
+	failedLinks [][2]int // of those, the ones that break before the update
 }
 
-// newSky scatters aircraft over a square. The papers' densities would leave most
+// newTopology scatters aircraft over a square. The papers' densities would leave most
 // of them alone, so each must be in range of two earlier ones, and links to the nearest three.
-func newSky(seed, aircraft int, side float64) *sky {
-	s := &sky{random: rand.New(rand.NewPCG(uint64(seed), uint64(aircraft))), at: []point{{side / 2, side / 2}}}
+func newTopology(seed, aircraft int, side float64) *topology {
+	s := &topology{random: rand.New(rand.NewPCG(uint64(seed), uint64(aircraft))), at: []point{{side / 2, side / 2}}}
 	degree := make([]int, aircraft)
 	for len(s.at) < aircraft {
 		p, near := point{side * s.random.Float64(), side * s.random.Float64()}, []int{}
@@ -63,30 +63,31 @@ func newSky(seed, aircraft int, side float64) *sky {
 }
 
 // fly moves every aircraft on a heading of its own, and notes the links that this breaks.
-func (s *sky) fly(km float64) {
+func (s *topology) fly(km float64) {
 	for i := range s.at {
 		sin, cos := math.Sincos(2 * math.Pi * s.random.Float64())
 		s.at[i] = point{s.at[i].x + km*cos, s.at[i].y + km*sin}
 	}
 	for _, l := range s.links {
 		if s.at[l[0]].distance(s.at[l[1]]) > radioRange {
-			s.gone = append(s.gone, l)
+			s.failedLinks = append(s.failedLinks, l)
 		}
 	}
 }
 
-func (s *sky) network(without [][2]int) *schedule.Network {
+func (s *topology) network(without [][2]int) *schedule.Network {
 	var links []schedule.Link
 	for _, l := range s.links {
 		if !slices.Contains(without, l) {
-			links = append(links, schedule.Link{From: l[0], To: l[1], Rate: linkRate}, schedule.Link{From: l[1], To: l[0], Rate: linkRate})
+			links = append(links, schedule.Link{From: l[0], To: l[1], Rate: linkRate},
+				schedule.Link{From: l[1], To: l[0], Rate: linkRate})
 		}
 	}
 	return schedule.NewNetwork(len(s.at), links)
 }
 
 // hopsFrom counts the fewest hops from one aircraft to each, before any link fails.
-func (s *sky) hopsFrom(from int) []int {
+func (s *topology) hopsFrom(from int) []int {
 	neighbours := make([][]int, len(s.at))
 	for _, l := range s.links {
 		neighbours[l[0]], neighbours[l[1]] = append(neighbours[l[0]], l[1]), append(neighbours[l[1]], l[0])
@@ -95,7 +96,9 @@ func (s *sky) hopsFrom(from int) []int {
 }
 
 // place books a flow in equal parts, each on a short path that leaves SWAN's tenth of every link free.
-func (s *sky) place(n *schedule.Network, from, to int, rate float64, parts int) (paths []update.Path, booked []*schedule.Reservation) {
+func (s *topology) place(
+	n *schedule.Network, from, to int, rate float64, parts int,
+) (paths []update.Path, booked []*schedule.Reservation) {
 	for range parts {
 		costs := map[*schedule.Link]float64{}
 		for _, l := range n.Links() {
@@ -107,7 +110,9 @@ func (s *sky) place(n *schedule.Network, from, to int, rate float64, parts int) 
 		if nodes == nil || len(nodes) > 20 {
 			return nil, booked
 		}
-		r := &schedule.Reservation{Flow: schedule.Flow{Rate: rate}, Paths: []schedule.Path{{Nodes: nodes, Share: 1 / float64(parts)}}}
+		r := &schedule.Reservation{
+			Flow: schedule.Flow{Rate: rate}, Paths: []schedule.Path{{Nodes: nodes, Share: 1 / float64(parts)}},
+		}
 		n.Reserve(r)
 		booked = append(booked, r)
 		if i := slices.IndexFunc(paths, func(p update.Path) bool { return slices.Equal(p.Nodes, nodes) }); i >= 0 {
@@ -121,14 +126,17 @@ func (s *sky) place(n *schedule.Network, from, to int, rate float64, parts int) 
 
 // problem places flows twice over, before and after the links have gone. With
 // one part a flow is as in CA-AU: it has rules at every hop, a priority and a policy.
-func (s *sky) problem(flows, parts int) (problem update.Problem) {
-	before, after := s.network(nil), s.network(s.gone)
+func (s *topology) problem(flows, parts int) (problem update.Problem) {
+	before, after := s.network(nil), s.network(s.failedLinks)
 	for _, l := range after.Links() {
 		problem.Links = append(problem.Links, update.Link{From: l.From, To: l.To, Rate: l.Rate})
 	}
 	for try := 0; len(problem.Flows) < flows && try < 20*flows; try++ {
 		ends := s.random.Perm(len(s.at))
-		f := update.Flow{Name: fmt.Sprint("f", len(problem.Flows)), Rate: math.Round(meanRate * max(0.2, 1+s.random.NormFloat64()/5))}
+		f := update.Flow{
+			Name: fmt.Sprint("f", len(problem.Flows)),
+			Rate: math.Round(meanRate * max(0.2, 1+s.random.NormFloat64()/5)),
+		}
 		var was, is []*schedule.Reservation
 		if f.Old, was = s.place(before, ends[0], ends[1], f.Rate, parts); f.Old != nil {
 			f.New, is = s.place(after, ends[0], ends[1], f.Rate, parts)
@@ -148,7 +156,8 @@ func (s *sky) problem(flows, parts int) (problem update.Problem) {
 	return problem
 }
 
-// policy keeps a flow on a link that its paths cross in opposite directions, as in the paper's example, or else on an aircraft that they share.
+// policy keeps a flow on a link that its paths cross in opposite directions, as in the paper's
+// example, or else on an aircraft that they share.
 func policy(old, new []int) (runs [][]int) {
 	for i := 1; i < len(old)-1; i++ {
 		switch k := slices.Index(new, old[i]); {

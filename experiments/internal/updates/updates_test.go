@@ -39,9 +39,14 @@ func TestOneShotLosesToCongestionAndAwareSchemesLoseFewer(t *testing.T) {
 // One link is asked for 150% of its rate for a fifth of a second, which is 20 packets too many, and its queue holds 8.
 func TestTheFluidModelLosesWhatAQueueCannotHold(t *testing.T) {
 	flow := func(source, from, to int) update.Flow {
-		return update.Flow{Rate: 0.75 * linkRate, Old: []update.Path{{Nodes: []int{source, from, sink}, Share: 1}}, New: []update.Path{{Nodes: []int{source, to, sink}, Share: 1}}}
+		return update.Flow{
+			Rate: 0.75 * linkRate, Old: []update.Path{{Nodes: []int{source, from, sink}, Share: 1}},
+			New: []update.Path{{Nodes: []int{source, to, sink}, Share: 1}},
+		}
 	}
-	problem := update.Problem{Flows: []update.Flow{flow(nearSource, leftRelay, rightRelay), flow(farSource, rightRelay, leftRelay)}}
+	problem := update.Problem{
+		Flows: []update.Flow{flow(nearSource, leftRelay, rightRelay), flow(farSource, rightRelay, leftRelay)},
+	}
 	for _, relay := range []int{leftRelay, rightRelay} {
 		for _, ends := range [][2]int{{nearSource, relay}, {farSource, relay}, {relay, sink}} {
 			problem.Links = append(problem.Links, update.Link{From: ends[0], To: ends[1], Rate: linkRate})
@@ -52,7 +57,9 @@ func TestTheFluidModelLosesWhatAQueueCannotHold(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if m := updates[0]; m["lost_packets"] < 11 || m["lost_packets"] > 13 || m["congested_flows"] != 2 || updates[1]["worst_utilisation"] != 1.5 {
+	m := updates[0]
+	if m["lost_packets"] < 11 || m["lost_packets"] > 13 || m["congested_flows"] != 2 ||
+		updates[1]["worst_utilisation"] != 1.5 {
 		t.Errorf("got %v", updates)
 	}
 }

@@ -35,24 +35,26 @@ func (b *bench) countChanges(ctx context.Context, name string, bare bool) error 
 		return err
 	}
 	defer removed()
-	plant, err := fabric.Build(ctx, fabric.Spec{Aircraft: g.aircraft, Beams: 2 * len(g.strides)})
+	network, err := fabric.Build(ctx, fabric.Spec{Aircraft: g.aircraft, Beams: 2 * len(g.strides)})
 	if err != nil {
 		return err
 	}
-	defer plant.Close()
+	defer network.Close()
 	var change changer
 	if bare {
-		change, err = bareLoop(plant, name == "netem")
+		change, err = bareLoop(network, name == "netem")
 		name = "bare " + name
 	} else {
 		var shaper *linkshaper.Shaper
-		if shaper, err = linkshaper.Open(name, plant, linkshaper.Options{}); err != nil {
+		if shaper, err = linkshaper.Open(name, network, linkshaper.Options{}); err != nil {
 			return err
 		}
 		defer shaper.Close()
 		change = throughShaper(shaper, g)
 	}
-	channels := [2]linkshaper.Channel{{Rate: graphRate, Delay: graphDelay}, {Rate: 0.9 * graphRate, Delay: 2 * graphDelay, Loss: 0.01}}
+	channels := [2]linkshaper.Channel{
+		{Rate: graphRate, Delay: graphDelay}, {Rate: 0.9 * graphRate, Delay: 2 * graphDelay, Loss: 0.01},
+	}
 	if err != nil {
 		return err
 	}
@@ -74,12 +76,12 @@ func (b *bench) countChanges(ctx context.Context, name string, bare bool) error 
 func throughShaper(shaper *linkshaper.Shaper, g graph) changer {
 	var links []linkshaper.Link
 	used := make([]int, g.aircraft)
-	take := func(aircraft int) linkshaper.End {
+	nextBeam := func(aircraft int) linkshaper.End {
 		used[aircraft]++
 		return linkshaper.End{Aircraft: aircraft, Beam: used[aircraft] - 1}
 	}
 	for _, pair := range g.links() {
-		links = append(links, linkshaper.Link{A: take(min(pair[0], pair[1])), B: take(max(pair[0], pair[1]))})
+		links = append(links, linkshaper.Link{A: nextBeam(min(pair[0], pair[1])), B: nextBeam(max(pair[0], pair[1]))})
 	}
 	return func(channel linkshaper.Channel) error {
 		for i := range links {
@@ -90,10 +92,10 @@ func throughShaper(shaper *linkshaper.Shaper, g graph) changer {
 }
 
 // bareLoop sends one request for each beam's rate and, with netem, one for its delay and loss, on sockets that stay open.
-func bareLoop(plant *fabric.Fabric, netem bool) (changer, error) {
+func bareLoop(network *fabric.Fabric, netem bool) (changer, error) {
 	root := netlink.MakeHandle(1, 0)
 	eachBeam := func(do func(*netlink.Handle, fabric.Port) error) error {
-		for _, aircraft := range plant.Aircraft {
+		for _, aircraft := range network.Aircraft {
 			for _, port := range aircraft.Beams {
 				if err := do(aircraft.Netlink(), port); err != nil {
 					return err
@@ -103,15 +105,18 @@ func bareLoop(plant *fabric.Fabric, netem bool) (changer, error) {
 		return nil
 	}
 	err := eachBeam(func(aircraft *netlink.Handle, port fabric.Port) error {
-		return aircraft.QdiscAdd(netlink.NewHtb(netlink.QdiscAttrs{LinkIndex: port.Index, Parent: netlink.HANDLE_ROOT, Handle: root}))
+		return aircraft.QdiscAdd(netlink.NewHtb(netlink.QdiscAttrs{
+			LinkIndex: port.Index, Parent: netlink.HANDLE_ROOT, Handle: root,
+		}))
 	})
 	return func(c linkshaper.Channel) error {
 		return eachBeam(func(aircraft *netlink.Handle, port fabric.Port) error {
 			place := netlink.ClassAttrs{LinkIndex: port.Index, Parent: root, Handle: root | 1}
-			if err := aircraft.ClassReplace(netlink.NewHtbClass(place, netlink.HtbClassAttrs{Rate: c.Rate})); err != nil || !netem {
+			class := netlink.NewHtbClass(place, netlink.HtbClassAttrs{Rate: c.Rate})
+			if err := aircraft.ClassReplace(class); err != nil || !netem {
 				return err
 			}
-			return plant.Air.Netlink().QdiscReplace(netlink.NewNetem(
+			return network.Air.Netlink().QdiscReplace(netlink.NewNetem(
 				netlink.QdiscAttrs{LinkIndex: port.AirIndex, Parent: netlink.HANDLE_ROOT, Handle: root},
 				netlink.NetemQdiscAttrs{Latency: uint32(c.Delay.Microseconds()), Loss: float32(100 * c.Loss)},
 			))

@@ -16,7 +16,8 @@ func measurePlan(ctx context.Context, b *bench) error {
 	const duration, step = 30 * time.Second, 100 * time.Millisecond
 	return b.repeat(3, func() error {
 		began := time.Now()
-		_, err := output(exec.CommandContext(ctx, b.airbed, "plan", "--aircraft", "1000", "--duration", duration.String(), "--set", "step="+step.String()))
+		_, err := output(exec.CommandContext(ctx, b.airbed,
+			"plan", "--aircraft", "1000", "--duration", duration.String(), "--set", "step="+step.String()))
 		b.add("steps/s", float64(duration/step)/time.Since(began).Seconds())
 		return err
 	})

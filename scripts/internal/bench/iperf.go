@@ -16,15 +16,18 @@ var rates = []scenario.Rate{100e3, 1e6, 10e6, 100e6, 500e6}
 // measureRate offers each link a tenth more UDP than it carries, and compares what arrives with its rate.
 func measureRate(ctx context.Context, b *bench) error {
 	const headers = 14 + 20 + 8
-	const pair = "{stack: none, capture: {off: true}, aircraft: [{name: a}, {name: b}], links: [{between: [a, b], rate: %v, delay: 1ms}]}"
+	const pair = "{stack: none, capture: {off: true}, aircraft: [{name: a}, {name: b}], " +
+		"links: [{between: [a, b], rate: %v, delay: 1ms}]}"
 	// iperf3 fails if it cannot have the buffer that it asks for.
-	buffer := min(4<<20, sumOf(strings.Fields(field("/proc/sys/net/core/rmem_max", "")), 0), sumOf(strings.Fields(field("/proc/sys/net/core/wmem_max", "")), 0))
+	buffer := min(4<<20, sumOf(strings.Fields(field("/proc/sys/net/core/rmem_max", "")), 0),
+		sumOf(strings.Fields(field("/proc/sys/net/core/wmem_max", "")), 0))
 	for _, rate := range rates {
 		// A second holds at least 200 frames, so that whole frames can tell half a percent.
 		frame := min(int(rate)/8/200, 1514)
 		line := float64(rate) * float64(frame-headers) / float64(frame)
 		_, err := b.withScenario(ctx, fmt.Sprintf(pair, rate), func(t *testbed) error {
-			received, err := t.iperf(ctx, "b", 8, "-u", "-l", fmt.Sprint(frame-headers), "-b", fmt.Sprintf("%.0f", 1.1*line), "-w", fmt.Sprint(int(buffer)))
+			received, err := t.iperf(ctx, "b", 8,
+				"-u", "-l", fmt.Sprint(frame-headers), "-b", fmt.Sprintf("%.0f", 1.1*line), "-w", fmt.Sprint(int(buffer)))
 			b.add(fmt.Sprint(rate, " %"), received.times(100/line)...)
 			return err
 		})
@@ -35,7 +38,7 @@ func measureRate(ctx context.Context, b *bench) error {
 	return nil
 }
 
-// measureTCP needs a second, faster link to keep a label on the first, since the last hop but one removes it.
+// measureTCP needs a second, faster link to keep a label on the first, because of penultimate-hop popping.
 func measureTCP(ctx context.Context, b *bench) error {
 	const payload, frame, label = 1448, 1514, 4
 	const chain = `{capture: {off: %v}, aircraft: [{name: a}, {name: b}, {name: c}],

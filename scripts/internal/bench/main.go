@@ -67,7 +67,7 @@ func run() error {
 	var failures []error
 	for _, r := range chosen {
 		fmt.Fprintf(os.Stderr, "==> %s, about %s\n", r.name, r.takes)
-		if err := b.take(ctx, r); ctx.Err() != nil {
+		if err := b.measureRow(ctx, r); ctx.Err() != nil {
 			return fmt.Errorf("interrupted; the rows before %s are kept in %s", r.name, b.results)
 		} else if err != nil {
 			failures = append(failures, fmt.Errorf("%s: %w", r.name, err))
@@ -77,7 +77,8 @@ func run() error {
 }
 
 func usage() {
-	fmt.Fprint(os.Stderr, "Usage: scripts/bench [OPTION...] [ROW...]\n\nWith no row, those marked * are run. The word table measures nothing.\n\n")
+	fmt.Fprint(os.Stderr, "Usage: scripts/bench [OPTION...] [ROW...]\n\nWith no row, those marked * are run. "+
+		"The word table measures nothing.\n\n")
 	for _, r := range rows {
 		mark := " "
 		if r.usual {
@@ -103,8 +104,8 @@ func choose(names []string) (chosen []row, err error) {
 	return chosen, nil
 }
 
-// take measures a row. Only a whole row replaces the figures kept from before.
-func (b *bench) take(ctx context.Context, r row) (err error) {
+// measureRow measures a row. Only a whole row replaces the figures kept from before.
+func (b *bench) measureRow(ctx context.Context, r row) (err error) {
 	if r.measure == nil {
 		return b.inGuest(ctx, "start", "mininet", "changes")
 	}
@@ -128,7 +129,8 @@ func (b *bench) inGuest(ctx context.Context, names ...string) error {
 		return err
 	}
 	cmd := exec.CommandContext(ctx, b.airbed, append([]string{
-		"vm", "--writable", b.results, "--", self, "--airbed", b.airbed, "--results", b.results, "--repeats", fmt.Sprint(b.repeats),
+		"vm", "--writable", b.results, "--",
+		self, "--airbed", b.airbed, "--results", b.results, "--repeats", fmt.Sprint(b.repeats),
 	}, names...)...)
 	cmd.Stderr, cmd.Cancel = os.Stderr, func() error { return cmd.Process.Signal(os.Interrupt) }
 	return cmd.Run()

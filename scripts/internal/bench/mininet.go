@@ -36,8 +36,11 @@ func measureMininet(ctx context.Context, b *bench) error {
 			return err
 		}
 		// Debian's package is for the system's Python.
-		cmd := exec.CommandContext(ctx, "sh", "-c", `mount -t proc proc /proc && exec /usr/bin/python3 -c "$0"`, mininetDriver)
-		cmd.SysProcAttr = &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWPID | syscall.CLONE_NEWNET, Unshareflags: syscall.CLONE_NEWNS}
+		cmd := exec.CommandContext(ctx, "sh", "-c",
+			`mount -t proc proc /proc && exec /usr/bin/python3 -c "$0"`, mininetDriver)
+		cmd.SysProcAttr = &syscall.SysProcAttr{
+			Cloneflags: syscall.CLONE_NEWPID | syscall.CLONE_NEWNET, Unshareflags: syscall.CLONE_NEWNS,
+		}
 		var stderr bytes.Buffer
 		cmd.Stdin, cmd.Stderr = bytes.NewReader(input), &stderr
 		text, err := cmd.Output()

@@ -24,7 +24,8 @@ func measureDelay(ctx context.Context, b *bench) error {
 		model                          = float64(delay/time.Microsecond) + frameBytes*8/rate*1e6
 	)
 	var byPing, byCapture series
-	yaml := fmt.Sprintf("{aircraft: [{name: a}, {name: b}], links: [{between: [a, b], rate: %.0fbit, delay: %v}]}", rate, delay)
+	yaml := fmt.Sprintf("{aircraft: [{name: a}, {name: b}], links: [{between: [a, b], rate: %.0fbit, delay: %v}]}",
+		rate, delay)
 	t, err := b.withScenario(ctx, yaml, func(t *testbed) error {
 		// At 10 ms or less, ping spins between packets.
 		text, err := output(t.on(ctx, "a", "ping", "-n", "-c", fmt.Sprint(pings), "-i", "0.011", "b"))
@@ -74,7 +75,8 @@ func echoTimes(path string) (map[[2]uint16]time.Time, error) {
 		} else if err != nil {
 			return nil, fmt.Errorf("%s: %w", path, err)
 		}
-		if echo, ok := gopacket.NewPacket(frame, layers.LayerTypeEthernet, gopacket.Lazy).Layer(layers.LayerTypeICMPv4).(*layers.ICMPv4); ok {
+		packet := gopacket.NewPacket(frame, layers.LayerTypeEthernet, gopacket.Lazy)
+		if echo, ok := packet.Layer(layers.LayerTypeICMPv4).(*layers.ICMPv4); ok {
 			times[[2]uint16{uint16(echo.TypeCode), echo.Seq}] = info.Timestamp
 		}
 	}
@@ -95,7 +97,8 @@ func measureLoss(ctx context.Context, b *bench) error {
 		for i := range lossPercents {
 			pings.Go(func() (err error) {
 				// With packets in hand, ping keeps its pace although answers are missing.
-				printed[i], err = output(t.on(ctx, fmt.Sprint("b", i), "ping", "-nq", "-c", "10000", "-i", "0.001", "-l", "20", "a"))
+				printed[i], err = output(t.on(ctx, fmt.Sprint("b", i),
+					"ping", "-nq", "-c", "10000", "-i", "0.001", "-l", "20", "a"))
 				return err
 			})
 		}

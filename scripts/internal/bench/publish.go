@@ -39,21 +39,28 @@ func publish(folder, page string) error {
 
 func (all records) tables(aligned bool) string {
 	header := []string{"what", "median (range, samples)", "target", "verdict"}
-	host := sheet{records: all, lines: [][]string{header}}
+	host := table{records: all, lines: [][]string{header}}
 	host.againstMininet("100 aircraft, 300 links")
 	host.fleets()
 	host.fidelity()
 	host.algorithms()
-	guest := sheet{records: all, prefix: "vm-", lines: [][]string{header}}
+	guest := table{records: all, prefix: "vm-", lines: [][]string{header}}
 	guest.againstMininet("10 aircraft, 30 links")
 	return markdown(host.lines, aligned) +
 		"\nGrowth, in the built-in scenario with the whole stack and a 1 s step:\n\n" + markdown(all.growth(), aligned) +
-		"\nNetem and kernel MPLS, beside Mininet in the same virtual machine (row `vm`). Only the ratios count:\n\n" + markdown(guest.lines, aligned) +
-		"\nWhere each row was measured, and the share of that machine which went to other work meanwhile:\n\n" + markdown(all.conditions(), aligned)
+		"\nNetem and kernel MPLS, beside Mininet in the same virtual machine (row `vm`). Only the ratios count:\n\n" +
+		markdown(guest.lines, aligned) +
+		"\nWhere each row was measured, and the share of that machine which went to other work meanwhile:\n\n" +
+		markdown(all.conditions(), aligned)
 }
 
 func (all records) growth() [][]string {
-	lines := [][]string{{"aircraft", "start, s", "its processor time, s", "cores in flight", "MB each", "steps late at p99, ms", "teardown, s"}}
+	lines := [][]string{
+		{
+			"aircraft", "start, s", "its processor time, s", "cores in flight",
+			"MB each", "steps late at p99, ms", "teardown, s",
+		},
+	}
 	for _, size := range append(slices.Clone(growthSizes), largeSize) {
 		r := all["growth"]
 		if size == largeSize {

@@ -36,8 +36,10 @@ func newRecord(ctx context.Context, row, airbed string) *record {
 	version, _ := exec.CommandContext(ctx, airbed, "--version").Output() // a missing program fails the row itself
 	kernel, _ := os.ReadFile("/proc/sys/kernel/osrelease")
 	return &record{
-		Row: row, Began: time.Now().UTC(), Airbed: strings.TrimSpace(string(version)), Kernel: strings.TrimSpace(string(kernel)),
-		CPU: strings.TrimLeft(field("/proc/cpuinfo", "model name"), ": "), Cores: runtime.NumCPU(), Samples: map[string]series{},
+		Row: row, Began: time.Now().UTC(), Airbed: strings.TrimSpace(string(version)),
+		Kernel: strings.TrimSpace(string(kernel)),
+		CPU:    strings.TrimLeft(field("/proc/cpuinfo", "model name"), ": "),
+		Cores:  runtime.NumCPU(), Samples: map[string]series{},
 	}
 }
 

@@ -101,12 +101,14 @@ func (p *Program) Solve(ctx context.Context) ([]float64, error) {
 	if err := os.WriteFile(filepath.Join(dir, "program.mps"), p.mps(), 0o600); err != nil {
 		return nil, err
 	}
-	clp := exec.CommandContext(ctx, "clp", slices.Concat([]string{"program.mps"}, p.method(), []string{"-solution", "solution"})...)
+	clp := exec.CommandContext(ctx, "clp",
+		slices.Concat([]string{"program.mps"}, p.method(), []string{"-solution", "solution"})...)
 	clp.Dir = dir
 	clp.WaitDelay = 200 * time.Millisecond // if clp is a wrapper script, its child may hold the output open
 	said, err := clp.CombinedOutput()
 	if errors.Is(err, exec.ErrNotFound) {
-		return nil, errors.New("this scheme solves linear programs with clp, which is not in the PATH; install the package coinor-clp")
+		return nil, errors.New("this scheme solves linear programs with clp, which is not in the PATH; " +
+			"install the package coinor-clp")
 	}
 	solution, missing := os.ReadFile(filepath.Join(dir, "solution"))
 	if err := errors.Join(ctx.Err(), err, missing); err != nil {

@@ -7,8 +7,9 @@ import (
 	"github.com/airbed-net/airbed/controllerstub/schedule"
 )
 
-// A judge is a scheduler of single paths that knows more than the view does, and so decides itself when a flow should move.
-type judge interface {
+// A pathComparer is a scheduler of single paths that knows more than the view does, and
+// so decides itself when a flow should move.
+type pathComparer interface {
 	Better(network *schedule.Network, flow schedule.Flow, fresh, old []int) bool
 }
 
@@ -28,8 +29,8 @@ func (c *Controller) Inform(f func(*schedule.Network, []*schedule.Reservation)) 
 	})
 }
 
-// makeWay removes a flow that the controller found by itself, if one that is asked for takes the same packets.
-func (c *Controller) makeWay(d demand) {
+// removeAutoFlow removes a flow that the controller found by itself, if one that is asked for takes the same packets.
+func (c *Controller) removeAutoFlow(d demand) {
 	i := slices.IndexFunc(c.flows, func(f *flow) bool { return f.Ingress == d.Ingress && f.Match == d.Match })
 	if i >= 0 && northbound.Found(c.flows[i].Name) && !northbound.Found(d.Name) {
 		_ = c.remove(c.flows[i].Name) // one that stays is reported as a clash

@@ -14,13 +14,13 @@ import (
 )
 
 const (
-	ledgerFile = "labels.json"
+	labelsFile = "labels.json"
 	// Rules stay this long after their flow has left them, for its packets in flight or in a queue.
 	sweepEvery = 3 * time.Second
 )
 
-// A ledger holds the per-flow labels that this controller has given out. It outlives the process.
-type ledger struct {
+// A labelPool holds the per-flow labels that this controller has given out. It outlives the process.
+type labelPool struct {
 	Leases   map[uint32]*lease
 	Cursor   uint32
 	sweeping bool
@@ -32,9 +32,9 @@ type lease struct {
 	Written map[int]int64 // when, for each aircraft that may have a rule
 }
 
-func (c *Controller) restoreLedger() {
-	l := &c.updates.ledger
-	if err := c.cfg.LoadState(ledgerFile, l); err != nil {
+func (c *Controller) restoreLabels() {
+	l := &c.updates.labelPool
+	if err := c.cfg.LoadState(labelsFile, l); err != nil {
 		slog.Error("the labels of the process before are lost", "err", err)
 	}
 	if l.Leases == nil {
@@ -42,15 +42,16 @@ func (c *Controller) restoreLedger() {
 	}
 }
 
-func (c *Controller) saveLedger() {
-	if err := c.cfg.SaveState(ledgerFile, c.updates.ledger); err != nil {
+func (c *Controller) saveLabels() {
+	if err := c.cfg.SaveState(labelsFile, c.updates.labelPool); err != nil {
 		slog.Error("labels will not outlive this process", "err", err)
 	}
 }
 
-// lease gives f a label, or 0. Each controller has its own part of the range, and goes round it so that a label rests before it is used again.
+// lease gives f a label, or 0. Each controller has its own part of the label range.
+// It allocates round-robin, so that a label is not reused soon after it is freed.
 func (c *Controller) lease(f *flow) uint32 {
-	l := &c.updates.ledger
+	l := &c.updates.labelPool
 	size := uint32((operation.LastLabel - operation.FirstLabel + 1) / max(1, len(c.cfg.Controllers)))
 	first := operation.FirstLabel + size*uint32(max(0, slices.Index(c.cfg.Controllers, c.cfg.Index)))
 	for range size {
@@ -64,19 +65,19 @@ func (c *Controller) lease(f *flow) uint32 {
 }
 
 func (c *Controller) armSweep() {
-	if l := &c.updates.ledger; !l.sweeping && len(l.Leases) > 0 {
+	if l := &c.updates.labelPool; !l.sweeping && len(l.Leases) > 0 {
 		l.sweeping = true
 		c.clock.AfterFunc(sweepEvery, func() { _ = c.post(c.work, c.sweep) })
 	}
 }
 
-// needed gives the aircraft that must keep their rules for a label, or all if that is not known.
-func (c *Controller) needed(label uint32, l *lease) (nodes []int, all bool) {
+// rulesNeeded gives the aircraft that must keep their rules for a label, or all if that is not known.
+func (c *Controller) rulesNeeded(label uint32, l *lease) (nodes []int, all bool) {
 	f := c.find(l.Ingress, l.Flow)
 	switch {
 	case f == nil:
 		return nil, c.session(l.Ingress) == nil || c.removing(l.Ingress)
-	case f.busy || f.doubt || clock.Since(c.clock, f.changed) < sweepEvery:
+	case f.busy || f.uncertain || clock.Since(c.clock, f.changed) < sweepEvery:
 		return nil, true
 	case f.live == nil:
 		// Any label of ours at the ingress may lead to this one.
@@ -97,7 +98,7 @@ func (c *Controller) sweep() {
 	u := &c.updates
 	var orders []execute.Order
 	for label, l := range u.Leases {
-		keep, all := c.needed(label, l)
+		keep, all := c.rulesNeeded(label, l)
 		if !all && len(l.Written) == 0 {
 			delete(u.Leases, label)
 		}
@@ -122,11 +123,11 @@ func (c *Controller) sweep() {
 			removed = append(removed, orders[i])
 			c.reportOperation(scheme, c.aircraftAt(orders[i].To), orders[i].Flow, "remove", attempts)
 		})
-		_ = c.post(c.work, func() { c.forget(removed) })
+		_ = c.post(c.work, func() { c.forgetRules(removed) })
 	})
 }
 
-func (c *Controller) forget(removed []execute.Order) {
+func (c *Controller) forgetRules(removed []execute.Order) {
 	for _, order := range removed {
 		// An update may have written the rule anew since.
 		if l, node := c.updates.Leases[order.Rule.In], c.aircraftAt(order.To); l != nil && l.Written[node] < order.ID {
@@ -134,6 +135,6 @@ func (c *Controller) forget(removed []execute.Order) {
 		}
 	}
 	if c.updates.sweeping = false; len(removed) > 0 {
-		c.saveLedger()
+		c.saveLabels()
 	}
 }
