@@ -1,6 +1,9 @@
 // Package linkshaper turns positions into shaped links. A Planner, which is
 // pure and needs no root, decides which beams point at each other and what each
-// link is like. A Shaper makes the kernel's frames obey.
+// link is like. A Shaper applies those links to real frames.
+//
+// The Planner and the link types are for users. A Shaper needs the namespaces that airbed builds,
+// so users get one by starting a testbed with package emu.
 package linkshaper
 
 import "time"
@@ -31,7 +34,7 @@ type Link struct {
 	EndsIn time.Duration
 }
 
-// A Hearing says that two aircraft are in range on the omnidirectional channel. A is below B.
+// A Hearing is an omni link: two aircraft in range on the omnidirectional channel. A has the lower index.
 type Hearing struct {
 	A, B  int
 	Delay time.Duration

@@ -45,7 +45,7 @@ func FlightTime(metres float64) time.Duration { return rf.FlightTime(metres) }
 // depend only on what it has been given so far, in order, never on the future.
 type Planner struct {
 	budget   rf.Budget
-	sky      *beam.Sky
+	geometry *beam.Geometry
 	assigner *beam.Assigner
 	now      time.Duration
 	count    int // links last given
@@ -57,11 +57,11 @@ func NewPlanner(radio Radio, aircraft int) *Planner {
 	if radio.Sectors {
 		panels = radio.Beams
 	}
-	sky := beam.NewSky(aircraft, radio.Reach(), panels)
-	return &Planner{budget: radio.budget(), sky: sky, assigner: beam.NewAssigner(sky, radio.Beams)}
+	geometry := beam.NewGeometry(aircraft, radio.Reach(), panels)
+	return &Planner{budget: radio.budget(), geometry: geometry, assigner: beam.NewAssigner(geometry, radio.Beams)}
 }
 
-// Step moves the aircraft to where they are at now and points their beams anew.
+// Step moves the aircraft to where they are at now and points their beams again.
 // If cut is not nil, it tells the pairs (a below b) that cannot talk: they get
 // no new link, and one that they have is not relied on.
 func (p *Planner) Step(now time.Duration, aircraft []Aircraft, cut func(a, b int) bool) {
@@ -73,15 +73,15 @@ func (p *Planner) Step(now time.Duration, aircraft []Aircraft, cut func(a, b int
 }
 
 // Move is for a time between two steps. It moves the aircraft and turns no
-// beam, so it has no bearing on later steps.
+// beam, so it does not affect later steps.
 func (p *Planner) Move(now time.Duration, aircraft []Aircraft) {
 	p.now = now
-	place(p.sky, aircraft)
+	place(p.geometry, aircraft)
 }
 
-func place(sky *beam.Sky, aircraft []Aircraft) {
+func place(geometry *beam.Geometry, aircraft []Aircraft) {
 	for i := range aircraft {
-		sky.Place(i, aircraft[i].Pose, aircraft[i].Present)
+		geometry.Place(i, aircraft[i].Pose, aircraft[i].Present)
 	}
 }
 
@@ -90,7 +90,7 @@ func (p *Planner) Links() []Link {
 	links := make([]Link, 0, p.count+p.count/16)
 	p.assigner.Links(p.now, func(b beam.Link) {
 		l := Link{A: End{b.Aircraft[0], b.Beams[0]}, B: End{b.Aircraft[1], b.Beams[1]}, EndsIn: b.EndsIn}
-		l.Distance, l.RangeRate = p.sky.Separation(l.A.Aircraft, l.B.Aircraft)
+		l.Distance, l.RangeRate = p.geometry.Separation(l.A.Aircraft, l.B.Aircraft)
 		l.Rate, l.Loss, l.SNR = p.budget.At(l.Distance)
 		l.Delay = rf.FlightTime(l.Distance)
 		links = append(links, l)
@@ -99,7 +99,7 @@ func (p *Planner) Links() []Link {
 	return links
 }
 
-// Hearings gives, in order, the pairs that are above each other's horizon and
+// Hearings gives the omni links, in order: the pairs that are above each other's horizon and
 // within so many metres, with the loss of a radio built for just that range.
 func Hearings(aircraft []Aircraft, metres float64) []Hearing {
 	return HearingsWithMargin(aircraft, metres, rf.FadeMargin)
@@ -107,13 +107,20 @@ func Hearings(aircraft []Aircraft, metres float64) []Hearing {
 
 // HearingsWithMargin is Hearings for radios that have so many decibels to spare for fading at the edge of their range.
 func HearingsWithMargin(aircraft []Aircraft, metres, margin float64) []Hearing {
-	sky := beam.NewSky(len(aircraft), metres, 0)
-	place(sky, aircraft)
-	var hearings []Hearing
-	sky.InReach(func(a, b int, distance float64) {
+	geometry := beam.NewGeometry(len(aircraft), metres, 0)
+	place(geometry, aircraft)
+	var links []Hearing
+	geometry.InReach(func(a, b int, distance float64) {
 		loss := rf.FadingLoss(distance, metres, margin)
-		hearings = append(hearings, Hearing{a, b, rf.FlightTime(distance), loss})
+		links = append(links, Hearing{a, b, rf.FlightTime(distance), loss})
 	})
-	slices.SortFunc(hearings, func(x, y Hearing) int { return cmp.Or(x.A-y.A, x.B-y.B) })
-	return hearings
+	slices.SortFunc(links, func(x, y Hearing) int { return cmp.Or(x.A-y.A, x.B-y.B) })
+	return links
+}
+
+// Clone gives a Planner that goes on from here independently.
+func (p *Planner) Clone() *Planner {
+	c := *p
+	c.assigner, c.geometry = p.assigner.Clone()
+	return &c
 }

@@ -32,10 +32,10 @@ func countGroups(aircraft int, pairs [][2]int) int {
 }
 
 // possibleLinks asks about each pair alone, so that no beam is contested.
-func possibleLinks(radio Radio, sky []Aircraft) (links []Link) {
-	for a := range sky {
-		for b := a + 1; b < len(sky); b++ {
-			for _, l := range planOnce(radio, sky[a], sky[b]) {
+func possibleLinks(radio Radio, fleet []Aircraft) (links []Link) {
+	for a := range fleet {
+		for b := a + 1; b < len(fleet); b++ {
+			for _, l := range planOnce(radio, fleet[a], fleet[b]) {
 				l.A.Aircraft, l.B.Aircraft = a, b
 				links = append(links, l)
 			}
@@ -64,7 +64,8 @@ func fewestGroups(radio Radio, aircraft int, possible []Link) int {
 		best = min(best, aircraft-len(chosen))
 		for i, l := range rest {
 			more := append(chosen[:len(chosen):len(chosen)], l)
-			if best > bound && fits(chosen, l.A) && fits(chosen, l.B) && countGroups(aircraft, pairsOf(more)) == aircraft-len(more) {
+			if best > bound && fits(chosen, l.A) && fits(chosen, l.B) &&
+				countGroups(aircraft, pairsOf(more)) == aircraft-len(more) {
 				try(more, rest[i+1:])
 			}
 		}
@@ -73,13 +74,13 @@ func fewestGroups(radio Radio, aircraft int, possible []Link) int {
 	return best
 }
 
-func scattered(random *rand.Rand, aircraft int, square float64) (sky []Aircraft) {
+func scattered(random *rand.Rand, aircraft int, square float64) (fleet []Aircraft) {
 	for range aircraft {
 		a := parked(random.Float64()*square, random.Float64()*square)
 		a.Heading = random.Float64() * 360
-		sky = append(sky, a)
+		fleet = append(fleet, a)
 	}
-	return sky
+	return fleet
 }
 
 func TestPlannerConnectsAllThatBruteForceCan(t *testing.T) {
@@ -87,21 +88,21 @@ func TestPlannerConnectsAllThatBruteForceCan(t *testing.T) {
 	for seed := range uint64(350) {
 		random := rand.New(rand.NewPCG(seed, 0))
 		radio := radios[int(seed)%len(radios)]
-		sky := scattered(random, 4+random.IntN(6), 300+200*random.Float64())
-		want := fewestGroups(radio, len(sky), possibleLinks(radio, sky))
-		if got := countGroups(len(sky), pairsOf(planOnce(radio, sky...))); got != want {
+		fleet := scattered(random, 4+random.IntN(6), 300+200*random.Float64())
+		want := fewestGroups(radio, len(fleet), possibleLinks(radio, fleet))
+		if got := countGroups(len(fleet), pairsOf(planOnce(radio, fleet...))); got != want {
 			t.Errorf("seed %d: %d groups at the start, and %d are possible", seed, got, want)
 		}
 
 		// The same must come of aircraft that arrive one by one, and find the beams taken.
-		steps := planOver(radio, time.Duration(len(sky)+4)*time.Second, func(s float64) []Aircraft {
-			arrived := slices.Clone(sky)
+		steps := planOver(radio, time.Duration(len(fleet)+4)*time.Second, func(s float64) []Aircraft {
+			arrived := slices.Clone(fleet)
 			for i := range arrived {
 				arrived[i].Present = float64(i) <= s
 			}
 			return arrived
 		})
-		if got := countGroups(len(sky), pairsOf(steps[len(steps)-1])); got != want {
+		if got := countGroups(len(fleet), pairsOf(steps[len(steps)-1])); got != want {
 			t.Errorf("seed %d: %d groups after arrivals, and %d are possible", seed, got, want)
 		}
 		if changes := changesOf(steps[len(steps)-10:]); changes != 0 {
@@ -114,43 +115,44 @@ func TestPlannerConnectsAllThatBruteForceCan(t *testing.T) {
 func circling(seed uint64, aircraft int, square float64) func(seconds float64) []Aircraft {
 	return func(s float64) []Aircraft {
 		random := rand.New(rand.NewPCG(seed, 1))
-		sky := make([]Aircraft, aircraft)
-		for i := range sky {
+		fleet := make([]Aircraft, aircraft)
+		for i := range fleet {
 			x, y := random.Float64()*square, random.Float64()*square
 			radius, speed := 10+90*random.Float64(), 150+150*random.Float64()
 			angle := random.Float64()*2*math.Pi + s*speed/radius/1000
 			sin, cos := math.Sincos(angle)
-			sky[i] = flying(x-radius*cos, y+radius*sin, speed*sin, speed*cos)
-			sky[i].Heading, sky[i].Bank = angle*180/math.Pi, math.Atan(speed*speed/radius/9807)*180/math.Pi
+			fleet[i] = flying(x-radius*cos, y+radius*sin, speed*sin, speed*cos)
+			fleet[i].Heading, fleet[i].Bank = angle*180/math.Pi, math.Atan(speed*speed/radius/9807)*180/math.Pi
 			away := random.Float64() * 500
-			sky[i].Present = s < away || s > away+20
+			fleet[i].Present = s < away || s > away+20
 		}
-		return sky
+		return fleet
 	}
 }
 
 func TestPlannerKeepsItsPromisesInFlight(t *testing.T) {
-	for seed, radio := range []Radio{testRadio(2), testRadio(3), testRadio(6), testRadio(64), sectorRadio(3), sectorRadio(6)} {
-		sky := circling(uint64(seed), 30, 700)
-		steps := planOver(radio, 2*time.Minute, sky)
-		if !reflect.DeepEqual(steps, planOver(radio, 2*time.Minute, sky)) {
+	radios := []Radio{testRadio(2), testRadio(3), testRadio(6), testRadio(64), sectorRadio(3), sectorRadio(6)}
+	for seed, radio := range radios {
+		fleet := circling(uint64(seed), 30, 700)
+		steps := planOver(radio, 2*time.Minute, fleet)
+		if !reflect.DeepEqual(steps, planOver(radio, 2*time.Minute, fleet)) {
 			t.Errorf("%+v: a second run differs", radio)
 		}
 		if changesOf(steps) == 0 {
 			t.Errorf("%+v: nothing happened", radio)
 		}
 		for i := 1; i < len(steps); i++ {
-			if err := checkStep(radio, sky((time.Duration(i) * planStep).Seconds()), steps[i-1], steps[i]); err != nil {
+			if err := checkStep(radio, fleet((time.Duration(i) * planStep).Seconds()), steps[i-1], steps[i]); err != nil {
 				t.Fatalf("%+v, step %d: %v", radio, i, err)
 			}
 		}
 	}
 }
 
-func checkStep(radio Radio, sky []Aircraft, before, now []Link) error {
+func checkStep(radio Radio, fleet []Aircraft, before, now []Link) error {
 	used, kept := map[End]bool{}, map[[2]End]bool{}
 	for _, l := range now {
-		a, b := sky[l.A.Aircraft], sky[l.B.Aircraft]
+		a, b := fleet[l.A.Aircraft], fleet[l.B.Aircraft]
 		switch {
 		case used[l.A] || used[l.B] || max(l.A.Beam, l.B.Beam) >= radio.Beams:
 			return fmt.Errorf("%+v has a beam that is not free", l)
@@ -167,7 +169,7 @@ func checkStep(radio Radio, sky []Aircraft, before, now []Link) error {
 	}
 	for _, l := range before {
 		foreseen := l.EndsIn > 0 && l.EndsIn < 5*planStep
-		if !kept[[2]End{l.A, l.B}] && !foreseen && sky[l.A.Aircraft].Present && sky[l.B.Aircraft].Present {
+		if !kept[[2]End{l.A, l.B}] && !foreseen && fleet[l.A.Aircraft].Present && fleet[l.B.Aircraft].Present {
 			return fmt.Errorf("%+v ended without warning", l)
 		}
 	}
@@ -176,14 +178,15 @@ func checkStep(radio Radio, sky []Aircraft, before, now []Link) error {
 
 func TestHearingsMissNoPairAnywhereOnEarth(t *testing.T) {
 	random := rand.New(rand.NewPCG(3, 4))
-	var sky []Aircraft
+	var fleet []Aircraft
 	for _, centre := range []geo.Position{{Lat: 90}, {Lon: 180}, {Lat: -90}, {}, {Lat: 47, Lon: 8}} {
 		centre.Alt = 10_000
 		for range 40 {
-			sky = append(sky, Aircraft{true, geo.Pose{Position: geo.Offset(centre, random.NormFloat64()*2e5, random.NormFloat64()*2e5)}})
+			position := geo.Offset(centre, random.NormFloat64()*2e5, random.NormFloat64()*2e5)
+			fleet = append(fleet, Aircraft{true, geo.Pose{Position: position}})
 		}
 	}
-	for _, some := range [][]Aircraft{sky, sky[:40], sky[40:80]} {
+	for _, some := range [][]Aircraft{fleet, fleet[:40], fleet[40:80]} {
 		var got, want [][2]int
 		for _, h := range Hearings(some, 200_000) {
 			got = append(got, [2]int{h.A, h.B})
@@ -211,10 +214,10 @@ func BenchmarkPlanner(b *testing.B) {
 		{"two-beams", testRadio(2), 3000}, {"sectors", sectorRadio(6), 600},
 	} {
 		b.Run(c.name, func(b *testing.B) {
-			sky, p := circling(1, 1000, c.square), NewPlanner(c.radio, 1000)
-			p.Step(0, sky(0), nil)
+			fleet, p := circling(1, 1000, c.square), NewPlanner(c.radio, 1000)
+			p.Step(0, fleet(0), nil)
 			for t := planStep; b.Loop(); t += planStep {
-				p.Step(t, sky(t.Seconds()), nil)
+				p.Step(t, fleet(t.Seconds()), nil)
 				p.Links()
 			}
 			b.ReportMetric(float64(b.N)/b.Elapsed().Seconds(), "steps/s")

@@ -38,10 +38,10 @@ func planOnce(radio Radio, aircraft ...Aircraft) []Link {
 }
 
 // planOver gives the links at each step of a flight.
-func planOver(radio Radio, d time.Duration, sky func(seconds float64) []Aircraft) (steps [][]Link) {
-	p := NewPlanner(radio, len(sky(0)))
+func planOver(radio Radio, d time.Duration, fleet func(seconds float64) []Aircraft) (steps [][]Link) {
+	p := NewPlanner(radio, len(fleet(0)))
 	for t := time.Duration(0); t <= d; t += planStep {
-		p.Step(t, sky(t.Seconds()), nil)
+		p.Step(t, fleet(t.Seconds()), nil)
 		steps = append(steps, p.Links())
 	}
 	return steps
@@ -83,11 +83,11 @@ func TestPlannerKeepsToRangeAndHorizon(t *testing.T) {
 }
 
 func TestPlannerJoinsClustersThatTheNearestSixWouldNot(t *testing.T) {
-	var sky []Aircraft
+	var fleet []Aircraft
 	for i := range 16 {
-		sky = append(sky, parked(float64(i/8*150+i%3), float64(i%8)))
+		fleet = append(fleet, parked(float64(i/8*150+i%3), float64(i%8)))
 	}
-	across := slices.DeleteFunc(pairsOf(planOnce(testRadio(6), sky...)), func(p [2]int) bool { return p[0]/8 == p[1]/8 })
+	across := slices.DeleteFunc(pairsOf(planOnce(testRadio(6), fleet...)), func(p [2]int) bool { return p[0]/8 == p[1]/8 })
 	if len(across) < 2 {
 		t.Errorf("the clusters are joined by %v, want a link and a second way", across)
 	}
@@ -131,7 +131,8 @@ func TestPlannerGivesNoticeBeforeTurningABeam(t *testing.T) {
 		return []Aircraft{parked(0, 0), parked(50, 0), parked(60, 30), late}
 	})
 	wantPairs(t, steps[19], "[[0 1] [0 2] [1 2]]")
-	if at1, at19 := steps[10][1].EndsIn, steps[19][1].EndsIn; steps[9][1].EndsIn != 0 || at1 != time.Second || at19 != planStep {
+	at1, at19 := steps[10][1].EndsIn, steps[19][1].EndsIn
+	if steps[9][1].EndsIn != 0 || at1 != time.Second || at19 != planStep {
 		t.Errorf("the notice counts from %v to %v", at1, at19)
 	}
 	wantPairs(t, steps[20], "[[0 1] [0 3] [1 2]]")
@@ -139,11 +140,11 @@ func TestPlannerGivesNoticeBeforeTurningABeam(t *testing.T) {
 
 func TestPlannerMakesBeforeItBreaks(t *testing.T) {
 	// The triangle's corner 0 loses 3, which 1 can reach only by giving up a link.
-	sky := func(s float64) []Aircraft {
+	fleet := func(s float64) []Aircraft {
 		return []Aircraft{parked(0, 0), parked(20, 0), parked(-10, 5), flying(198+0.25*s, 0, 250, 0)}
 	}
 	for _, beams := range []int{2, 3} {
-		for i, links := range planOver(testRadio(beams), 12*time.Second, sky) {
+		for i, links := range planOver(testRadio(beams), 12*time.Second, fleet) {
 			if groups := countGroups(4, pairsOf(links)); groups != 1 {
 				t.Fatalf("%d beams, step %d: %v", beams, i, pairsOf(links))
 			}
@@ -152,11 +153,11 @@ func TestPlannerMakesBeforeItBreaks(t *testing.T) {
 }
 
 func TestPlannerWorksAroundACutLink(t *testing.T) {
-	sky := []Aircraft{parked(0, 0), parked(50, 0), parked(-100, 0)}
-	p := NewPlanner(testRadio(1), len(sky))
-	p.Step(0, sky, nil)
+	fleet := []Aircraft{parked(0, 0), parked(50, 0), parked(-100, 0)}
+	p := NewPlanner(testRadio(1), len(fleet))
+	p.Step(0, fleet, nil)
 	wantPairs(t, p.Links(), "[[0 1]]")
-	p.Step(planStep, sky, func(a, b int) bool { return a == 0 && b == 1 })
+	p.Step(planStep, fleet, func(a, b int) bool { return a == 0 && b == 1 })
 	wantPairs(t, p.Links(), "[[0 2]]")
 }
 
@@ -171,9 +172,9 @@ func TestSectorServesOneNeighbour(t *testing.T) {
 func TestBankedAirframeBlocksTheHighSide(t *testing.T) {
 	turning := parked(0, 0)
 	turning.Bank = 30 // the left wing is up, and hides what lies to the west
-	sky := []Aircraft{turning, parked(150, 0), parked(-150, 0), parked(0, 190)}
-	wantPairs(t, planOnce(sectorRadio(4), sky...), "[[0 1] [0 3]]")
-	wantPairs(t, planOnce(testRadio(4), sky...), "[[0 1] [0 2] [0 3]]")
+	fleet := []Aircraft{turning, parked(150, 0), parked(-150, 0), parked(0, 190)}
+	wantPairs(t, planOnce(sectorRadio(4), fleet...), "[[0 1] [0 3]]")
+	wantPairs(t, planOnce(testRadio(4), fleet...), "[[0 1] [0 2] [0 3]]")
 }
 
 func TestTurnHandsALinkToTheNextPanel(t *testing.T) {

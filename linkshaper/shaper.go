@@ -44,13 +44,13 @@ type Options struct {
 	Clock clock.Clock
 }
 
-// A Shaper makes the frames of a plant obey links. Each beam's rate and
+// A Shaper applies links to the frames of a fabric. Each beam's rate and
 // priority queues are on its aircraft. The time to send a frame, the delay and
 // the loss are in the air, where either netem or the relay carries it.
 // Its methods are safe for any goroutine.
 type Shaper struct {
 	name    string
-	plant   *fabric.Fabric
+	fabric  *fabric.Fabric
 	options Options
 
 	mu       sync.Mutex
@@ -71,14 +71,14 @@ type Shaper struct {
 
 var errShaperClosed = errors.New("the shaper is closed")
 
-// Probe tries a shaper, "auto", "netem" or "relay", on a plant of its own and says why it does not work here.
+// Probe tries a shaper, "auto", "netem" or "relay", on a fabric of its own and says why it does not work here.
 func Probe(name string) error {
-	plant, err := fabric.Build(context.Background(), fabric.Spec{Aircraft: 2, Beams: 1})
+	network, err := fabric.Build(context.Background(), fabric.Spec{Aircraft: 2, Beams: 1})
 	if err != nil {
 		return err
 	}
-	defer plant.Close()
-	s, err := Open(name, plant, Options{})
+	defer network.Close()
+	s, err := Open(name, network, Options{})
 	if err != nil {
 		return err
 	}
@@ -87,9 +87,9 @@ func Probe(name string) error {
 }
 
 // Open starts the shaper "netem" or "relay" with no beam pointed. With "auto"
-// or "" it takes netem where the kernel has it. A plant takes one shaper in its
-// life, and should get it before anything is sent on a beam.
-func Open(name string, plant *fabric.Fabric, options Options) (*Shaper, error) {
+// or "" it takes netem where the kernel has it. A fabric can only ever have one
+// shaper, and should get it before anything is sent on a beam.
+func Open(name string, network *fabric.Fabric, options Options) (*Shaper, error) {
 	options, err := options.withDefaults()
 	if err != nil {
 		return nil, err
@@ -97,7 +97,7 @@ func Open(name string, plant *fabric.Fabric, options Options) (*Shaper, error) {
 	if name, err = chooseShaper(name); err != nil {
 		return nil, err
 	}
-	s := &Shaper{name: name, plant: plant, options: options, queues: make([]*queue.Queues, len(plant.Aircraft))}
+	s := &Shaper{name: name, fabric: network, options: options, queues: make([]*queue.Queues, len(network.Aircraft))}
 	s.watched = map[int]bool{}
 	s.notified, s.altered, s.impaired = map[int]bool{}, map[int]bool{}, map[int]bool{}
 	if s.watcher, err = nlwatch.New(); err != nil {
@@ -106,7 +106,7 @@ func Open(name string, plant *fabric.Fabric, options Options) (*Shaper, error) {
 	var group errgroup.Group
 	group.SetLimit(1 + runtime.NumCPU())
 	group.Go(s.openAir)
-	for i, aircraft := range plant.Aircraft {
+	for i, aircraft := range network.Aircraft {
 		s.beams = append(s.beams, make([]beamState, len(aircraft.Beams)))
 		group.Go(func() error { return s.openQueues(i) })
 	}
@@ -119,7 +119,7 @@ func Open(name string, plant *fabric.Fabric, options Options) (*Shaper, error) {
 }
 
 func (s *Shaper) openQueues(i int) error {
-	aircraft := s.plant.Aircraft[i]
+	aircraft := s.fabric.Aircraft[i]
 	q, err := queue.Open(aircraft, s.options.Buffer)
 	if err != nil {
 		return err
@@ -130,7 +130,7 @@ func (s *Shaper) openQueues(i int) error {
 		}
 	}
 	refusals, err := q.Commit()
-	return cmp.Or(err, q.Excuse(refusals))
+	return cmp.Or(err, q.FirstUnexpected(refusals))
 }
 
 func (o Options) withDefaults() (Options, error) {
@@ -158,7 +158,8 @@ func chooseShaper(name string) (string, error) {
 	case shaperRelay:
 	case shaperNetem:
 		if err := netem.Probe(); err != nil {
-			return "", fmt.Errorf("this kernel cannot run the netem shaper: %w; use the relay shaper, or a stock kernel through `airbed vm`", err)
+			return "", fmt.Errorf("this kernel cannot run the netem shaper: %w; "+
+				"use the relay shaper, or a stock kernel through `airbed vm`", err)
 		}
 	case shaperAuto, "":
 		if netem.Probe() != nil {
@@ -173,7 +174,7 @@ func chooseShaper(name string) (string, error) {
 
 func (s *Shaper) openAir() error {
 	var beams, omnis []int
-	for _, aircraft := range s.plant.Aircraft {
+	for _, aircraft := range s.fabric.Aircraft {
 		for _, port := range aircraft.Beams {
 			beams = append(beams, port.AirIndex)
 		}
@@ -195,7 +196,7 @@ func (s *Shaper) openAir() error {
 		relayed.Beams = beams
 	}
 	if len(relayed.Beams)+len(omnis) > 0 {
-		r, err := relay.Open(s.plant.Air, relayed)
+		r, err := relay.Open(s.fabric.Air, relayed)
 		if err != nil {
 			return err
 		}
@@ -205,12 +206,12 @@ func (s *Shaper) openAir() error {
 		}
 	}
 	if s.name == shaperNetem {
-		n, err := netem.Open(s.plant.Air, netem.Options{Devices: beams, Seed: o.Seed, Fed: feeding})
+		n, err := netem.Open(s.fabric.Air, netem.Options{Devices: beams, Seed: o.Seed, Fed: feeding})
 		if err != nil {
 			return err
 		}
 		if !feeding {
-			f := &feeder{clock: o.Clock, air: s.plant.Air, beams: beams}
+			f := &feeder{clock: o.Clock, air: s.fabric.Air, beams: beams}
 			s.carriers, s.running = append(s.carriers, f), append(s.running, f)
 		}
 		s.carriers, s.running = append(s.carriers, n), append(s.running, n)
@@ -221,7 +222,7 @@ func (s *Shaper) openAir() error {
 // Name is "netem" or "relay".
 func (s *Shaper) Name() string { return s.name }
 
-// Close stops the relay and lets go of the plant, whose own Close removes the rest.
+// Close stops the relay and releases the fabric, whose own Close removes the rest.
 func (s *Shaper) Close() error {
 	s.mu.Lock()
 	defer s.mu.Unlock()

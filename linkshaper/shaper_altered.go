@@ -10,7 +10,6 @@ import (
 	"github.com/airbed-net/airbed/internal/clock"
 	"github.com/airbed-net/airbed/internal/fabric"
 	"github.com/airbed-net/airbed/linkshaper/internal/air"
-	"github.com/airbed-net/airbed/linkshaper/internal/relay"
 	"github.com/airbed-net/airbed/nodes/addr"
 )
 
@@ -27,14 +26,14 @@ type Alteration struct {
 
 // Watch makes the Shaper notice at once what other programs do to an aircraft's interfaces. Call it before
 // one runs there. Otherwise a change is found only if the kernel refuses a request because of it.
-// It is not the default, since the kernel passes each change of a rate by every watching socket on the host.
+// It is not the default, since the kernel offers each change of a rate to every subscribed socket on the host.
 func (s *Shaper) Watch(aircraft int) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.err != nil || s.watched[aircraft] {
 		return s.err
 	}
-	err := s.watcher.Add(s.plant.Aircraft[aircraft].Namespace, aircraft, s.queues[aircraft].Subscription())
+	err := s.watcher.Add(s.fabric.Aircraft[aircraft].Namespace, aircraft, s.queues[aircraft].Subscription())
 	s.watched[aircraft] = err == nil
 	return err
 }
@@ -47,7 +46,7 @@ func (s *Shaper) Alterations() (all []Alteration) {
 		return nil
 	}
 	for _, i := range slices.Sorted(maps.Keys(s.altered)) {
-		for j := range ports(s.plant.Aircraft[i]) {
+		for j := range ports(s.fabric.Aircraft[i]) {
 			name := addr.BeamName(j)
 			if j == len(s.beams[i]) {
 				name = addr.OmniName
@@ -77,7 +76,7 @@ func (s *Shaper) followChanges() {
 		if err != nil {
 			return // every later call gives it
 		}
-		// A storm of changes must leave the lock to others. The pause is for the host's threads, so it is in the host's time.
+		// A storm of changes must leave the lock to other threads, so the pause is in the host's time.
 		<-clock.After(clock.Real{}, time.Millisecond)
 	}
 }
@@ -85,7 +84,7 @@ func (s *Shaper) followChanges() {
 // readChanges passes the kernel's notifications to the queues.
 func (s *Shaper) readChanges() {
 	s.watcher.Read(func(aircraft int, m syscall.NetlinkMessage) {
-		s.queues[aircraft].Notice(m)
+		s.queues[aircraft].HandleNotification(m)
 		s.notified[aircraft] = true
 	})
 }
@@ -98,7 +97,7 @@ func (s *Shaper) adapt() error {
 	s.readChanges()
 	var paths []air.Path
 	for i := range s.notified {
-		for j, port := range ports(s.plant.Aircraft[i]) {
+		for j, port := range ports(s.fabric.Aircraft[i]) {
 			state := s.queues[i].State(j)
 			if state.Impaired {
 				s.impaired[port.AirIndex] = true
@@ -119,64 +118,4 @@ func (s *Shaper) adapt() error {
 		s.err = fmt.Errorf("the %s shaper failed to take over a beam's rate: %w", s.name, err)
 	}
 	return s.err
-}
-
-// A feeder is the relay that sends the frames of altered beams for netem, whose
-// own limit cannot tell the frames that wait from those in flight. It starts when the first needs it.
-type feeder struct {
-	clock   clock.Clock
-	air     *fabric.Namespace
-	beams   []int
-	relay   *relay.Relay
-	devices []int // that it listens on
-}
-
-func buffered(paths []air.Path) (kept []air.Path) {
-	for _, p := range paths {
-		if p.Buffer > 0 {
-			kept = append(kept, p)
-		}
-	}
-	return kept
-}
-
-func (f *feeder) Set(paths []air.Path) (err error) {
-	if paths = buffered(paths); len(paths) == 0 {
-		return nil
-	}
-	known := len(f.devices)
-	for _, p := range paths {
-		if !slices.Contains(f.devices, p.From) {
-			f.devices = append(f.devices, p.From)
-		}
-	}
-	if f.relay == nil {
-		f.relay, err = relay.Open(f.air, relay.Options{Clock: f.clock, Beams: f.beams, Only: f.devices, Feeding: true})
-	} else if len(f.devices) > known {
-		err = f.relay.ListenOnly(f.devices)
-	}
-	if err != nil {
-		return err
-	}
-	return f.relay.Set(paths)
-}
-
-func (f *feeder) Cut(paths []air.Path) error {
-	if paths = buffered(paths); len(paths) == 0 {
-		return nil
-	}
-	return f.relay.Cut(paths)
-}
-
-func (f *feeder) Load() (air.Load, error) {
-	if f.relay == nil {
-		return air.Load{}, nil
-	}
-	return f.relay.Load()
-}
-
-func (f *feeder) Close() {
-	if f.relay != nil {
-		f.relay.Close()
-	}
 }

@@ -26,7 +26,7 @@ func (r *rig) runUnwatched(aircraft int, script string) string {
 	var out strings.Builder
 	cmd := exec.Command("sh", "-ec", script)
 	cmd.Stdout, cmd.Stderr = &out, &out
-	r.must(r.plant.Aircraft[aircraft].Start(cmd))
+	r.must(r.fabric.Aircraft[aircraft].Start(cmd))
 	if err := cmd.Wait(); err != nil {
 		r.Fatalf("%s: %v\n%s", script, err, &out)
 	}
@@ -36,7 +36,8 @@ func (r *rig) runUnwatched(aircraft int, script string) string {
 // pairs gives links between aircraft 0 and 1, 2 and 3, and so on.
 func pairs(count int, channel linkshaper.Channel) (links []linkshaper.Link) {
 	for i := range count {
-		links = append(links, linkshaper.Link{A: linkshaper.End{Aircraft: 2 * i}, B: linkshaper.End{Aircraft: 2*i + 1}, Channel: channel})
+		a, b := linkshaper.End{Aircraft: 2 * i}, linkshaper.End{Aircraft: 2*i + 1}
+		links = append(links, linkshaper.Link{A: a, B: b, Channel: channel})
 	}
 	return links
 }
@@ -59,7 +60,8 @@ func (r *rig) wantRate(from, to *tap, channel linkshaper.Channel) {
 	from.send(count, sample{size: 1000})
 	burst := to.await(int(from.number))[int(from.number)-count:]
 	for i, s := range burst {
-		if took, want := s.arrived-firstSent(burst), time.Duration(i+1)*sendTime(1000, channel.Rate)+channel.Delay; took < want {
+		want := time.Duration(i+1)*sendTime(1000, channel.Rate) + channel.Delay
+		if took := s.arrived - firstSent(burst); took < want {
 			r.Fatalf("%d frames from aircraft %d took %v on %+v, want at least %v", i+1, from.id, took, channel, want)
 		}
 	}
@@ -106,7 +108,8 @@ func TestConformanceAlteredQueuesKeepTheRate(t *testing.T) {
 			r.churn(count, channel)
 		}
 		for i, change := range queueChanges {
-			if shown := r.run(2*i, "tc qdisc show dev beam0; tc class show dev beam0"); !strings.Contains(shown, change.stays) {
+			shown := r.run(2*i, "tc qdisc show dev beam0; tc class show dev beam0")
+			if !strings.Contains(shown, change.stays) {
 				r.Errorf("after %q and changes of the link, %q is not in:\n%s", change.script, change.stays, shown)
 			}
 			if _, err := r.Offered(2 * i); (err != nil) != change.replaced {
@@ -167,7 +170,8 @@ func TestConformanceChangedInterfacesStopNoOtherLink(t *testing.T) {
 		}
 		nodetest.Eventually(r.TB, func() error {
 			if s := r.stats(); s.Carried != uint64(20*(count-broken)) || s.Lost < 3 || s.HostDropped > 0 || s.Backlog > 0 {
-				return fmt.Errorf("the shaper has %+v; what a user's interface refuses is neither carried nor the host's fault", s)
+				return fmt.Errorf("the shaper has %+v; "+
+					"what a user's interface refuses is neither carried nor the host's fault", s)
 			}
 			return nil
 		})
@@ -189,7 +193,8 @@ func TestConformanceUnwatchedChangesAreFoundByTheRefusal(t *testing.T) {
 		r.churn(2, channel)
 		r.wantRate(r.beam(0), r.beam(1), channel)
 		want := []linkshaper.Alteration{
-			{Aircraft: 0, Interface: "beam0", Replaced: true}, {Aircraft: 1, Interface: "beam0"}, {Aircraft: 2, Interface: "beam0", Replaced: true},
+			{Aircraft: 0, Interface: "beam0", Replaced: true}, {Aircraft: 1, Interface: "beam0"},
+			{Aircraft: 2, Interface: "beam0", Replaced: true},
 		}
 		if got := r.Alterations(); !slices.Equal(got, want) {
 			r.Errorf("the alterations are %+v, want %+v", got, want)

@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/airbed-net/airbed/linkshaper/internal/air"
-	"github.com/airbed-net/airbed/linkshaper/internal/omni"
 )
 
 // Every moving link changes a little at every step. It is left alone until it
@@ -44,7 +43,8 @@ func (s *Shaper) Apply(links []Link) error {
 	s.round++
 	for _, l := range links {
 		if err := s.claim(l); err != nil {
-			return fmt.Errorf("the link from aircraft %d beam %d to aircraft %d beam %d: %w", l.A.Aircraft, l.A.Beam, l.B.Aircraft, l.B.Beam, err)
+			return fmt.Errorf("the link from aircraft %d beam %d to aircraft %d beam %d: %w",
+				l.A.Aircraft, l.A.Beam, l.B.Aircraft, l.B.Beam, err)
 		}
 	}
 	if err := s.apply(links); err != nil {
@@ -140,10 +140,10 @@ func (s *Shaper) commit(aircraft int) error {
 	}
 	s.readChanges()
 	s.notified[aircraft] = true
-	if s.queues[aircraft].Excuse(refusals) != nil {
+	if s.queues[aircraft].FirstUnexpected(refusals) != nil {
 		s.queues[aircraft].Inspect()
 	}
-	return s.queues[aircraft].Excuse(refusals)
+	return s.queues[aircraft].FirstUnexpected(refusals)
 }
 
 func (s *Shaper) set(paths []air.Path) error {
@@ -175,7 +175,7 @@ func (s *Shaper) point(e End, channel Channel) air.Path {
 
 func (s *Shaper) path(from End) air.Path {
 	b := s.beam(from)
-	device := func(e End) int { return s.plant.Aircraft[e.Aircraft].Beams[e.Beam].AirIndex }
+	device := func(e End) int { return s.fabric.Aircraft[e.Aircraft].Beams[e.Beam].AirIndex }
 	p := air.Path{From: device(from), To: device(b.peer), Rate: b.channel.Rate, Delay: b.channel.Delay, Loss: b.channel.Loss}
 	if from.Aircraft > b.peer.Aircraft {
 		p.Turn = 1
@@ -192,37 +192,4 @@ func differs(applied, wanted Channel) bool {
 		math.Abs(float64(applied.Rate)-float64(wanted.Rate)) >= relativeResolution*float64(wanted.Rate) ||
 		math.Abs(applied.Loss-wanted.Loss) >= max(relativeResolution*wanted.Loss, lossResolution) ||
 		certain && applied.Loss != wanted.Loss
-}
-
-// ApplyOmni makes these the only pairs in range on the omnidirectional channel. Each pair is given once.
-func (s *Shaper) ApplyOmni(pairs []Hearing) error {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.err != nil {
-		return s.err
-	}
-	if len(s.plant.Aircraft) == 0 || s.plant.Aircraft[0].Omni == nil {
-		if len(pairs) > 0 {
-			return errors.New("the aircraft were built without an omnidirectional channel")
-		}
-		return nil
-	}
-	neighbours := make([][]omni.Neighbour, len(s.beams))
-	for _, h := range pairs {
-		if err := s.checkPair(h.A, h.B, h.Delay, h.Loss); err != nil {
-			return fmt.Errorf("aircraft %d and %d on the omnidirectional channel: %w", h.A, h.B, err)
-		}
-		neighbours[h.A] = append(neighbours[h.A], omni.Neighbour{Aircraft: h.B, Delay: h.Delay, Loss: h.Loss})
-		neighbours[h.B] = append(neighbours[h.B], omni.Neighbour{Aircraft: h.A, Delay: h.Delay, Loss: h.Loss})
-	}
-	heardBy := make([]int, len(neighbours))
-	for i, inRange := range neighbours {
-		for _, n := range inRange {
-			if heardBy[n.Aircraft] == i+1 {
-				return fmt.Errorf("aircraft %d and %d are given twice on the omnidirectional channel", i, n.Aircraft)
-			}
-			heardBy[n.Aircraft] = i + 1
-		}
-	}
-	return s.relay.SetRange(neighbours)
 }

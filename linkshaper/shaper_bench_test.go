@@ -50,10 +50,10 @@ func BenchmarkShaperStart(b *testing.B) {
 			var used time.Duration
 			for b.Loop() {
 				b.StopTimer()
-				plant := nodetest.Fabric(b, fleetSpec)
+				network := nodetest.Fabric(b, fleetSpec)
 				used -= processorTime()
 				b.StartTimer()
-				s, err := linkshaper.Open(name, plant, linkshaper.Options{})
+				s, err := linkshaper.Open(name, network, linkshaper.Options{})
 				if err != nil {
 					b.Fatal(err)
 				}
@@ -82,7 +82,7 @@ func BenchmarkShaperChanges(b *testing.B) {
 	} {
 		b.Run(change.name, func(b *testing.B) {
 			benchmarkShapers(b, fleetSpec, func(b *testing.B, r *rig) {
-				for i := 0; change.name == "watched" && i < len(r.plant.Aircraft); i++ {
+				for i := 0; change.name == "watched" && i < len(r.fabric.Aircraft); i++ {
 					r.must(r.Watch(i))
 				}
 				states := [][]linkshaper.Link{change.other, fleetLinks(1, fastChannel)}
@@ -149,7 +149,7 @@ func BenchmarkShaperTCP(b *testing.B) {
 	benchmarkShapers(b, pairSpec, func(b *testing.B, r *rig) {
 		r.join(0, 1, linkshaper.Channel{Rate: 1e9, Delay: 500 * time.Microsecond})
 		r.route()
-		near, far := r.connect(r.plant.Aircraft[0].Namespace, r.plant.Aircraft[1].Namespace, addr.Beam(1, 0))
+		near, far := r.connect(r.fabric.Aircraft[0].Namespace, r.fabric.Aircraft[1].Namespace, addr.Beam(1, 0))
 		go func() {
 			for chunk := make([]byte, 1<<20); ; {
 				if _, err := near.Write(chunk); err != nil {

@@ -15,6 +15,7 @@ import (
 
 	"github.com/airbed-net/airbed/internal/fabric"
 	"github.com/airbed-net/airbed/internal/nodetest"
+	"github.com/airbed-net/airbed/internal/packetsock"
 	"github.com/airbed-net/airbed/linkshaper"
 	"github.com/airbed-net/airbed/nodes/addr"
 	"github.com/vishvananda/netlink"
@@ -25,11 +26,11 @@ var shaperNames = []string{"netem", "relay"}
 
 var netemProbe = sync.OnceValue(func() error { return linkshaper.Probe("netem") })
 
-// A rig is a plant under a shaper.
+// A rig is a fabric under a shaper.
 type rig struct {
 	testing.TB
 	*linkshaper.Shaper
-	plant *fabric.Fabric
+	fabric *fabric.Fabric
 }
 
 func onBothShapers(t *testing.T, aircraft int, options linkshaper.Options, test func(*rig)) {
@@ -42,12 +43,12 @@ func onBothShapers(t *testing.T, aircraft int, options linkshaper.Options, test 
 
 func newRig(t testing.TB, name string, spec fabric.Spec, options linkshaper.Options) *rig {
 	t.Helper()
-	r := &rig{TB: t, plant: nodetest.Fabric(t, spec)}
+	r := &rig{TB: t, fabric: nodetest.Fabric(t, spec)}
 	if name == "netem" {
 		nodetest.Need(t, "netem", netemProbe())
 	}
 	var err error
-	r.Shaper, err = linkshaper.Open(name, r.plant, options)
+	r.Shaper, err = linkshaper.Open(name, r.fabric, options)
 	r.must(err)
 	t.Cleanup(func() { r.Close() })
 	return r
@@ -68,9 +69,11 @@ func (r *rig) join(a, b int, channel linkshaper.Channel) {
 
 // route lets aircraft 0 and 1 reach each other's beam address.
 func (r *rig) route() {
-	for i, aircraft := range r.plant.Aircraft[:2] {
+	for i, aircraft := range r.fabric.Aircraft[:2] {
 		to := &net.IPNet{IP: addr.Beam(1-i, 0).AsSlice(), Mask: net.CIDRMask(32, 32)}
-		r.must(aircraft.Netlink().RouteAdd(&netlink.Route{LinkIndex: aircraft.Beams[0].Index, Dst: to, Src: addr.Beam(i, 0).AsSlice(), Scope: netlink.SCOPE_LINK}))
+		r.must(aircraft.Netlink().RouteAdd(&netlink.Route{
+			LinkIndex: aircraft.Beams[0].Index, Dst: to, Src: addr.Beam(i, 0).AsSlice(), Scope: netlink.SCOPE_LINK,
+		}))
 	}
 }
 
@@ -175,34 +178,30 @@ type tap struct {
 }
 
 func (r *rig) beam(aircraft int) *tap {
-	a := r.plant.Aircraft[aircraft]
+	a := r.fabric.Aircraft[aircraft]
 	return r.tap(a.Namespace, a.Beams[0].Index, addr.BeamMAC(aircraft, 0), aircraft)
 }
 
 func (r *rig) omni(aircraft int) *tap {
-	a := r.plant.Aircraft[aircraft]
+	a := r.fabric.Aircraft[aircraft]
 	return r.tap(a.Namespace, a.Omni.Index, addr.OmniMAC(aircraft), aircraft)
 }
 
 func (r *rig) modem(aircraft int) *tap {
-	return r.tap(r.plant.Air, r.plant.Aircraft[aircraft].Beams[0].AirIndex, addr.ModemMAC(aircraft, 0), 100+aircraft)
+	return r.tap(r.fabric.Air, r.fabric.Aircraft[aircraft].Beams[0].AirIndex, addr.ModemMAC(aircraft, 0), 100+aircraft)
 }
 
 func (r *rig) tap(in *fabric.Namespace, device int, mac net.HardwareAddr, id int) *tap {
 	t := &tap{rig: r, mac: mac, id: byte(id)}
 	r.must(in.Do(func() (err error) {
-		t.fd, err = unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0)
+		t.fd, err = packetsock.Open(packetsock.NonBlocking)
 		return err
 	}))
-	for _, option := range [][2]int{{unix.SO_RCVBUFFORCE, unix.SO_RCVBUF}, {unix.SO_SNDBUFFORCE, unix.SO_SNDBUF}} {
-		if unix.SetsockoptInt(t.fd, unix.SOL_SOCKET, option[0], 64<<20) != nil {
-			r.must(unix.SetsockoptInt(t.fd, unix.SOL_SOCKET, option[1], 64<<20))
-		}
-	}
+	packetsock.GrowReceiveBuffer(t.fd, 64<<20)
+	packetsock.GrowSendBuffer(t.fd, 64<<20)
 	r.must(unix.SetsockoptInt(t.fd, unix.SOL_SOCKET, unix.SO_TIMESTAMPNS_NEW, 1))
 	r.must(unix.SetsockoptInt(t.fd, unix.SOL_PACKET, unix.PACKET_AUXDATA, 1))
-	all := binary.NativeEndian.Uint16([]byte{0, unix.ETH_P_ALL})
-	r.must(unix.Bind(t.fd, &unix.SockaddrLinklayer{Protocol: all, Ifindex: device}))
+	r.must(packetsock.Bind(t.fd, unix.ETH_P_ALL, device))
 	file := os.NewFile(uintptr(t.fd), "tap")
 	conn, err := file.SyscallConn()
 	r.must(err)
@@ -226,7 +225,8 @@ func (t *tap) collect() {
 			continue
 		}
 		stamp := control[unix.CmsgLen(0):]
-		s.arrived = time.Duration(binary.NativeEndian.Uint64(stamp))*time.Second + time.Duration(binary.NativeEndian.Uint64(stamp[8:]))
+		seconds, nanoseconds := binary.NativeEndian.Uint64(stamp), binary.NativeEndian.Uint64(stamp[8:])
+		s.arrived = time.Duration(seconds)*time.Second + time.Duration(nanoseconds)
 		status := binary.NativeEndian.Uint32(control[unix.CmsgSpace(16)+unix.CmsgLen(0):])
 		s.tagged = status&unix.TP_STATUS_VLAN_VALID != 0 || binary.BigEndian.Uint16(frame[12:]) == unix.ETH_P_8021Q
 		if from.(*unix.SockaddrLinklayer).Pkttype == unix.PACKET_OUTGOING {

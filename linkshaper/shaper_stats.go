@@ -12,7 +12,7 @@ import (
 // count a modem's frames, nor those from a beam that is not pointed.
 type Stats struct {
 	Carried      uint64 `json:"carried"`
-	Lost         uint64 `json:"lost"`          // by the model: to a loss draw, a break, or an interface that cannot take them
+	Lost         uint64 `json:"lost"`          // by the model: at random, in a break, or at a changed interface
 	QueueDropped uint64 `json:"queue_dropped"` // by the model: at a full buffer, or queued when a link broke
 	HostDropped  uint64 `json:"host_dropped"`  // against the model, because the host did not keep up
 
@@ -44,7 +44,7 @@ func (s *Stats) count(load air.Load, impaired map[int]bool) {
 // call at each step. It lets Apply go ahead between one aircraft and the next.
 func (s *Shaper) Stats() (Stats, error) {
 	var stats Stats
-	for i := range s.plant.Aircraft {
+	for i := range s.fabric.Aircraft {
 		if err := s.readQueues(i, &stats); err != nil {
 			return Stats{}, err
 		}

@@ -45,7 +45,9 @@ func (r *rig) bestOf(what string, limit time.Duration, measure func() time.Durat
 func TestConformanceDelay(t *testing.T) {
 	onBothShapers(t, 2, linkshaper.Options{}, func(r *rig) {
 		taps := []*tap{r.beam(0), r.beam(1)}
-		for _, channel := range []linkshaper.Channel{{Rate: 1e9, Delay: 20 * time.Millisecond}, {Rate: 5e5, Delay: 3 * time.Millisecond}} {
+		for _, channel := range []linkshaper.Channel{
+			{Rate: 1e9, Delay: 20 * time.Millisecond}, {Rate: 5e5, Delay: 3 * time.Millisecond},
+		} {
 			r.join(0, 1, channel)
 			want := channel.Delay + sendTime(1000, channel.Rate)
 			for i, from := range taps {
@@ -115,7 +117,8 @@ func TestRelayLosesTheSameFramesForTheSameSeed(t *testing.T) {
 		}
 		return numbers
 	}
-	if first, again, other := survivors(1), survivors(1), survivors(2); !slices.Equal(first, again) || slices.Equal(first, other) {
+	first, again, other := survivors(1), survivors(1), survivors(2)
+	if !slices.Equal(first, again) || slices.Equal(first, other) {
 		t.Errorf("seeds 1, 1 and 2 let through\n%v\n%v\n%v", first, again, other)
 	}
 }
@@ -137,7 +140,9 @@ func changeUnderFlow(r *rig) {
 	nodetest.Eventually(r.TB, func() error {
 		const changes, each = 100, 4
 		for range changes {
-			r.join(0, 1, linkshaper.Channel{Rate: 2e6 << random.IntN(8), Delay: time.Duration(random.IntN(20000)) * time.Microsecond})
+			r.join(0, 1, linkshaper.Channel{
+				Rate: 2e6 << random.IntN(8), Delay: time.Duration(random.IntN(20000)) * time.Microsecond,
+			})
 			a.send(each, sample{size: 500})
 			time.Sleep(time.Millisecond) // spreads the changes over frames at every stage
 		}
@@ -209,7 +214,8 @@ func TestConformanceModemIsNextDoor(t *testing.T) {
 			a.await(exchanges)
 			nodetest.Eventually(r.TB, func() error {
 				in, _ := modem.seen()
-				if got := len(slices.DeleteFunc(slices.Clone(in), func(s sample) bool { return s.size != 100 })); got != 2*exchanges {
+				got := len(slices.DeleteFunc(slices.Clone(in), func(s sample) bool { return s.size != 100 }))
+				if got != 2*exchanges {
 					return fmt.Errorf("the modem has %d frames, want %d", got, 2*exchanges)
 				}
 				return nil
@@ -236,7 +242,7 @@ func TestConformanceModemIsNextDoor(t *testing.T) {
 
 // talkToModem shows that frames reach the air's own sockets, and not only its taps.
 func (r *rig) talkToModem() {
-	near, far := r.connect(r.plant.Aircraft[0].Namespace, r.plant.Air, addr.Modem(0, 0))
+	near, far := r.connect(r.fabric.Aircraft[0].Namespace, r.fabric.Air, addr.Modem(0, 0))
 	near.Close()
 	far.Close()
 }
@@ -245,7 +251,10 @@ func (r *rig) connect(from, to *fabric.Namespace, address netip.Addr) (near, far
 	var listener net.Listener
 	r.must(to.Do(func() (err error) { listener, err = net.Listen("tcp4", address.String()+":0"); return }))
 	defer listener.Close()
-	r.must(from.Do(func() (err error) { near, err = net.DialTimeout("tcp4", listener.Addr().String(), time.Minute); return }))
+	r.must(from.Do(func() (err error) {
+		near, err = net.DialTimeout("tcp4", listener.Addr().String(), time.Minute)
+		return err
+	}))
 	far, err := listener.Accept()
 	r.must(err)
 	r.Cleanup(func() { near.Close(); far.Close() })
@@ -307,7 +316,7 @@ func TestConformanceTCP(t *testing.T) {
 		channel := linkshaper.Channel{Rate: 5e7, Delay: time.Millisecond, Loss: 0.005}
 		r.join(0, 1, channel)
 		r.route()
-		near, far := r.connect(r.plant.Aircraft[0].Namespace, r.plant.Aircraft[1].Namespace, addr.Beam(1, 0))
+		near, far := r.connect(r.fabric.Aircraft[0].Namespace, r.fabric.Aircraft[1].Namespace, addr.Beam(1, 0))
 		want := make([]byte, 1<<20)
 		rand.NewChaCha8([32]byte{}).Read(want)
 		began := time.Now()
@@ -327,7 +336,7 @@ func TestConformanceNetemIsInTheAir(t *testing.T) {
 	t.Run("netem", func(t *testing.T) {
 		r := newRig(t, "netem", fabric.Spec{Aircraft: 2, Beams: 1}, linkshaper.Options{})
 		r.join(0, 1, fastChannel)
-		qdiscs, err := r.plant.Air.Netlink().QdiscList(nil)
+		qdiscs, err := r.fabric.Air.Netlink().QdiscList(nil)
 		r.must(err)
 		if netems := slices.DeleteFunc(qdiscs, func(q netlink.Qdisc) bool { return q.Type() != "netem" }); len(netems) != 2 {
 			t.Errorf("one link has the netem qdiscs %v", netems)
@@ -337,7 +346,8 @@ func TestConformanceNetemIsInTheAir(t *testing.T) {
 
 func TestAutoTakesNetemWhereItWorks(t *testing.T) {
 	r := newRig(t, "auto", fabric.Spec{Aircraft: 1, Beams: 1}, linkshaper.Options{})
-	if err := netemProbe(); (r.Shaper.Name() == "netem") != (err == nil) || err != nil && !strings.Contains(err.Error(), "relay") {
+	err := netemProbe()
+	if (r.Shaper.Name() == "netem") != (err == nil) || err != nil && !strings.Contains(err.Error(), "relay") {
 		t.Errorf("auto chose %s, and probing netem gave: %v", r.Shaper.Name(), err)
 	}
 	r.must(linkshaper.Probe("relay"))
@@ -345,15 +355,17 @@ func TestAutoTakesNetemWhereItWorks(t *testing.T) {
 
 func TestSmallChangesWaitUntilTheyAddUp(t *testing.T) {
 	r := newRig(t, "relay", fabric.Spec{Aircraft: 2, Beams: 1}, linkshaper.Options{})
-	aircraft := r.plant.Aircraft[0]
+	aircraft := r.fabric.Aircraft[0]
 	applied := func(rate uint64) uint64 {
 		r.join(0, 1, linkshaper.Channel{Rate: rate})
-		classes, err := aircraft.Netlink().ClassList(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: aircraft.Beams[0].Index}}, 0)
+		beam := &netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: aircraft.Beams[0].Index}}
+		classes, err := aircraft.Netlink().ClassList(beam, 0)
 		r.must(err)
 		i := slices.IndexFunc(classes, func(c netlink.Class) bool { return c.Attrs().Handle == netlink.MakeHandle(1, 1) })
 		return classes[i].(*netlink.HtbClass).Rate
 	}
-	if first, second, third := applied(10_000_000), applied(10_006_000), applied(10_012_000); first != second || second >= third {
+	first, second, third := applied(10_000_000), applied(10_006_000), applied(10_012_000)
+	if first != second || second >= third {
 		t.Errorf("the kernel's rate went %d, %d, %d", first, second, third)
 	}
 }
@@ -366,7 +378,7 @@ func TestShaperRefusesBadInputAndCarriesOn(t *testing.T) {
 	}
 	apply := func(links ...linkshaper.Link) error { return r.Apply(links) }
 	open := func(name string, options linkshaper.Options) error {
-		_, err := linkshaper.Open(name, r.plant, options)
+		_, err := linkshaper.Open(name, r.fabric, options)
 		return err
 	}
 	for want, err := range map[string]error{

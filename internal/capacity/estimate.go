@@ -57,7 +57,8 @@ func (f Fleet) Needs(resource Resource) uint64 {
 		return uint64(40 + 8*processes)
 	case Memory:
 		// Every router holds a database of all the others.
-		return 100*mB + 400*kB*uint64(f.Aircraft) + 100*kB*uint64(f.Beams) + 3*mB*uint64(processes) + 20*kB*uint64(routers)*uint64(routers)
+		databases := 20 * kB * uint64(routers) * uint64(routers)
+		return 100*mB + 400*kB*uint64(f.Aircraft) + 100*kB*uint64(f.Beams) + 3*mB*uint64(processes) + databases
 	}
 	return 0
 }
@@ -80,7 +81,7 @@ func (f Fleet) Room(l Limit) int {
 // Check refuses a fleet that the host cannot hold, and says what would help.
 // A full neighbour table only slows a testbed, so that is left to 'airbed doctor'.
 func (h Host) Check(f Fleet) error {
-	var lacks strings.Builder
+	var shortages strings.Builder
 	room := f.Aircraft
 	for _, l := range h.Limits() {
 		need := f.Needs(l.Resource)
@@ -89,16 +90,18 @@ func (h Host) Check(f Fleet) error {
 		}
 		room = min(room, f.Room(l))
 		if l.Resource == Memory {
-			fmt.Fprintf(&lacks, "\n  memory: about %s needed, but %s", gibibytes(need), l.Source)
+			fmt.Fprintf(&shortages, "\n  memory: about %s needed, but %s", gibibytes(need), l.Source)
 		} else {
-			fmt.Fprintf(&lacks, "\n  %s: about %d needed, but %s; raise it with: %s", l.Resource, need, l.Source, l.Raise(2*need))
+			fmt.Fprintf(&shortages, "\n  %s: about %d needed, but %s; raise it with: %s",
+				l.Resource, need, l.Source, l.Raise(2*need))
 		}
 	}
-	if lacks.Len() == 0 {
+	if shortages.Len() == 0 {
 		return nil
 	}
-	return fmt.Errorf("%d aircraft with stack %s are too many for this machine, so nothing was built:%s\nThere is room for about %d; --aircraft N keeps fewer. %s=1 tries all the same",
-		f.Aircraft, f.Stack, &lacks, room, OverrideEnv)
+	return fmt.Errorf("%d aircraft with stack %s are too many for this machine, so nothing was built:%s\n"+
+		"There is room for about %d; --aircraft N keeps fewer. %s=1 tries all the same",
+		f.Aircraft, f.Stack, &shortages, room, OverrideEnv)
 }
 
 // OverrideEnv names the environment variable that, if not empty, lets a testbed start whatever the estimate.

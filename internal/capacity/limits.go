@@ -41,7 +41,10 @@ func ThisHost() Host {
 		_ = unix.Getrlimit(resource, &l) // unknown is unlimited
 		return l
 	}
-	return Host{Files: os.DirFS("/"), Root: os.Geteuid() == 0, OpenFiles: limit(unix.RLIMIT_NOFILE).Max, Processes: limit(unix.RLIMIT_NPROC).Cur}
+	return Host{
+		Files: os.DirFS("/"), Root: os.Geteuid() == 0,
+		OpenFiles: limit(unix.RLIMIT_NOFILE).Max, Processes: limit(unix.RLIMIT_NPROC).Cur,
+	}
 }
 
 // A Limit is one bound on a resource.
@@ -56,7 +59,7 @@ type Limit struct {
 // Limits gives the tightest limit on each resource. It leaves out those that
 // cannot be read, as the neighbour table's cannot inside a container.
 func (h Host) Limits() (tightest []Limit) {
-	for _, l := range slices.Concat(h.kernelLimits(), h.groupLimits()) {
+	for _, l := range slices.Concat(h.kernelLimits(), h.cgroupLimits()) {
 		if i := slices.IndexFunc(tightest, func(other Limit) bool { return other.Resource == l.Resource }); i < 0 {
 			tightest = append(tightest, l)
 		} else if l.Free < tightest[i].Free {
@@ -95,10 +98,13 @@ func (h Host) kernelLimits() (all []Limit) {
 	return all
 }
 
-// groupLimits reads both versions of control groups.
-func (h Host) groupLimits() (all []Limit) {
-	for _, group := range h.controlGroups() {
-		for _, names := range [][3]string{{"memory.max", "memory.current", ""}, {"memory.limit_in_bytes", "memory.usage_in_bytes", "total_"}} {
+// cgroupLimits reads both versions of control groups.
+func (h Host) cgroupLimits() (all []Limit) {
+	for _, group := range h.cgroups() {
+		for _, names := range [][3]string{
+			{"memory.max", "memory.current", ""},                         // version 2
+			{"memory.limit_in_bytes", "memory.usage_in_bytes", "total_"}, // version 1
+		} {
 			file := group + "/" + names[0]
 			if have, found := h.number(file, ""); found {
 				used, _ := h.number(group+"/"+names[1], "")
@@ -113,16 +119,18 @@ func (h Host) groupLimits() (all []Limit) {
 		}
 		if have, found := h.number(group+"/pids.max", ""); found {
 			used, _ := h.number(group+"/pids.current", "")
-			all = append(all, Limit{Processes, fmt.Sprintf("/%s/pids.max is %d, with %d in use", group, have, used), have - min(have, used), func(need uint64) string {
-				return fmt.Sprintf("echo %d | %s '/%s/pids.max'", used+need, h.sudo("tee"), strings.ReplaceAll(group, "'", `'\''`))
+			source := fmt.Sprintf("/%s/pids.max is %d, with %d in use", group, have, used)
+			all = append(all, Limit{Processes, source, have - min(have, used), func(need uint64) string {
+				escaped := strings.ReplaceAll(group, "'", `'\''`)
+				return fmt.Sprintf("echo %d | %s '/%s/pids.max'", used+need, h.sudo("tee"), escaped)
 			}})
 		}
 	}
 	return all
 }
 
-// controlGroups gives the folders of this process's groups and of those above them.
-func (h Host) controlGroups() (groups []string) {
+// cgroups gives the folders of this process's groups and of those above them.
+func (h Host) cgroups() (groups []string) {
 	const top = "sys/fs/cgroup"
 	memberships, _ := fs.ReadFile(h.Files, "proc/self/cgroup")
 	for line := range strings.Lines(string(memberships)) {

@@ -13,12 +13,14 @@ import (
 // process left closing would otherwise keep the namespace, with every interface and queue,
 // for up to two minutes. The kernel needs CONFIG_INET_DIAG_DESTROY.
 func (n *Namespace) AbortConnections() error {
-	const idOffset, idSize = 4, 48                                                        // of struct inet_diag_sockid, in struct inet_diag_msg
+	// Where struct inet_diag_sockid is in struct inet_diag_msg.
+	const idOffset, idSize = 4, 48
 	const states = math.MaxUint32 &^ (1<<unix.BPF_TCP_LISTEN | 1<<unix.BPF_TCP_TIME_WAIT) // these two hold nothing
 	ask := func(kind, flags int, id []byte) ([][]byte, error) {
 		request := nl.NewNetlinkRequest(kind, flags)
 		// This is struct inet_diag_req_v2.
-		request.AddRawData(append(binary.NativeEndian.AppendUint32([]byte{unix.AF_INET, unix.IPPROTO_TCP, 0, 0}, states), id...))
+		header := binary.NativeEndian.AppendUint32([]byte{unix.AF_INET, unix.IPPROTO_TCP, 0, 0}, states)
+		request.AddRawData(append(header, id...))
 		return request.Execute(unix.NETLINK_SOCK_DIAG, 0)
 	}
 	return n.Do(func() error {

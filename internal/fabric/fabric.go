@@ -1,4 +1,4 @@
-// Package fabric builds what a testbed stands on: a network namespace for each
+// Package fabric builds a testbed's network: a network namespace for each
 // aircraft, one more for the air, and a veth pair between them for each beam.
 // A beam's pair lives as long as the testbed; a shaper decides where its frames
 // go. Nothing is made in the caller's namespace, and no namespace has a way out.
@@ -19,14 +19,15 @@ import (
 	"golang.org/x/sync/errgroup"
 )
 
-// Spec says how large a plant is.
+// Spec says how large a fabric is.
 type Spec struct {
 	Aircraft int
 	Beams    int  // on each aircraft
 	Omni     bool // whether aircraft have an omni0
 	// BeamsOf, if set, gives each aircraft its own number of beams, up to Beams.
 	BeamsOf []int
-	// Hooks gives each beam a clsact qdisc, for tc filters. To add one later, the kernel stops the beam and empties its queues.
+	// Hooks gives each beam a clsact qdisc, for tc filters.
+	// Adding one later would make the kernel stop the beam and empty its queues.
 	Hooks bool
 }
 
@@ -51,48 +52,48 @@ type Port struct {
 	AirIndex int // in the air
 }
 
-// Build makes a plant. After an error nothing of it is left.
+// Build makes a fabric. After an error nothing of it is left.
 func Build(ctx context.Context, spec Spec) (built *Fabric, err error) {
 	if spec.Aircraft > addr.MaxAircraft || spec.Beams > addr.MaxBeams {
 		return nil, fmt.Errorf("%d aircraft with %d beams each is past the limit of %d with %d",
 			spec.Aircraft, spec.Beams, addr.MaxAircraft, addr.MaxBeams)
 	}
-	p := &Fabric{Aircraft: make([]*Aircraft, spec.Aircraft)}
+	f := &Fabric{Aircraft: make([]*Aircraft, spec.Aircraft)}
 	defer func() {
 		if err != nil {
-			p.Close()
+			f.Close()
 			built = nil
 		}
 	}()
-	if p.Air, err = newHost(false); err != nil {
+	if f.Air, err = newConfiguredNamespace(false); err != nil {
 		return nil, err
 	}
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(2 * runtime.NumCPU())
-	for i := range p.Aircraft {
+	for i := range f.Aircraft {
 		group.Go(func() error {
 			if err := ctx.Err(); err != nil {
 				return err
 			}
-			if err := p.addAircraft(i, spec); err != nil {
+			if err := f.addAircraft(i, spec); err != nil {
 				return fmt.Errorf("build aircraft %d: %w", i+1, err)
 			}
 			return nil
 		})
 	}
 	if err := group.Wait(); err != nil {
-		return p, err
+		return f, err
 	}
-	for i, a := range p.Aircraft {
+	for i, a := range f.Aircraft {
 		if err := a.awaitCarrier(); err != nil {
-			return p, fmt.Errorf("build aircraft %d: %w", i+1, err)
+			return f, fmt.Errorf("build aircraft %d: %w", i+1, err)
 		}
 	}
-	return p, nil
+	return f, nil
 }
 
 // awaitCarrier waits for the kernel to notice that the far ends are up. Until
-// then, the end of a pair that was raised first drops all that it is given.
+// then, the end of a pair that was brought up first drops all that it is given.
 func (a *Aircraft) awaitCarrier() error {
 	waiting := func(link netlink.Link) bool { return link.Type() == "veth" && link.Attrs().OperState != netlink.OperUp }
 	var host clock.Real // a kernel worker raises the carrier, whatever the scenario's time
@@ -107,9 +108,9 @@ func (a *Aircraft) awaitCarrier() error {
 	return errors.New("its beams did not come up")
 }
 
-// Close lets go of every namespace.
-func (p *Fabric) Close() {
-	for _, a := range p.Aircraft {
+// Close releases every namespace.
+func (f *Fabric) Close() {
+	for _, a := range f.Aircraft {
 		if a != nil {
 			a.Close()
 			for _, host := range a.hosts {
@@ -117,17 +118,17 @@ func (p *Fabric) Close() {
 			}
 		}
 	}
-	if p.Air != nil {
-		p.Air.Close()
+	if f.Air != nil {
+		f.Air.Close()
 	}
 }
 
-// newHost makes a namespace whose settings do not depend on the host's, which
+// newConfiguredNamespace makes a namespace whose settings do not depend on the host's, which
 // a new namespace would otherwise inherit.
-func newHost(routes bool) (*Namespace, error) {
+func newConfiguredNamespace(forwards bool) (*Namespace, error) {
 	// The air must not answer ARP for a modem on another beam; aircraft answer for any of their addresses.
 	forward, ignoreARP := "0", "2"
-	if routes {
+	if forwards {
 		forward, ignoreARP = "1", "0"
 	}
 	n, err := NewNamespace()

@@ -15,13 +15,13 @@ import (
 )
 
 func TestEveryBeamReachesItsModem(t *testing.T) {
-	plant := nodetest.Fabric(t, fabric.Spec{Aircraft: 3, Beams: 2, Omni: true})
+	network := nodetest.Fabric(t, fabric.Spec{Aircraft: 3, Beams: 2, Omni: true})
 	var listener net.Listener
-	if err := plant.Air.Do(func() (err error) { listener, err = net.Listen("tcp4", ":854"); return }); err != nil {
+	if err := network.Air.Do(func() (err error) { listener, err = net.Listen("tcp4", ":854"); return }); err != nil {
 		t.Fatal(err)
 	}
 	defer listener.Close()
-	for i, aircraft := range plant.Aircraft {
+	for i, aircraft := range network.Aircraft {
 		for b, port := range aircraft.Beams {
 			link, err := aircraft.Netlink().LinkByIndex(port.Index)
 			if err != nil || link.Attrs().Name != addr.BeamName(b) || link.Attrs().ParentIndex != port.AirIndex {
@@ -51,11 +51,11 @@ func TestPlantLeavesTheHostAloneAndHasNoWayOut(t *testing.T) {
 		return names
 	}
 	before := names()
-	plant := nodetest.Fabric(t, fabric.Spec{Aircraft: 2, Beams: 1})
+	network := nodetest.Fabric(t, fabric.Spec{Aircraft: 2, Beams: 1})
 	if after := names(); !slices.Equal(before, after) {
 		t.Errorf("host interfaces went from %v to %v", before, after)
 	}
-	for _, n := range []*fabric.Namespace{plant.Air, plant.Aircraft[0].Namespace} {
+	for _, n := range []*fabric.Namespace{network.Air, network.Aircraft[0].Namespace} {
 		if routes, err := n.Netlink().RouteGet(net.ParseIP("192.0.2.1")); err == nil {
 			t.Errorf("a route leads out: %v", routes)
 		}

@@ -41,9 +41,9 @@ func (a *Aircraft) AddLAN(subnets []netip.Prefix) error {
 	return nil
 }
 
-// AddHost wires a new namespace to the gateway's lan0, and routes all its traffic there. It lasts as long as the plant.
+// AddHost wires a new namespace to the gateway's lan0, and routes all its traffic there. It lasts as long as the fabric.
 func (a *Aircraft) AddHost(address netip.Prefix) (*Namespace, error) {
-	host, err := newHost(false)
+	host, err := newConfiguredNamespace(false)
 	if err != nil {
 		return nil, err
 	}
@@ -51,8 +51,8 @@ func (a *Aircraft) AddHost(address netip.Prefix) (*Namespace, error) {
 	port := vethEnd{in: a.Namespace, index: lanIndex + len(a.hosts), name: "host" + strconv.Itoa(len(a.hosts))}
 	pairs := [][2]vethEnd{{port, {in: host, index: firstIndex, name: hostInterface}}}
 	for _, step := range []func() error{
-		func() error { return a.Do(func() error { return raise(pairs, 0) }) },
-		func() error { return host.Do(func() error { return raise(pairs, 1) }) },
+		func() error { return a.Do(func() error { return bringUp(pairs, 0) }) },
+		func() error { return host.Do(func() error { return bringUp(pairs, 1) }) },
 		func() error { return a.netlink.LinkSetMTU(device(port.index), addr.IPMTU) },
 		func() error { return host.netlink.LinkSetMTU(device(firstIndex), addr.IPMTU) },
 		a.awaitCarrier,

@@ -25,7 +25,7 @@ func NewNamespace() (*Namespace, error) {
 	done := make(chan error)
 	go func() {
 		// A namespace belongs to a thread. This one stays locked until it is
-		// home again, so no other goroutine can find itself in the new one.
+		// back in the first, so no other goroutine can find itself in the new one.
 		runtime.LockOSThread()
 		home, err := netns.Get()
 		if err != nil {
@@ -82,7 +82,7 @@ func (n *Namespace) Sysctl(pairs ...string) error {
 	})
 }
 
-// Close lets go of the namespace. The kernel removes it, and its interfaces,
+// Close releases the namespace. The kernel removes it, and its interfaces,
 // once no process or socket is left inside.
 func (n *Namespace) Close() {
 	n.netlink.Close()

@@ -7,7 +7,7 @@ import (
 )
 
 // Transmitter opens a packet socket that sends on the aircraft's interfaces and
-// hears nothing. It works from any namespace, so a radio in the air can hold it.
+// receives nothing. It works from any namespace, so a radio in the air can hold it.
 func (a *Aircraft) Transmitter() (*os.File, error) {
 	var fd int
 	err := a.Do(func() (err error) {

@@ -38,13 +38,13 @@ type vethEnd struct {
 	mac   net.HardwareAddr
 }
 
-func (p *Fabric) addAircraft(i int, spec Spec) error {
-	n, err := newHost(true)
+func (f *Fabric) addAircraft(i int, spec Spec) error {
+	n, err := newConfiguredNamespace(true)
 	if err != nil {
 		return err
 	}
 	a := &Aircraft{Namespace: n}
-	p.Aircraft[i] = a
+	f.Aircraft[i] = a
 	if err := n.addAddress(loopbackIndex, addr.Aircraft(i), 32); err != nil {
 		return err
 	}
@@ -57,7 +57,7 @@ func (p *Fabric) addAircraft(i int, spec Spec) error {
 		a.Beams = append(a.Beams, port)
 		pairs = append(pairs, [2]vethEnd{
 			{n, port.Index, addr.BeamName(b), addr.BeamMAC(i, b)},
-			{p.Air, port.AirIndex, addr.AirName(i, b), addr.ModemMAC(i, b)},
+			{f.Air, port.AirIndex, addr.AirName(i, b), addr.ModemMAC(i, b)},
 		})
 	}
 	if spec.Omni {
@@ -65,11 +65,11 @@ func (p *Fabric) addAircraft(i int, spec Spec) error {
 		a.Omni = &port
 		pairs = append(pairs, [2]vethEnd{
 			{n, port.Index, addr.OmniName, addr.OmniMAC(i)},
-			{p.Air, port.AirIndex, addr.AirOmniName(i), addr.ModemMAC(i, omniSlot)},
+			{f.Air, port.AirIndex, addr.AirOmniName(i), addr.ModemMAC(i, omniSlot)},
 		})
 	}
-	for side, in := range []*Namespace{n, p.Air} {
-		if err := in.Do(func() error { return raise(pairs, side) }); err != nil {
+	for side, in := range []*Namespace{n, f.Air} {
+		if err := in.Do(func() error { return bringUp(pairs, side) }); err != nil {
 			return err
 		}
 	}
@@ -77,9 +77,9 @@ func (p *Fabric) addAircraft(i int, spec Spec) error {
 		err := errors.Join(
 			n.addAddress(port.Index, addr.Beam(i, b), 32),
 			n.addAddress(port.Index, addr.Router(i, b), 30),
-			p.Air.addAddress(port.AirIndex, addr.Modem(i, b), 30),
+			f.Air.addAddress(port.AirIndex, addr.Modem(i, b), 30),
 			n.addNeighbour(port.Index, addr.Modem(i, b), addr.ModemMAC(i, b)),
-			p.Air.addNeighbour(port.AirIndex, addr.Router(i, b), addr.BeamMAC(i, b)),
+			f.Air.addNeighbour(port.AirIndex, addr.Router(i, b), addr.BeamMAC(i, b)),
 		)
 		if err != nil {
 			return fmt.Errorf("address %s: %w", addr.BeamName(b), err)
@@ -95,8 +95,8 @@ func (p *Fabric) addAircraft(i int, spec Spec) error {
 	return nil
 }
 
-// raise brings up one side of each pair, from inside that side's namespace. The first side makes the pairs.
-func raise(pairs [][2]vethEnd, side int) error {
+// bringUp brings up one side of each pair, from inside that side's namespace. The first side makes the pairs.
+func bringUp(pairs [][2]vethEnd, side int) error {
 	fd, err := ioctlSocket()
 	if err != nil {
 		return err
@@ -160,5 +160,7 @@ func (n *Namespace) addAddress(index int, a netip.Addr, bits int) error {
 
 // addNeighbour adds a permanent entry, which does not count against the host-wide limit.
 func (n *Namespace) addNeighbour(index int, a netip.Addr, mac net.HardwareAddr) error {
-	return n.netlink.NeighSet(&netlink.Neigh{LinkIndex: index, IP: a.AsSlice(), HardwareAddr: mac, State: netlink.NUD_PERMANENT})
+	return n.netlink.NeighSet(&netlink.Neigh{
+		LinkIndex: index, IP: a.AsSlice(), HardwareAddr: mac, State: netlink.NUD_PERMANENT,
+	})
 }

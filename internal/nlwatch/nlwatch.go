@@ -129,7 +129,7 @@ func (s Subscription) filter() (code []bpf.Instruction) {
 	}
 	acceptTypes(s.Always)
 	code = append(code, bpf.LoadAbsolute{Off: portOffset, Size: 4})
-	when(bpf.JumpEqual, 0, drop) // the kernel's own doing
+	when(bpf.JumpEqual, 0, drop) // a change that the kernel made itself
 	when(bpf.JumpEqual, word(s.Except), drop)
 	if s.OnlyPIDs {
 		when(bpf.JumpBitsSet, word(1<<31), drop)
@@ -189,7 +189,7 @@ func (w *Watcher) drain(fd, id int, visit func(id int, m syscall.NetlinkMessage)
 	}
 }
 
-// Close ends Wait, and lets go of the namespaces.
+// Close ends Wait, and releases the namespaces.
 func (w *Watcher) Close() {
 	w.mu.Lock()
 	defer w.mu.Unlock()

@@ -33,12 +33,12 @@ func Fabric(t testing.TB, spec fabric.Spec) *fabric.Fabric {
 	probe, err := fabric.NewNamespace()
 	Need(t, "root", err)
 	probe.Close()
-	plant, err := fabric.Build(t.Context(), spec)
+	network, err := fabric.Build(t.Context(), spec)
 	if err != nil {
 		t.Fatal(err)
 	}
-	t.Cleanup(plant.Close)
-	return plant
+	t.Cleanup(network.Close)
+	return network
 }
 
 // Sample gives the path of a file under AIRBED_SAMPLES, and skips without that folder.

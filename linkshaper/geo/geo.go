@@ -1,4 +1,4 @@
-// Package geo is geometry on and above the WGS-84 ellipsoid.
+// Package geo is geometry on and above the WGS-84 ellipsoid. It is for users.
 package geo
 
 // A Position is a point in WGS-84: degrees north and east, and metres up.

@@ -32,7 +32,8 @@ func (p Position) ECEF() Vector {
 func (v Vector) Position() Position {
 	axis := math.Hypot(v.X, v.Y)
 	sin, cos := math.Sincos(math.Atan2(v.Z*EquatorRadius, axis*PolarRadius))
-	lat := math.Atan2(v.Z+eccentricity2/(1-eccentricity2)*PolarRadius*sin*sin*sin, axis-eccentricity2*EquatorRadius*cos*cos*cos)
+	lat := math.Atan2(v.Z+eccentricity2/(1-eccentricity2)*PolarRadius*sin*sin*sin,
+		axis-eccentricity2*EquatorRadius*cos*cos*cos)
 	sinLat, cosLat := math.Sincos(lat)
 	alt := axis*cosLat + v.Z*sinLat - EquatorRadius*EquatorRadius/primeRadius(sinLat)
 	return Position{lat / degree, math.Atan2(v.Y, v.X) / degree, alt}

@@ -1,6 +1,6 @@
 // Package addr derives every address, interface name and label of a testbed
 // from an aircraft's index, which is its place in the scenario counted from 0.
-// Nothing is allocated, so a capture can be read without a table.
+// Nothing is allocated, so a capture can be read without a table. It is for users.
 package addr
 
 import (

@@ -18,14 +18,15 @@ func Compile(ctx context.Context, expression string) ([]bpf.RawInstruction, erro
 	// Reading an empty capture of Ethernet needs no privilege, where naming an interface would.
 	emptyCapture := []byte{0xd4, 0xc3, 0xb2, 0xa1, 2, 0, 4, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0xff, 0xff, 0, 0, 1, 0, 0, 0}
 	cmd := exec.CommandContext(ctx, "tcpdump", "-r", "-", "-ddd", "--", expression)
-	var complaint bytes.Buffer
-	cmd.Stdin, cmd.Stderr = bytes.NewReader(emptyCapture), &complaint
+	var stderr bytes.Buffer
+	cmd.Stdin, cmd.Stderr = bytes.NewReader(emptyCapture), &stderr
 	listing, err := cmd.Output()
 	if errors.Is(err, exec.ErrNotFound) {
 		return nil, errors.New("a capture filter needs tcpdump: apt-get install tcpdump")
 	} else if err != nil {
-		lines := strings.Split(strings.TrimSpace(complaint.String()), "\n")
-		return nil, fmt.Errorf("filter %q: %s; see 'man pcap-filter'", expression, strings.TrimPrefix(lines[len(lines)-1], "tcpdump: "))
+		lines := strings.Split(strings.TrimSpace(stderr.String()), "\n")
+		reason := strings.TrimPrefix(lines[len(lines)-1], "tcpdump: ")
+		return nil, fmt.Errorf("filter %q: %s; see 'man pcap-filter'", expression, reason)
 	}
 	var program []bpf.RawInstruction
 	for _, line := range strings.Split(strings.TrimSpace(string(listing)), "\n")[1:] {
@@ -43,7 +44,7 @@ func Compile(ctx context.Context, expression string) ([]bpf.RawInstruction, erro
 type Filter struct {
 	vm         *bpf.VM
 	seesLabels bool
-	bare       []byte
+	unlabelled []byte
 }
 
 const (
@@ -72,8 +73,8 @@ func (f *Filter) matches(data []byte) bool {
 		return true
 	}
 	if at := afterLabels(data); !f.seesLabels && at > etherHeader {
-		f.bare = append(append(append(f.bare[:0], data[:12]...), 0x08, 0x00), data[at:]...)
-		data = f.bare
+		f.unlabelled = append(append(append(f.unlabelled[:0], data[:12]...), 0x08, 0x00), data[at:]...)
+		data = f.unlabelled
 	}
 	kept, err := f.vm.Run(data)
 	return err == nil && kept > 0

@@ -15,7 +15,8 @@ import (
 func TestWhatAMirrorCopies(t *testing.T) {
 	const own, udp, tcp, ospf = 251, 17, 6, 89
 	packet := func(src netip.Addr, protocol byte, port uint16) []byte {
-		header := slices.Concat([]byte{0x45, 0, 0, 28, 0, 1, 0x40, 0, 64, protocol, 0, 0}, src.AsSlice(), addr.Aircraft(0).AsSlice())
+		header := slices.Concat([]byte{0x45, 0, 0, 28, 0, 1, 0x40, 0, 64, protocol, 0, 0},
+			src.AsSlice(), addr.Aircraft(0).AsSlice())
 		return append(binary.BigEndian.AppendUint16(binary.BigEndian.AppendUint16(header, port), port), 0, 8, 0, 0)
 	}
 	frame := func(to net.HardwareAddr, labels int, ip []byte) []byte {
@@ -66,7 +67,9 @@ func TestWhatAMirrorCopies(t *testing.T) {
 	arp := frame(addr.BeamMAC(0, 0), 0, mine)
 	arp[13] = 6
 	for name, data := range map[string][]byte{
-		"for the modem": frame(addr.ModemMAC(own, 0), 0, mine), "multicast": frame(net.HardwareAddr{1, 0, 0x5e, 0, 0, 5}, 0, mine), "ARP": arp,
+		"for the modem": frame(addr.ModemMAC(own, 0), 0, mine),
+		"multicast":     frame(net.HardwareAddr{1, 0, 0x5e, 0, 0, 5}, 0, mine),
+		"ARP":           arp,
 	} {
 		if copies(false, data) {
 			t.Errorf("%s is copied", name)

@@ -57,13 +57,18 @@ func appendPreamble(b []byte, source Source, snapLen int) []byte {
 	}
 	b = pcapng.AppendSection(b, string(comment))
 	for _, i := range source.Interfaces {
-		b = pcapng.Interface{LinkType: ethernet, SnapLen: uint32(snapLen), Name: i.Name, Description: header.Aircraft + ":" + i.Name, MAC: i.MAC}.Append(b)
+		b = pcapng.Interface{
+			LinkType: ethernet, SnapLen: uint32(snapLen),
+			Name: i.Name, Description: header.Aircraft + ":" + i.Name, MAC: i.MAC,
+		}.Append(b)
 	}
 	return b
 }
 
 func appendPacket(b []byte, block uint32, iface int, f frame) []byte {
-	p := pcapng.Packet{Block: block, Interface: iface, UnixNano: f.unixNano, Data: f.data, Length: f.length, Direction: pcapng.Outbound}
+	p := pcapng.Packet{
+		Block: block, Interface: iface, UnixNano: f.unixNano, Data: f.data, Length: f.length, Direction: pcapng.Outbound,
+	}
 	if f.toAircraft {
 		p.Direction = pcapng.Inbound
 	}

@@ -32,7 +32,7 @@ type Options struct {
 	MaxSize int64       // bytes of all outputs together; 0 sets no cap
 	Filter  *Filter     // nil keeps every frame
 	Buffer  int         // bytes of kernel memory
-	// Stopped hears why the capture ended before it was closed.
+	// Stopped is called with the reason if the capture ends before it is closed.
 	Stopped func(error)
 }
 

@@ -68,7 +68,7 @@ type subject struct {
 	addresses []netlink.Addr
 	newName   string
 	done      change // so far
-	told      change
+	reported  change
 }
 
 // Start watches until ctx ends. It comes before any program runs on an aircraft.
@@ -77,7 +77,9 @@ func Start(ctx context.Context, config Config) (*Monitor, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &Monitor{config: config, watcher: watcher, aircraft: make([]watched, config.Aircraft), pending: map[*subject]time.Time{}}
+	c := &Monitor{
+		config: config, watcher: watcher, aircraft: make([]watched, config.Aircraft), pending: map[*subject]time.Time{},
+	}
 	go func() {
 		for clock.Sleep(ctx, config.Clock, checkEvery) == nil {
 			c.check(quietFor)
@@ -107,7 +109,8 @@ func (c *Monitor) watchLocked(i int) {
 		err = errors.Join(err, c.watcher.Add(a.Namespace, i, nftablesNotifications))
 	}
 	if err != nil {
-		a.Warn("watch "+a.Config.Name(), "%s: changes that programs make to its interfaces may go unnoticed: %v", a.Config.Name(), err)
+		name := a.Config.Name()
+		a.Warn("watch "+name, "%s: changes that programs make to its interfaces may go unnoticed: %v", name, err)
 	}
 }
 
@@ -157,7 +160,8 @@ func (c *Monitor) check(quiet time.Duration) {
 		}
 		if a := c.config.Fleet.Aircraft(altered.Aircraft); !found {
 			name := a.Config.Name()
-			a.Warn("gone "+name+" "+altered.Interface, "%s: %s is gone, down or renamed, and its queues are not airbed's; its links may carry nothing",
+			a.Warn("gone "+name+" "+altered.Interface,
+				"%s: %s is gone, down or renamed, and its queues are not airbed's; its links may carry nothing",
 				name, altered.Interface)
 		}
 	}
@@ -171,12 +175,12 @@ func (c *Monitor) check(quiet time.Duration) {
 		delete(c.pending, s)
 		a := c.config.Fleet.Aircraft(s.aircraft)
 		a.Warn(fmt.Sprint("change ", s.aircraft, " ", s.built.Name, " ", s.done), "%s: %s", a.Config.Name(), s.describe())
-		s.told = s.done
+		s.reported = s.done
 	}
 }
 
 func (c *Monitor) note(s *subject, what change) {
-	if what&^s.done != 0 && s.told&(deleted|moved) == 0 {
+	if what&^s.done != 0 && s.reported&(deleted|moved) == 0 {
 		s.done |= what
 		c.pending[s] = c.config.Clock.Now()
 	}

@@ -16,9 +16,11 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// nftDeletions has every kind, since nftables packs a transaction's notifications together and a filter sees only the first.
+// nftDeletions has every kind, since nftables packs a transaction's notifications together
+// and a filter sees only the first.
 var nftDeletions = []uint16{
-	nft | unix.NFT_MSG_DELTABLE, nft | unix.NFT_MSG_DELCHAIN, nft | unix.NFT_MSG_DELRULE, nft | unix.NFT_MSG_DELSET, nft | unix.NFT_MSG_DELSETELEM,
+	nft | unix.NFT_MSG_DELTABLE, nft | unix.NFT_MSG_DELCHAIN, nft | unix.NFT_MSG_DELRULE,
+	nft | unix.NFT_MSG_DELSET, nft | unix.NFT_MSG_DELSETELEM,
 }
 
 const nft = unix.NFNL_SUBSYS_NFTABLES << 8
@@ -68,7 +70,8 @@ func (c *Monitor) notified(aircraft int, m syscall.NetlinkMessage) {
 			c.note(s, filtersDeleted)
 		}
 	case unix.RTM_DELRULE:
-		// `ip rule flush` deletes through a second socket, which names no process. But airbed never deletes the kernel's rules.
+		// `ip rule flush` deletes through a second socket, which names no process.
+		// But airbed never deletes the kernel's rules.
 		if protocol := attribute(m, unix.SizeofRtMsg, unix.FRA_PROTOCOL); len(protocol) == 1 {
 			ours := slices.Contains(c.config.Kernel.RouteProtocols, protocol[0]) && c.byUser(m.Header.Pid)
 			c.note(w.tables, rulesDeleted.when(ours || protocol[0] == unix.RTPROT_KERNEL))

@@ -1,5 +1,5 @@
 // Package rundir keeps the private folder of a live testbed: its sockets, and a
-// lock that the kernel lets go when the testbed's processes end, however they end.
+// lock that the kernel releases when the testbed's processes end, however they end.
 package rundir
 
 import (
@@ -49,7 +49,8 @@ func base() string {
 // For gives the folder of this user's testbed of that name, which need not exist.
 func For(name string) (Dir, error) {
 	if !validName().MatchString(name) {
-		return "", fmt.Errorf("%q cannot name a testbed: use up to 32 letters, digits, '_', '.' and '-', beginning with a letter or digit", name)
+		return "", fmt.Errorf("%q cannot name a testbed: "+
+			"use up to 32 letters, digits, '_', '.' and '-', beginning with a letter or digit", name)
 	}
 	if err := checkPrivate(base()); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return "", err
@@ -75,7 +76,8 @@ func checkPrivate(dir string) error {
 		return err
 	}
 	if !info.IsDir() || int(info.Sys().(*syscall.Stat_t).Uid) != os.Geteuid() || info.Mode().Perm()&0o022 != 0 {
-		return fmt.Errorf("%s must be a folder that only you can write to; remove it, or set AIRBED_RUNTIME_DIR to another", dir)
+		return fmt.Errorf("%s must be a folder that only you can write to; remove it, or set AIRBED_RUNTIME_DIR to another",
+			dir)
 	}
 	return nil
 }
@@ -143,7 +145,7 @@ func (d Dir) tryClaim() (*os.File, error) {
 }
 
 // markName is the first file made and the last removed, so a folder with
-// anything else in it but without this is a stranger's, and is never emptied.
+// anything else in it but without this was not made by airbed, and is never emptied.
 const markName = "airbed-testbed"
 
 func (d Dir) mark(lock *os.File) error {

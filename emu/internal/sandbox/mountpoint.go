@@ -35,7 +35,8 @@ func MakeMountPoint(parent, name, scratch string) (err error) {
 		return err
 	}
 	for _, entry := range entries {
-		if err := mirror(filepath.Join(parent, entry.Name()), filepath.Join(scratch, entry.Name()), entry); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		err := bindEntry(filepath.Join(parent, entry.Name()), filepath.Join(scratch, entry.Name()), entry)
+		if err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return err
 		}
 	}
@@ -45,7 +46,8 @@ func MakeMountPoint(parent, name, scratch string) (err error) {
 	return errors.Join(unix.Mount("", scratch, "", unix.MS_PRIVATE, ""), unix.Mount(scratch, parent, "", unix.MS_MOVE, ""))
 }
 
-func mirror(from, to string, entry fs.DirEntry) (err error) {
+// bindEntry bind-mounts a file or folder, or copies a symbolic link.
+func bindEntry(from, to string, entry fs.DirEntry) (err error) {
 	switch {
 	case entry.Type()&fs.ModeSymlink != 0:
 		target, err := os.Readlink(from)

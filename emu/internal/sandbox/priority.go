@@ -22,7 +22,8 @@ var (
 // nothing without root, or for a user who asked for a nicer testbed.
 func RaisePriority() {
 	inverted, err := unix.Getpriority(unix.PRIO_PROCESS, 0)
-	if usual = 20 - inverted; err != nil || usual > 0 || unix.Setpriority(unix.PRIO_PROCESS, 0, min(usual, highPriority)) != nil {
+	usual = 20 - inverted
+	if err != nil || usual > 0 || unix.Setpriority(unix.PRIO_PROCESS, 0, min(usual, highPriority)) != nil {
 		return
 	}
 	raised = true
@@ -34,8 +35,9 @@ func RaisePriority() {
 	}
 }
 
-// RaiseThreadPriority gives the calling goroutine, in a process whose priority is raised, three times the share of the others. It is for work that
-// grows with all the traffic, and that hundreds of on-board processes would crowd out. The thread ends with the goroutine.
+// RaiseThreadPriority gives the calling goroutine, in a process whose priority is raised, three times the share of
+// the others. It is for work that grows with all the traffic, and that hundreds of on-board processes would crowd out.
+// The thread ends with the goroutine.
 func RaiseThreadPriority() {
 	if raised {
 		runtime.LockOSThread()

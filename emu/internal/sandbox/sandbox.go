@@ -65,7 +65,7 @@ func canAdminister() bool {
 
 // RunInit is the init process. It runs the daemon, passes SIGTERM on, and gives the daemon's exit status.
 func RunInit(daemon *exec.Cmd) (int, error) {
-	closeStrays(2 + len(daemon.ExtraFiles))
+	closeInherited(2 + len(daemon.ExtraFiles))
 	terminate := make(chan os.Signal, 1)
 	signal.Notify(terminate, syscall.SIGTERM, syscall.SIGINT, syscall.SIGHUP)
 	if err := daemon.Start(); err != nil {
@@ -89,9 +89,9 @@ func RunInit(daemon *exec.Cmd) (int, error) {
 	}
 }
 
-// closeStrays closes the descriptors above last that the user's shell left open, such as a
+// closeInherited closes the descriptors above last that the user's shell left open, such as a
 // pipe or a lock, which a testbed in the background would otherwise hold for its whole life.
-func closeStrays(last int) {
+func closeInherited(last int) {
 	entries, _ := os.ReadDir("/proc/self/fd")
 	for _, entry := range entries {
 		fd, _ := strconv.Atoi(entry.Name())

@@ -13,7 +13,8 @@ import (
 // `sh -c 'job &'` holds the job. So this process is the leader, and hands the foreground to an empty group first.
 func leadSession(path string, argv []string) (status int, err error) {
 	signals := make(chan os.Signal, 8)
-	signal.Notify(signals, syscall.SIGINT, syscall.SIGQUIT, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGUSR1, syscall.SIGUSR2)
+	signal.Notify(signals,
+		syscall.SIGINT, syscall.SIGQUIT, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGUSR1, syscall.SIGUSR2)
 	program := &exec.Cmd{Path: path, Args: argv, Stdin: os.Stdin, Stdout: os.Stdout, Stderr: os.Stderr}
 	if err := program.Start(); err != nil {
 		return 0, err
@@ -26,7 +27,7 @@ func leadSession(path string, argv []string) (status int, err error) {
 			}
 		}
 	}()
-	_ = program.Wait() // the status says it all
+	_ = program.Wait() // ProcessState has the result
 	empty := exec.Command("/bin/sh", "-c", ":")
 	empty.SysProcAttr = &syscall.SysProcAttr{Foreground: true, Ctty: 0}
 	_ = empty.Run() // if not, the jobs end as they would under ssh

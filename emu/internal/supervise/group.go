@@ -7,7 +7,7 @@ import (
 	"github.com/airbed-net/airbed/internal/clock"
 )
 
-// A Group is a WaitGroup that may be joined at any time, and turns away those who come after the wait began.
+// A Group is a WaitGroup that may be joined at any time, and refuses to be joined once Wait has begun.
 type Group struct {
 	mu      sync.Mutex
 	closed  bool

@@ -59,7 +59,7 @@ func (p *Process) reap(pidfd int) {
 	p.mu.Lock()
 	p.reaped = true
 	p.mu.Unlock()
-	_ = p.cmd.Wait() // the status says it all
+	_ = p.cmd.Wait() // ProcessState has the result
 	p.status = sandbox.ExitStatus(p.cmd.ProcessState.Sys().(syscall.WaitStatus))
 	close(p.done)
 }

@@ -10,9 +10,9 @@ import (
 )
 
 const (
-	firstPause = 10 * time.Millisecond
-	longPause  = 5 * time.Second
-	// A process that lived this long is not in a loop of crashes.
+	minBackoff = 10 * time.Millisecond
+	maxBackoff = 5 * time.Second
+	// A process that lived this long is not in a crash loop.
 	healthyUptime = time.Second
 	// Grace is how long a process has between SIGTERM and SIGKILL.
 	Grace = 2 * time.Second
@@ -23,8 +23,8 @@ type Service struct {
 	Clock clock.Clock
 	// Launch starts the program.
 	Launch func() (*Process, error)
-	// Ended hears of each death but the one that was asked for, or of a failure
-	// to launch, and says whether to start the program again.
+	// Ended is called after each exit that was not asked for, and after a failure
+	// to launch. It says whether to start the program again.
 	Ended func(status int, err error) (again bool)
 	// Abrupt ends the program with SIGKILL, without asking first.
 	Abrupt bool
@@ -57,7 +57,7 @@ func (s *Service) update(change func(*Health)) {
 // Run keeps the program running until ctx ends, and then ends it.
 func (s *Service) Run(ctx context.Context) {
 	defer s.update(func(h *Health) { h.PID, h.Finished = 0, true })
-	for pause := firstPause; ctx.Err() == nil; pause = min(2*pause, longPause) {
+	for backoff := minBackoff; ctx.Err() == nil; backoff = min(2*backoff, maxBackoff) {
 		started := s.Clock.Now()
 		status, err := s.runOnce(ctx)
 		s.update(func(h *Health) { h.PID, h.Status = 0, status })
@@ -65,9 +65,9 @@ func (s *Service) Run(ctx context.Context) {
 			return
 		}
 		if clock.Since(s.Clock, started) > healthyUptime {
-			pause = firstPause
+			backoff = minBackoff
 		}
-		if clock.Sleep(ctx, s.Clock, pause) != nil {
+		if clock.Sleep(ctx, s.Clock, backoff) != nil {
 			return
 		}
 		s.update(func(h *Health) { h.Restarts++ })

@@ -11,6 +11,7 @@ import (
 	"github.com/airbed-net/airbed/emu/internal/histogram"
 	"github.com/airbed-net/airbed/internal/clock"
 	"github.com/airbed-net/airbed/internal/fabric"
+	"github.com/airbed-net/airbed/internal/packetsock"
 	"golang.org/x/sys/unix"
 )
 
@@ -56,13 +57,13 @@ const socketBuffer = 16 << 20
 func Open(spec Spec) (*Flow, error) {
 	f := &Flow{spec: spec}
 	var err error
-	f.out, err = listen(spec.From, spec.Src, unix.SO_SNDBUFFORCE, unix.SO_SNDBUF,
+	f.out, err = listen(spec.From, spec.Src, packetsock.GrowSendBuffer,
 		[3]int{unix.IPPROTO_IP, unix.IP_TOS, spec.Priority << 5},
 		[3]int{unix.IPPROTO_IP, unix.IP_TTL, 255})
 	if err != nil {
 		return nil, fmt.Errorf("open the sender: %w", err)
 	}
-	f.in, err = listen(spec.To, spec.Dst, unix.SO_RCVBUFFORCE, unix.SO_RCVBUF,
+	f.in, err = listen(spec.To, spec.Dst, packetsock.GrowReceiveBuffer,
 		[3]int{unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 1},
 		[3]int{unix.SOL_SOCKET, unix.SO_RXQ_OVFL, 1})
 	if err != nil {
@@ -73,7 +74,10 @@ func Open(spec Spec) (*Flow, error) {
 	return f, nil
 }
 
-func listen(in *fabric.Namespace, at netip.AddrPort, forceBuffer, buffer int, options ...[3]int) (conn *net.UDPConn, err error) {
+// listen opens a UDP socket. Each option is a level, a name and a value.
+func listen(
+	in *fabric.Namespace, at netip.AddrPort, growBuffer func(fd, bytes int), options ...[3]int,
+) (conn *net.UDPConn, err error) {
 	if err := in.Do(func() error {
 		conn, err = net.ListenUDP("udp4", net.UDPAddrFromAddrPort(at))
 		return err
@@ -82,10 +86,7 @@ func listen(in *fabric.Namespace, at netip.AddrPort, forceBuffer, buffer int, op
 	}
 	raw, _ := conn.SyscallConn()
 	_ = raw.Control(func(fd uintptr) {
-		// Only real root may pass the host's limit.
-		if unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, forceBuffer, socketBuffer) != nil {
-			options = append(options, [3]int{unix.SOL_SOCKET, buffer, socketBuffer})
-		}
+		growBuffer(int(fd), socketBuffer)
 		for _, o := range options {
 			if err == nil {
 				err = unix.SetsockoptInt(int(fd), o[0], o[1], o[2])

@@ -42,11 +42,11 @@ func TestArrivalsCountAsAPlainSetDoes(t *testing.T) {
 }
 
 func TestPacketsWithoutARouteAreSentAndLost(t *testing.T) {
-	plant := nodetest.Fabric(t, fabric.Spec{Aircraft: 2})
+	network := nodetest.Fabric(t, fabric.Spec{Aircraft: 2})
 	flow, err := Open(Spec{
 		Clock: clock.Real{},
-		From:  plant.Aircraft[0].Namespace, Src: netip.AddrPortFrom(addr.Aircraft(0), FirstPort),
-		To: plant.Aircraft[1].Namespace, Dst: netip.AddrPortFrom(addr.Aircraft(1), FirstPort),
+		From:  network.Aircraft[0].Namespace, Src: netip.AddrPortFrom(addr.Aircraft(0), FirstPort),
+		To: network.Aircraft[1].Namespace, Dst: netip.AddrPortFrom(addr.Aircraft(1), FirstPort),
 		Rate: 8e6, Size: 1000,
 	})
 	if err != nil {

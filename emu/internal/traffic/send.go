@@ -46,8 +46,8 @@ func (f *Flow) Stop(at time.Time) {
 	}
 }
 
-// giveUp bounds the catching up of a sender that the host could not keep at its rate.
-const giveUp = 200 * time.Millisecond
+// maxCatchUp bounds the catching up of a sender that the host could not keep at its rate.
+const maxCatchUp = 200 * time.Millisecond
 
 func (f *Flow) send(b *burst) {
 	defer close(b.done)
@@ -74,7 +74,7 @@ func (f *Flow) send(b *burst) {
 			return
 		}
 		f.behind.Store(max(f.behind.Load(), int64(now-due)))
-		if now-giveUp > until || raw.Control(sendOne) != nil {
+		if now-maxCatchUp > until || raw.Control(sendOne) != nil {
 			return
 		}
 	}

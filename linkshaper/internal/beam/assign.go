@@ -5,19 +5,21 @@ import (
 	"math/bits"
 	"slices"
 	"time"
+
+	"github.com/airbed-net/airbed/internal/graph"
 )
 
 const (
 	// Notice is how long a link stays after its beam is wanted elsewhere, so that traffic can move first.
 	Notice = time.Second
-	// foresight is the seconds before a link's end from which the network no longer relies on it.
-	foresight = 3
-	// longLife is the seconds beyond which one link is not better than another for lasting longer.
-	longLife = 120
-	// lookEvery is how often an idle beam looks for a neighbour that the network could do without.
-	lookEvery = time.Second
-	// farthestEnd is the seconds beyond which present motion foretells nothing.
-	farthestEnd = 600
+	// expiryMargin is the seconds before a link's end from which the network no longer relies on it.
+	expiryMargin = 3
+	// longLifetime is the seconds beyond which one link is not better than another for lasting longer.
+	longLifetime = 120
+	// scanInterval is how often an idle beam looks for a neighbour that the network could do without.
+	scanInterval = time.Second
+	// maxPrediction is the seconds beyond which the present motion predicts nothing.
+	maxPrediction = 600
 )
 
 // A pair that drifted out of reach links again once it is well inside, or has
@@ -30,10 +32,10 @@ const (
 
 // An option is a link that exists or could be made.
 type option struct {
-	ends   [2]int // aircraft, the lower first
-	panels [2]int
-	life   float64 // seconds
-	cost   float64
+	ends     [2]int // aircraft, the lower first
+	panels   [2]int
+	lifetime float64 // seconds
+	cost     float64
 }
 
 func (o *option) other(aircraft int) int { return o.ends[0] + o.ends[1] - aircraft }
@@ -52,7 +54,7 @@ type stage int
 const (
 	waiting stage = iota // for a leaving link to give up a beam
 	live
-	leaving // its beams are promised to others
+	leaving // its beams are reserved for others
 	ended
 )
 
@@ -65,58 +67,58 @@ type link struct {
 	bridge  bool // as of the last markBridges
 }
 
-// firm says whether the network can rely on l.
-func (l *link) firm() bool { return l.stage <= live && !l.cut && l.life > foresight }
+// stable says whether the network can rely on l.
+func (l *link) stable() bool { return l.stage <= live && !l.cut && l.lifetime > expiryMargin }
 
-// An Assigner keeps the links of one sky as time goes by.
+// An Assigner keeps the links up to date as the aircraft move.
 //
 // It counts beams by port: a set of beams of which any will do. Under free
 // steering an aircraft is one port, and under sector steering each panel is.
 type Assigner struct {
-	sky      *Sky
+	geometry *Geometry
 	portSize int
 	links    []*link                  // in order of their ends between steps
 	linksOf  [][]*link                // by aircraft
-	promised []int                    // by port: beams of waiting and live links
+	reserved []int                    // by port: beams of waiting and live links
 	pointed  []uint64                 // by aircraft: a bit for each beam of a live or leaving link
-	strayed  map[[2]int]time.Duration // when each pair under hold-down was last out of reach
+	heldDown map[[2]int]time.Duration // when each pair under hold-down was last out of reach
 
-	started bool
-	now     time.Duration
-	cut     func(a, b int) bool
-	seeking []bool // by aircraft: it looks for neighbours in this step
-	grown   bool   // links were added in this step
+	started  bool
+	now      time.Duration
+	cut      func(a, b int) bool
+	scanning []bool // by aircraft: it looks for neighbours in this step
+	grown    bool   // links were added in this step
 
-	nextSearch time.Duration
-	hopeless   uint64 // fingerprint of the last problem that a search could not improve
+	nextSearch   time.Duration
+	failedSearch uint64 // fingerprint of the last problem that a search could not solve
 
-	groups  groups
+	groups  graph.Components
 	options []option
 	walk    bridgeWalk
 }
 
 // NewAssigner is for aircraft with so many beams each, at most 64.
-func NewAssigner(sky *Sky, beams int) *Assigner {
-	n := len(sky.bodies)
-	ports := max(1, sky.panels)
+func NewAssigner(geometry *Geometry, beams int) *Assigner {
+	n := len(geometry.bodies)
+	ports := max(1, geometry.panels)
 	return &Assigner{
-		sky: sky, portSize: beams / ports,
-		linksOf: make([][]*link, n), promised: make([]int, n*ports), pointed: make([]uint64, n),
-		strayed: map[[2]int]time.Duration{}, seeking: make([]bool, n),
+		geometry: geometry, portSize: beams / ports,
+		linksOf: make([][]*link, n), reserved: make([]int, n*ports), pointed: make([]uint64, n),
+		heldDown: map[[2]int]time.Duration{}, scanning: make([]bool, n),
 	}
 }
 
-// Step brings the links up to date with the sky at now, which must not go
+// Step brings the links up to date with the geometry at now, which must not go
 // back. Pairs for which cut is true cannot talk; a link that they already have
 // keeps its beams unless the network needs them to stay connected.
 func (s *Assigner) Step(now time.Duration, cut func(a, b int) bool) {
-	for i := range s.seeking {
+	for i := range s.scanning {
 		// Aircraft take turns, which spreads the work over the steps.
-		phase := time.Duration(i%10) * lookEvery / 10
-		s.seeking[i] = !s.started || (now+phase)/lookEvery != (s.now+phase)/lookEvery
+		phase := time.Duration(i%10) * scanInterval / 10
+		s.scanning[i] = !s.started || (now+phase)/scanInterval != (s.now+phase)/scanInterval
 	}
 	s.now, s.cut, s.grown = now, cut, false
-	s.review()
+	s.expire()
 	s.connect()
 	s.fill()
 	s.links = slices.DeleteFunc(s.links, func(l *link) bool { return l.stage == ended })
@@ -134,96 +136,96 @@ func (s *Assigner) Step(now time.Duration, cut func(a, b int) bool) {
 // A Link is two aircraft, the lower first, and the beam that each points at the other.
 type Link struct {
 	Aircraft, Beams [2]int
-	EndsIn          time.Duration // 0 when no end is in sight
+	EndsIn          time.Duration // 0 when no end is predicted
 }
 
-// Links visits in order the links that hold in the sky at now, which may be later than the last Step.
+// Links visits in order the links that hold at now, which may be later than the last Step.
 func (s *Assigner) Links(now time.Duration, visit func(Link)) {
 	for _, l := range s.links {
-		life, holds := l.life, true
+		lifetime, holds := l.lifetime, true
 		if now != s.now {
-			life, holds = s.sky.lifetime(l.ends, l.panels)
+			lifetime, holds = s.geometry.lifetime(l.ends, l.panels)
 		}
 		if l.stage == waiting || !holds {
 			continue
 		}
 		if l.stage == leaving {
-			life = min(life, (l.leaveAt - now).Seconds())
+			lifetime = min(lifetime, (l.leaveAt - now).Seconds())
 		}
 		out := Link{Aircraft: l.ends, Beams: l.beams}
-		if life < farthestEnd {
-			out.EndsIn = time.Duration(max(1, life*1000+0.5)) * time.Millisecond
+		if lifetime < maxPrediction {
+			out.EndsIn = time.Duration(max(1, lifetime*1000+0.5)) * time.Millisecond
 		}
 		visit(out)
 	}
 }
 
-// review ends the links that no longer hold, and rates the others anew.
-func (s *Assigner) review() {
+// expire ends the links that no longer hold, and scores the others again.
+func (s *Assigner) expire() {
 	for _, l := range s.links {
 		a, b := l.ends[0], l.ends[1]
-		if !s.rate(&l.option) || l.stage == leaving && s.now >= l.leaveAt {
+		if !s.score(&l.option) || l.stage == leaving && s.now >= l.leaveAt {
 			s.end(l)
-			if s.sky.bodies[a].present && s.sky.bodies[b].present && !s.sky.inReach(a, b) {
-				s.strayed[l.ends] = s.now
+			if s.geometry.bodies[a].present && s.geometry.bodies[b].present && !s.geometry.inReach(a, b) {
+				s.heldDown[l.ends] = s.now
 			}
 			continue
 		}
 		l.cut = s.cut(a, b)
 	}
-	for pair, lastOut := range s.strayed {
-		metres, _ := s.sky.Separation(pair[0], pair[1])
-		switch share := metres / s.sky.limit(pair[0], pair[1]); {
-		case !s.sky.bodies[pair[0]].present || !s.sky.bodies[pair[1]].present,
+	for pair, lastOut := range s.heldDown {
+		metres, _ := s.geometry.Separation(pair[0], pair[1])
+		switch share := metres / s.geometry.limit(pair[0], pair[1]); {
+		case !s.geometry.bodies[pair[0]].present || !s.geometry.bodies[pair[1]].present,
 			share < wellInside, share > wellOutside, share <= 1 && s.now-lastOut >= holdDown:
-			delete(s.strayed, pair)
+			delete(s.heldDown, pair)
 		case share > 1:
-			s.strayed[pair] = s.now
+			s.heldDown[pair] = s.now
 		}
 	}
 }
 
-// rate sets an option's life and cost, and says whether it holds. Lasting counts for twice as much as nearness.
-func (s *Assigner) rate(o *option) (holds bool) {
-	o.life, holds = s.sky.lifetime(o.ends, o.panels)
-	line := s.sky.bodies[o.ends[1]].at.Sub(s.sky.bodies[o.ends[0]].at)
-	o.cost = line.Norm()/s.sky.reach + 2*(1-min(o.life, longLife)/longLife)
+// score sets an option's lifetime and cost, and says whether it holds. Lifetime weighs twice as much as distance.
+func (s *Assigner) score(o *option) (holds bool) {
+	o.lifetime, holds = s.geometry.lifetime(o.ends, o.panels)
+	line := s.geometry.bodies[o.ends[1]].at.Sub(s.geometry.bodies[o.ends[0]].at)
+	o.cost = line.Norm()/s.geometry.reach + 2*(1-min(o.lifetime, longLifetime)/longLifetime)
 	return holds
 }
 
 // consider adds the link between two aircraft to the options, if it can be
 // made. With idleOnly it must also find a beam to spare at both ends.
 func (s *Assigner) consider(a, b int, idleOnly bool) {
-	if !s.sky.inReach(a, b) || slices.ContainsFunc(s.linksOf[a], func(l *link) bool { return l.other(a) == b }) {
+	if !s.geometry.inReach(a, b) || slices.ContainsFunc(s.linksOf[a], func(l *link) bool { return l.other(a) == b }) {
 		return
 	}
 	o := option{ends: [2]int{min(a, b), max(a, b)}}
 	for side, aircraft := range o.ends {
 		var visible bool
-		o.panels[side], visible = s.sky.panelFacing(aircraft, o.ends[1-side])
+		o.panels[side], visible = s.geometry.panelFacing(aircraft, o.ends[1-side])
 		if !visible || idleOnly && !s.idle(&o, side) {
 			return
 		}
 	}
-	if _, held := s.strayed[o.ends]; !held && !s.cut(o.ends[0], o.ends[1]) && s.rate(&o) {
+	if _, held := s.heldDown[o.ends]; !held && !s.cut(o.ends[0], o.ends[1]) && s.score(&o) {
 		s.options = append(s.options, o)
 	}
 }
 
 func (s *Assigner) port(o *option, side int) int {
-	return o.ends[side]*max(1, s.sky.panels) + o.panels[side]
+	return o.ends[side]*max(1, s.geometry.panels) + o.panels[side]
 }
 
-func (s *Assigner) idle(o *option, side int) bool { return s.promised[s.port(o, side)] < s.portSize }
+func (s *Assigner) idle(o *option, side int) bool { return s.reserved[s.port(o, side)] < s.portSize }
 func (s *Assigner) fits(o *option) bool           { return s.idle(o, 0) && s.idle(o, 1) }
 
-// add promises beams to an option that fits.
+// add reserves beams for an option that fits.
 func (s *Assigner) add(o option) *link {
 	l := &link{option: o}
 	s.links, s.grown = append(s.links, l), true
 	for side, aircraft := range o.ends {
 		s.linksOf[aircraft] = append(s.linksOf[aircraft], l)
-		s.promised[s.port(&o, side)]++
+		s.reserved[s.port(&o, side)]++
 	}
 	return l
 }
@@ -256,7 +258,7 @@ func (s *Assigner) evict(l *link) {
 
 func (s *Assigner) release(l *link) {
 	for side := range l.ends {
-		s.promised[s.port(&l.option, side)]--
+		s.reserved[s.port(&l.option, side)]--
 	}
 }
 
@@ -269,38 +271,38 @@ func (s *Assigner) end(l *link) {
 			s.pointed[aircraft] &^= 1 << l.beams[side]
 		}
 		s.linksOf[aircraft] = slices.DeleteFunc(s.linksOf[aircraft], func(m *link) bool { return m == l })
-		s.seeking[aircraft] = true
+		s.scanning[aircraft] = true
 	}
 	l.stage = ended
 }
 
 // fill gives idle beams to the best neighbours, first to those that give a
-// second way around a link on which the network hangs.
+// second path around a bridge: a link whose loss would split the network.
 func (s *Assigner) fill() {
-	ports := max(1, s.sky.panels)
+	ports := max(1, s.geometry.panels)
 	hasIdle := func(aircraft int) bool {
-		return slices.Min(s.promised[aircraft*ports:][:ports]) < s.portSize
+		return slices.Min(s.reserved[aircraft*ports:][:ports]) < s.portSize
 	}
 	s.options = s.options[:0]
-	s.sky.grid.build(s.sky, hasIdle)
-	for _, a := range s.sky.grid.chosen {
-		if s.seeking[a] {
-			s.sky.grid.around(s.sky.bodies[a].at, func(b int) {
-				if a < b || !s.seeking[b] {
+	s.geometry.grid.build(s.geometry, hasIdle)
+	for _, a := range s.geometry.grid.chosen {
+		if s.scanning[a] {
+			s.geometry.grid.around(s.geometry.bodies[a].at, func(b int) {
+				if a < b || !s.scanning[b] {
 					s.consider(a, b, true)
 				}
 			})
 		}
 	}
 	if s.started { // a link about to end is not worth an adjacency
-		s.options = slices.DeleteFunc(s.options, func(o option) bool { return o.life <= foresight })
+		s.options = slices.DeleteFunc(s.options, func(o option) bool { return o.lifetime <= expiryMargin })
 	}
 	if len(s.options) == 0 {
 		return
 	}
 	slices.SortFunc(s.options, bestFirst)
 	s.markBridges()
-	s.regroup(func(l *link) bool { return l.firm() && !l.bridge })
+	s.regroup(func(l *link) bool { return l.stable() && !l.bridge })
 	s.options = slices.DeleteFunc(s.options, s.joinIfIdle)
 	for _, o := range s.options {
 		if s.fits(&o) {

@@ -5,13 +5,14 @@ import (
 	"slices"
 )
 
-// Clone copies what decides later steps, with a sky of its own. Scratch space is left out.
-func (s *Assigner) Clone() (*Assigner, *Sky) {
-	sky := &Sky{reach: s.sky.reach, panels: s.sky.panels, bodies: slices.Clone(s.sky.bodies)}
+// Clone copies what decides later steps, with a geometry of its own. Scratch space is left out.
+func (s *Assigner) Clone() (*Assigner, *Geometry) {
+	geometry := &Geometry{reach: s.geometry.reach, panels: s.geometry.panels, bodies: slices.Clone(s.geometry.bodies)}
 	c := &Assigner{
-		sky: sky, portSize: s.portSize, linksOf: make([][]*link, len(s.linksOf)),
-		promised: slices.Clone(s.promised), pointed: slices.Clone(s.pointed), strayed: maps.Clone(s.strayed),
-		started: s.started, now: s.now, seeking: make([]bool, len(s.seeking)), nextSearch: s.nextSearch, hopeless: s.hopeless,
+		geometry: geometry, portSize: s.portSize, linksOf: make([][]*link, len(s.linksOf)),
+		reserved: slices.Clone(s.reserved), pointed: slices.Clone(s.pointed), heldDown: maps.Clone(s.heldDown),
+		started: s.started, now: s.now, scanning: make([]bool, len(s.scanning)),
+		nextSearch: s.nextSearch, failedSearch: s.failedSearch,
 	}
 	copies := make(map[*link]*link, len(s.links))
 	for _, l := range s.links {
@@ -23,5 +24,5 @@ func (s *Assigner) Clone() (*Assigner, *Sky) {
 			c.linksOf[aircraft] = append(c.linksOf[aircraft], copies[l])
 		}
 	}
-	return c, sky
+	return c, geometry
 }

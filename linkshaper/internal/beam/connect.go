@@ -2,11 +2,11 @@ package beam
 
 import "slices"
 
-// connect joins the groups that firm links leave apart, by the least
+// connect joins the groups that stable links leave apart, by the least
 // disturbance that works: idle beams, then beams of links that the network can
 // do without, then a search for another spanning tree.
 func (s *Assigner) connect() {
-	s.regroup((*link).firm)
+	s.regroup((*link).stable)
 	s.listJoins()
 	if len(s.options) == 0 {
 		return
@@ -14,17 +14,17 @@ func (s *Assigner) connect() {
 	slices.SortFunc(s.options, bestFirst)
 	var lasting, brief []option
 	for _, o := range s.options {
-		if o.life <= foresight {
+		if o.lifetime <= expiryMargin {
 			brief = append(brief, o)
-		} else if !s.joinIfIdle(o) && s.groups.apart(o.ends) {
+		} else if !s.joinIfIdle(o) && s.apart(&o) {
 			lasting = append(lasting, o)
 		}
 	}
 	if stuck := s.joinByEviction(lasting); len(stuck) > 0 && s.now >= s.nextSearch {
-		s.nextSearch = s.now + lookEvery
+		s.nextSearch = s.now + scanInterval
 		s.rearrange(stuck)
 	}
-	if len(brief) > 0 { // better a moment's link than none
+	if len(brief) > 0 { // a short-lived link is better than none
 		s.regroup(func(l *link) bool { return l.stage != ended && !l.cut })
 		for _, o := range brief {
 			s.joinIfIdle(o)
@@ -33,21 +33,21 @@ func (s *Assigner) connect() {
 }
 
 // listJoins lists as options the links that could be made between groups.
-// Only aircraft outside the largest group need look.
+// Only the aircraft outside the largest group search.
 func (s *Assigner) listJoins() {
 	s.options = s.options[:0]
-	largest, indexed := s.groups.largest(), false
-	for a := range s.sky.bodies {
-		own := s.groups.find(a)
-		if own == largest || !s.sky.bodies[a].present {
+	largest, indexed := s.largestGroup(), false
+	for a := range s.geometry.bodies {
+		own := s.groups.Root(a)
+		if own == largest || !s.geometry.bodies[a].present {
 			continue
 		}
 		if !indexed {
-			s.sky.grid.build(s.sky, func(int) bool { return true })
+			s.geometry.grid.build(s.geometry, func(int) bool { return true })
 			indexed = true
 		}
-		s.sky.grid.around(s.sky.bodies[a].at, func(b int) {
-			if theirs := s.groups.find(b); theirs != own && (a < b || theirs == largest) {
+		s.geometry.grid.around(s.geometry.bodies[a].at, func(b int) {
+			if theirs := s.groups.Root(b); theirs != own && (a < b || theirs == largest) {
 				s.consider(a, b, false)
 			}
 		})
@@ -56,7 +56,7 @@ func (s *Assigner) listJoins() {
 
 // joinIfIdle makes a link if it joins two groups and has beams to spare.
 func (s *Assigner) joinIfIdle(o option) (made bool) {
-	if made = s.fits(&o) && s.groups.join(o.ends); made {
+	if made = s.fits(&o) && s.groups.Join(o.ends[0], o.ends[1]); made {
 		s.add(o)
 	}
 	return made
@@ -67,7 +67,7 @@ func (s *Assigner) joinIfIdle(o option) (made bool) {
 func (s *Assigner) joinByEviction(options []option) (stuck []option) {
 	marked := false
 	for _, o := range options {
-		if !s.groups.apart(o.ends) {
+		if !s.apart(&o) {
 			continue
 		}
 		if !marked {
@@ -75,39 +75,39 @@ func (s *Assigner) joinByEviction(options []option) (stuck []option) {
 			marked = true
 		}
 		// The two ends are in different groups, so each can lose a link without regard to the other.
-		needless := func(l *link) bool { return !l.firm() || !l.bridge }
-		if !s.canFree(&o, 0, needless) || !s.canFree(&o, 1, needless) {
+		redundant := func(l *link) bool { return !l.stable() || !l.bridge }
+		if !s.canFree(&o, 0, redundant) || !s.canFree(&o, 1, redundant) {
 			continue
 		}
-		s.force(o, needless)
-		s.groups.join(o.ends)
+		s.force(o, redundant)
+		s.groups.Join(o.ends[0], o.ends[1])
 		marked = false
 	}
-	return slices.DeleteFunc(options, func(o option) bool { return !s.groups.apart(o.ends) })
+	return slices.DeleteFunc(options, func(o option) bool { return !s.apart(&o) })
 }
 
-func (s *Assigner) canFree(o *option, side int, needless func(*link) bool) bool {
-	return s.idle(o, side) || s.victim(o, side, needless) != nil
+func (s *Assigner) canFree(o *option, side int, redundant func(*link) bool) bool {
+	return s.idle(o, side) || s.victim(o, side, redundant) != nil
 }
 
-// force makes a link, evicting needless ones from its ports as it must.
-func (s *Assigner) force(o option, needless func(*link) bool) *link {
+// force makes a link, evicting redundant ones from its ports as it must.
+func (s *Assigner) force(o option, redundant func(*link) bool) *link {
 	for side := range o.ends {
 		if !s.idle(&o, side) {
-			s.evict(s.victim(&o, side, needless))
+			s.evict(s.victim(&o, side, redundant))
 		}
 	}
 	return s.add(o)
 }
 
-// victim gives the worst needless link at one of an option's ports, or nil.
-func (s *Assigner) victim(o *option, side int, needless func(*link) bool) (worst *link) {
+// victim gives the worst redundant link at one of an option's ports, or nil.
+func (s *Assigner) victim(o *option, side int, redundant func(*link) bool) (worst *link) {
 	port := s.port(o, side)
 	for _, l := range s.linksOf[o.ends[side]] {
-		if l.stage == leaving || s.port(&l.option, 0) != port && s.port(&l.option, 1) != port || !needless(l) {
+		if l.stage == leaving || s.port(&l.option, 0) != port && s.port(&l.option, 1) != port || !redundant(l) {
 			continue
 		}
-		if worst == nil || worst.firm() && !l.firm() || worst.firm() == l.firm() && l.cost > worst.cost {
+		if worst == nil || worst.stable() && !l.stable() || worst.stable() == l.stable() && l.cost > worst.cost {
 			worst = l
 		}
 	}
@@ -116,57 +116,25 @@ func (s *Assigner) victim(o *option, side int, needless func(*link) bool) (worst
 
 // regroup sorts the aircraft into the groups that some of the links make.
 func (s *Assigner) regroup(counts func(*link) bool) {
-	s.groups.reset(len(s.sky.bodies))
+	s.groups = s.groups.Reset(len(s.geometry.bodies))
 	for _, l := range s.links {
 		if counts(l) {
-			s.groups.join(l.ends)
+			s.groups.Join(l.ends[0], l.ends[1])
 		}
 	}
 }
 
-// groups is a union-find: each entry is an aircraft's parent, or minus the size of the group it heads.
-type groups []int
+// apart tells whether an option's ends are in different groups.
+func (s *Assigner) apart(o *option) bool { return !s.groups.Connected(o.ends[0], o.ends[1]) }
 
-func (g *groups) reset(n int) {
-	*g = zeroed(*g, n)
-	for i := range *g {
-		(*g)[i] = -1
-	}
-}
-
-func (g groups) find(i int) int {
-	for g[i] >= 0 {
-		if above := g[g[i]]; above >= 0 {
-			g[i] = above
-		}
-		i = g[i]
-	}
-	return i
-}
-
-func (g groups) apart(ends [2]int) bool { return g.find(ends[0]) != g.find(ends[1]) }
-
-// join merges two aircraft's groups, and says whether they were apart.
-func (g groups) join(ends [2]int) bool {
-	big, small := g.find(ends[0]), g.find(ends[1])
-	if big == small {
-		return false
-	}
-	if g[big] > g[small] {
-		big, small = small, big
-	}
-	g[big] += g[small]
-	g[small] = big
-	return true
-}
-
-func (g groups) largest() (head int) {
-	for i := range g {
-		if g[i] < g[head] {
-			head = i
+// largestGroup gives the root of the group with the most aircraft. Of equal ones it takes the lowest root.
+func (s *Assigner) largestGroup() (root int) {
+	for i, entry := range s.groups {
+		if entry < s.groups[root] { // a root's entry is minus its group's size
+			root = i
 		}
 	}
-	return head
+	return root
 }
 
 // A bridgeWalk is the state of Tarjan's search for bridges.
@@ -175,7 +143,7 @@ type bridgeWalk struct {
 	count int
 }
 
-// markBridges marks the firm links whose loss would split a group.
+// markBridges marks the stable links whose loss would split a group.
 func (s *Assigner) markBridges() {
 	s.walk = bridgeWalk{order: zeroed(s.walk.order, len(s.linksOf))}
 	for aircraft := range s.linksOf {
@@ -190,7 +158,7 @@ func (s *Assigner) descend(aircraft int, from *link) (earliest int) {
 	s.walk.count++
 	s.walk.order[aircraft], earliest = s.walk.count, s.walk.count
 	for _, l := range s.linksOf[aircraft] {
-		if l == from || !l.firm() {
+		if l == from || !l.stable() {
 			continue
 		}
 		reached := s.walk.order[l.other(aircraft)]

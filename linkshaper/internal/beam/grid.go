@@ -21,7 +21,7 @@ type grid struct {
 }
 
 // build indexes the present aircraft that are wanted.
-func (g *grid) build(s *Sky, wanted func(aircraft int) bool) {
+func (g *grid) build(s *Geometry, wanted func(aircraft int) bool) {
 	g.chosen = g.chosen[:0]
 	for i := range s.bodies {
 		if s.bodies[i].present && wanted(i) {

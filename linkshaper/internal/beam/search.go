@@ -3,6 +3,8 @@ package beam
 import (
 	"math/rand/v2"
 	"slices"
+
+	"github.com/airbed-net/airbed/internal/graph"
 )
 
 // The effort of one search, counted in aircraft and links touched. Before the
@@ -19,32 +21,32 @@ const (
 func (s *Assigner) rearrange(stuck []option) {
 	involved := make([]bool, len(s.groups))
 	for _, o := range stuck {
-		involved[s.groups.find(o.ends[0])], involved[s.groups.find(o.ends[1])] = true, true
+		involved[s.groups.Root(o.ends[0])], involved[s.groups.Root(o.ends[1])] = true, true
 	}
 	s.options = s.options[:0]
-	s.sky.grid.build(s.sky, func(a int) bool { return involved[s.groups.find(a)] })
-	members := s.sky.grid.chosen
+	s.geometry.grid.build(s.geometry, func(a int) bool { return involved[s.groups.Root(a)] })
+	members := s.geometry.grid.chosen
 	for _, a := range members {
-		s.sky.grid.around(s.sky.bodies[a].at, func(b int) {
+		s.geometry.grid.around(s.geometry.bodies[a].at, func(b int) {
 			if a < b {
 				s.consider(a, b, false)
 			}
 		})
 	}
 
-	f := newForest(len(s.groups), len(s.promised), s.portSize)
+	f := newForest(len(s.groups), len(s.reserved), s.portSize)
 	var current []*link // these are the first edges, and the options follow
 	for _, l := range s.links {
-		if l.firm() && involved[s.groups.find(l.ends[0])] {
+		if l.stable() && involved[s.groups.Root(l.ends[0])] {
 			current = append(current, l)
 			f.offer(l.ends, [2]int{s.port(&l.option, 0), s.port(&l.option, 1)})
 		}
 	}
-	s.options = slices.DeleteFunc(s.options, func(o option) bool { return o.life <= foresight })
+	s.options = slices.DeleteFunc(s.options, func(o option) bool { return o.lifetime <= expiryMargin })
 	for _, o := range s.options {
 		f.offer(o.ends, [2]int{s.port(&o, 0), s.port(&o, 1)})
 	}
-	if f.fingerprint == s.hopeless {
+	if f.fingerprint == s.failedSearch {
 		return
 	}
 	effort := searchEffort
@@ -52,16 +54,16 @@ func (s *Assigner) rearrange(stuck []option) {
 		effort = min(firstSearchEffort, searchEffort*len(members))
 	}
 	if !f.improve(members, len(current), effort) {
-		s.hopeless = f.fingerprint
+		s.failedSearch = f.fingerprint
 		return
 	}
 
 	needed := map[*link]bool{}
 	for e, l := range current {
-		needed[l] = f.holds(e)
+		needed[l] = f.has(e)
 	}
 	for i, o := range s.options {
-		if f.holds(len(current) + i) {
+		if f.has(len(current) + i) {
 			needed[s.force(o, func(l *link) bool { return !needed[l] })] = true
 		}
 	}
@@ -85,7 +87,10 @@ type forest struct {
 }
 
 func newForest(aircraft, ports, portSize int) *forest {
-	return &forest{edgesOf: make([][]int, aircraft), portSize: portSize, up: slices.Repeat([]int{none}, aircraft), load: make([]int, ports)}
+	return &forest{
+		edgesOf: make([][]int, aircraft), portSize: portSize,
+		up: slices.Repeat([]int{none}, aircraft), load: make([]int, ports),
+	}
 }
 
 func (f *forest) offer(ends, ports [2]int) {
@@ -100,11 +105,10 @@ func (f *forest) offer(ends, ports [2]int) {
 // larger forest. It takes random walks of growing length from the best forest
 // so far, so that a small change is found before a large one.
 func (f *forest) improve(members []int, current, effort int) bool {
-	var whole groups
-	whole.reset(len(f.up))
+	whole := graph.NewComponents(len(f.up))
 	possible := 0
 	for e, edge := range f.edges {
-		if whole.join(edge.ends) {
+		if whole.Join(edge.ends[0], edge.ends[1]) {
 			possible++
 			if e < current {
 				f.link(e)
@@ -130,7 +134,7 @@ func (f *forest) improve(members []int, current, effort int) bool {
 		return false
 	}
 	for e := range current {
-		f.takeBack(e, current)
+		f.keepCurrent(e, current)
 	}
 	return true
 }
@@ -141,7 +145,7 @@ func (f *forest) improve(members []int, current, effort int) bool {
 func (f *forest) move(aircraft int, mayShrink bool, random *rand.Rand) (moved bool) {
 	f.effort++
 	e := f.edgesOf[aircraft][random.IntN(len(f.edgesOf[aircraft]))]
-	if f.holds(e) {
+	if f.has(e) {
 		if moved = mayShrink && random.IntN(4*len(f.up)) == 0; moved {
 			f.cut(e)
 		}
@@ -155,33 +159,33 @@ func (f *forest) move(aircraft int, mayShrink bool, random *rand.Rand) (moved bo
 		return false
 	}
 	other := f.across(e, aircraft)
-	rivals := f.path(aircraft, other)
+	candidates := f.path(aircraft, other)
 	if f.load[far] == f.portSize {
-		if rivals == nil {
-			rivals = slices.Clone(f.edgesOf[other])
+		if candidates == nil {
+			candidates = slices.Clone(f.edgesOf[other])
 		}
-		f.effort += len(rivals)
-		rivals = slices.DeleteFunc(rivals, func(r int) bool { return !f.holds(r) || !f.uses(r, far) })
-		if len(rivals) == 0 {
+		f.effort += len(candidates)
+		candidates = slices.DeleteFunc(candidates, func(r int) bool { return !f.has(r) || !f.uses(r, far) })
+		if len(candidates) == 0 {
 			return false
 		}
 	}
-	if len(rivals) > 0 {
-		f.cut(rivals[random.IntN(len(rivals))])
+	if len(candidates) > 0 {
+		f.cut(candidates[random.IntN(len(candidates))])
 	}
 	f.link(e)
 	return true
 }
 
-// takeBack puts a current edge back in place of a new one, if that keeps the forest as large.
-func (f *forest) takeBack(e, current int) {
-	if f.holds(e) {
+// keepCurrent puts a current edge back in place of a new one, if that keeps the forest as large.
+func (f *forest) keepCurrent(e, current int) {
+	if f.has(e) {
 		return
 	}
-	for _, rival := range f.path(f.edges[e].ends[0], f.edges[e].ends[1]) {
-		roomAt := func(port int) bool { return f.load[port] < f.portSize || f.uses(rival, port) }
-		if rival >= current && roomAt(f.edges[e].ports[0]) && roomAt(f.edges[e].ports[1]) {
-			f.cut(rival)
+	for _, candidate := range f.path(f.edges[e].ends[0], f.edges[e].ends[1]) {
+		roomAt := func(port int) bool { return f.load[port] < f.portSize || f.uses(candidate, port) }
+		if candidate >= current && roomAt(f.edges[e].ports[0]) && roomAt(f.edges[e].ports[1]) {
+			f.cut(candidate)
 			f.link(e)
 			return
 		}
@@ -196,7 +200,7 @@ func (f *forest) uses(e, port int) bool {
 	return f.edges[e].ports[0] == port || f.edges[e].ports[1] == port
 }
 
-func (f *forest) holds(e int) bool {
+func (f *forest) has(e int) bool {
 	return f.up[f.edges[e].ends[0]] == e || f.up[f.edges[e].ends[1]] == e
 }
 

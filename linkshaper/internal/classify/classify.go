@@ -47,10 +47,12 @@ func Priority(classes Classes) []bpf.RawInstruction {
 	p.add(bpf.RetConstant{Val: classes.Lowest})
 
 	p.label("ip") // X is the header's offset, and M[0] will be the class by precedence
-	p.add(bpf.LoadIndirect{Size: 2}, alu(bpf.ALUOpShiftRight, 5), bpf.StoreScratch{Src: bpf.RegA}, alu(bpf.ALUOpShiftRight, 7))
+	p.add(bpf.LoadIndirect{Size: 2}, alu(bpf.ALUOpShiftRight, 5), bpf.StoreScratch{Src: bpf.RegA})
+	p.add(alu(bpf.ALUOpShiftRight, 7))
 	p.jump(bpf.JumpEqual, 4, "ipv4", next)
 	p.jump(bpf.JumpEqual, 6, next, "other")
-	p.add(bpf.LoadScratch{Dst: bpf.RegA}, alu(bpf.ALUOpShiftRight, 4), alu(bpf.ALUOpAnd, 7), alu(bpf.ALUOpAdd, classes.Lowest), bpf.RetA{})
+	p.add(bpf.LoadScratch{Dst: bpf.RegA}, alu(bpf.ALUOpShiftRight, 4), alu(bpf.ALUOpAnd, 7))
+	p.add(alu(bpf.ALUOpAdd, classes.Lowest), bpf.RetA{})
 	p.label("other")
 	p.add(bpf.RetConstant{Val: classes.Lowest})
 
@@ -60,13 +62,15 @@ func Priority(classes Classes) []bpf.RawInstruction {
 	p.jump(bpf.JumpEqual, unix.IPPROTO_TCP, next, "precedence")
 	p.add(bpf.LoadIndirect{Off: 6, Size: 2})
 	p.jump(bpf.JumpBitsSet, 0x1fff, "precedence", next) // a later fragment has no ports
-	p.add(bpf.LoadIndirect{Size: 1}, alu(bpf.ALUOpAnd, 15), alu(bpf.ALUOpShiftLeft, 2), bpf.ALUOpX{Op: bpf.ALUOpAdd}, bpf.TAX{})
+	p.add(bpf.LoadIndirect{Size: 1}, alu(bpf.ALUOpAnd, 15), alu(bpf.ALUOpShiftLeft, 2))
+	p.add(bpf.ALUOpX{Op: bpf.ALUOpAdd}, bpf.TAX{})
 	for _, port := range []uint32{0, 2} {
 		p.add(bpf.LoadIndirect{Off: port, Size: 2})
 		p.jump(bpf.JumpEqual, pcepPort, "control", next)
 	}
 	p.label("precedence")
-	p.add(bpf.LoadScratch{Dst: bpf.RegA}, alu(bpf.ALUOpAnd, 7), alu(bpf.ALUOpAdd, classes.Lowest), bpf.RetA{})
+	p.add(bpf.LoadScratch{Dst: bpf.RegA}, alu(bpf.ALUOpAnd, 7))
+	p.add(alu(bpf.ALUOpAdd, classes.Lowest), bpf.RetA{})
 	p.result("control", classes.Control)
 	p.result("modem", classes.Modem)
 	return p.assemble()

@@ -87,9 +87,13 @@ func TestOnlyFramesForTheModemStay(t *testing.T) {
 		frame []byte
 		want  uint32
 	}{
-		"session":           {ethernet(addr.ModemMAC(300, 5), unix.ETH_P_IP, packet{}.bytes()), classes.Modem},
-		"discovery":         {ethernet(group, unix.ETH_P_IP, packet{destination: net.IPv4(224, 0, 0, 117)}.bytes()), classes.Modem},
-		"group of that MAC": {ethernet(group, unix.ETH_P_IP, packet{destination: net.IPv4(239, 0, 0, 117)}.bytes()), classes.Lowest},
+		"session": {ethernet(addr.ModemMAC(300, 5), unix.ETH_P_IP, packet{}.bytes()), classes.Modem},
+		"discovery": {
+			ethernet(group, unix.ETH_P_IP, packet{destination: net.IPv4(224, 0, 0, 117)}.bytes()), classes.Modem,
+		},
+		"group of that MAC": {
+			ethernet(group, unix.ETH_P_IP, packet{destination: net.IPv4(239, 0, 0, 117)}.bytes()), classes.Lowest,
+		},
 		"ARP for the modem": {arp(addr.Modem(7, 63).AsSlice()), classes.Modem},
 		"ARP for a beam":    {arp(addr.Beam(7, 1).AsSlice()), classes.Control},
 		"another protocol":  {ethernet(everyone, 0x88b5, []byte{0x45, 0xff}), classes.Lowest},
@@ -106,11 +110,13 @@ func TestOnlyFramesForTheModemStay(t *testing.T) {
 // A frame that skipped the queues and then crossed the air would beat the link's rate.
 func FuzzQueuesAndAirAgree(f *testing.F) {
 	f.Add(ethernet(addr.ModemMAC(0, 0), unix.ETH_P_IP, packet{}.bytes()))
-	f.Add(ethernet(addr.BeamMAC(0, 0), unix.ETH_P_MPLS_UC, append([]byte{0, 0, 1, 0}, packet{protocol: unix.IPPROTO_TCP}.bytes()...)))
+	labelled := append([]byte{0, 0, 1, 0}, packet{protocol: unix.IPPROTO_TCP}.bytes()...)
+	f.Add(ethernet(addr.BeamMAC(0, 0), unix.ETH_P_MPLS_UC, labelled))
 	priority, forModem := Priority(classes), ForModem(1, 2)
 	f.Fuzz(func(t *testing.T, frame []byte) {
 		class := run(t, priority, frame)
-		if class > classes.Control && class-classes.Lowest > 7 || (class == classes.Modem) != (run(t, forModem, frame) == 1) {
+		if class > classes.Control && class-classes.Lowest > 7 ||
+			(class == classes.Modem) != (run(t, forModem, frame) == 1) {
 			t.Errorf("% x has class %d", frame, class)
 		}
 	})

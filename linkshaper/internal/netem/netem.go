@@ -46,7 +46,7 @@ type Netem struct {
 	seeds     *rand.Rand
 	receivers map[int]*receiver
 
-	sort, claim, discard []bpf.RawInstruction
+	byBand, crossesAir, dropUnlessModem []bpf.RawInstruction
 }
 
 type receiver struct {
@@ -95,13 +95,13 @@ func open(in *fabric.Namespace, options Options) (*Netem, error) {
 		return nil, err
 	}
 	return &Netem{
-		conn:      conn,
-		fed:       options.Fed,
-		seeds:     rand.New(rand.NewPCG(options.Seed, 0)),
-		receivers: map[int]*receiver{},
-		sort:      classify.FromModem(uint32(modemBand), uint32(airBand)),
-		claim:     classify.ForModem(0, math.MaxUint32),
-		discard:   classify.ForModem(uint32(netlink.TC_ACT_OK), uint32(netlink.TC_ACT_SHOT)),
+		conn:            conn,
+		fed:             options.Fed,
+		seeds:           rand.New(rand.NewPCG(options.Seed, 0)),
+		receivers:       map[int]*receiver{},
+		byBand:          classify.FromModem(uint32(modemBand), uint32(airBand)),
+		crossesAir:      classify.ForModem(0, math.MaxUint32),
+		dropUnlessModem: classify.ForModem(uint32(netlink.TC_ACT_OK), uint32(netlink.TC_ACT_SHOT)),
 	}, nil
 }
 
@@ -110,7 +110,7 @@ func (n *Netem) prepare(device int) {
 	n.receivers[device] = new(receiver)
 	n.conn.Prio(tc.Place{Device: device, Parent: tc.Root, Handle: root})
 	n.conn.FIFO(tc.Place{Device: device, Parent: modemBand, Handle: modemQueue}, modemBuffer)
-	n.conn.Filter(device, root, tc.Filter{Program: n.sort})
+	n.conn.Filter(device, root, tc.Filter{Program: n.byBand})
 	if !n.fed {
 		n.conn.AddIngress(device)
 	}
@@ -130,7 +130,7 @@ func (n *Netem) Set(paths []air.Path) error {
 		case p.Buffer > 0 && r.path.Buffer == 0:
 			n.stopRedirect(p.From)
 		case r.path.From != p.From:
-			n.conn.Filter(p.From, tc.Ingress.Class(0), tc.Filter{Program: n.claim, RedirectTo: p.To})
+			n.conn.Filter(p.From, tc.Ingress.Class(0), tc.Filter{Program: n.crossesAir, RedirectTo: p.To})
 		}
 		r.path = p
 	}
@@ -139,10 +139,10 @@ func (n *Netem) Set(paths []air.Path) error {
 
 // stopRedirect does not delete the filter, which would make the next one wait for an RCU grace period.
 func (n *Netem) stopRedirect(device int) {
-	n.conn.Filter(device, tc.Ingress.Class(0), tc.Filter{Program: n.discard, Verdicts: true})
+	n.conn.Filter(device, tc.Ingress.Class(0), tc.Filter{Program: n.dropUnlessModem, Verdicts: true})
 }
 
-// commit passes over a device that is gone, as it is when a user deletes the beam at its other end.
+// commit ignores a device that is gone, as it is when a user deletes the beam at its other end.
 func (n *Netem) commit() error {
 	refusals, err := n.conn.Commit()
 	for _, r := range refusals {

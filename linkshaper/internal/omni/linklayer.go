@@ -15,8 +15,8 @@ const (
 	etherHeader = 14
 )
 
-// addressee is the aircraft that must acknowledge a frame, if any.
-func (m *Medium) addressee(frame []byte) (aircraft int, ok bool) {
+// destination is the aircraft that must acknowledge a frame, if any.
+func (m *Medium) destination(frame []byte) (aircraft int, ok bool) {
 	if !m.options.LinkLayer || len(frame) < etherHeader {
 		return 0, false
 	}
@@ -25,14 +25,14 @@ func (m *Medium) addressee(frame []byte) (aircraft int, ok bool) {
 
 // airBytes is how much of the channel one attempt takes.
 func (m *Medium) airBytes(frame []byte) int {
-	if _, unicast := m.addressee(frame); unicast {
+	if _, unicast := m.destination(frame); unicast {
 		return len(frame) + ackBytes
 	}
 	return len(frame)
 }
 
-// conclude ends an attempt: the frame either waits for another turn, or its sender gets a receipt.
-func (m *Medium) conclude(s *station, arrived bool) {
+// endAttempt ends an attempt: the frame either waits for another turn, or its sender gets a receipt.
+func (m *Medium) endAttempt(s *station, arrived bool) {
 	if !m.options.LinkLayer {
 		return
 	}

@@ -22,7 +22,8 @@ func TestLinkLayerRepeatsOnlyUnicastThatItsAddresseeMissed(t *testing.T) {
 		var receipt []byte
 		var took time.Duration
 		var overheard byte
-		m := New(Options{Aircraft: 3, Rate: rate, Buffer: 1000, LinkLayer: true}, func(to int, at time.Duration, frame []byte) {
+		options := Options{Aircraft: 3, Rate: rate, Buffer: 1000, LinkLayer: true}
+		m := New(options, func(to int, at time.Duration, frame []byte) {
 			if to == 0 {
 				receipt, took = frame, at
 			} else {
@@ -32,8 +33,10 @@ func TestLinkLayerRepeatsOnlyUnicastThatItsAddresseeMissed(t *testing.T) {
 		m.SetRange(0, [][]Neighbour{{{Aircraft: 1}, {Aircraft: 2, Loss: 1}}, {{Aircraft: 0}}, {{Aircraft: 0, Loss: 1}}})
 		m.Send(0, 0, slices.Concat(c.to, make([]byte, 94)))
 		m.Advance(time.Second)
-		if want := []byte{0x88, 0xb6, 0, 100, c.attempts, c.gaveUp}; !bytes.HasSuffix(receipt, want) || took != c.took || overheard != c.attempts {
-			t.Errorf("%s: receipt %x after %v and %d frames; want one ending %x after %v", name, receipt, took, overheard, want, c.took)
+		want := []byte{0x88, 0xb6, 0, 100, c.attempts, c.gaveUp}
+		if !bytes.HasSuffix(receipt, want) || took != c.took || overheard != c.attempts {
+			t.Errorf("%s: receipt %x after %v and %d frames; want one ending %x after %v",
+				name, receipt, took, overheard, want, c.took)
 		}
 	}
 }

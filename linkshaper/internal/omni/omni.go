@@ -28,7 +28,7 @@ type Options struct {
 	Rate     uint64 // bits a second
 	Buffer   int    // bytes that may wait at each sender
 	Seed     uint64
-	// LinkLayer repeats a unicast frame that its addressee missed, and gives the sender a receipt for each frame.
+	// LinkLayer repeats a unicast frame that its destination missed, and gives the sender a receipt for each frame.
 	LinkLayer bool
 }
 
@@ -37,18 +37,18 @@ type Medium struct {
 	// Lost counts failed receptions, and Overflowed the frames that found their sender's buffer full.
 	Lost, Overflowed uint64
 
-	options  Options
-	deliver  func(to int, at time.Duration, frame []byte)
-	stations []station
-	sending  byEnd
-	now      time.Duration
-	tickets  uint64
-	rivals   []*station // scratch
+	options    Options
+	deliver    func(to int, at time.Duration, frame []byte)
+	stations   []station
+	sending    byEnd
+	now        time.Duration
+	tickets    uint64
+	contenders []*station // scratch
 }
 
 type station struct {
 	index      int
-	attempts   byte // at the frame in hand
+	attempts   byte // at sending the current frame
 	neighbours []Neighbour
 	random     *rand.Rand
 	queue      [][]byte
@@ -70,7 +70,7 @@ func New(options Options, deliver func(to int, at time.Duration, frame []byte)) 
 	return m
 }
 
-// SetRange gives each aircraft's neighbours from now on. Hearing must be mutual.
+// SetRange gives each aircraft's neighbours from now on. If a has b, then b must have a.
 func (m *Medium) SetRange(now time.Duration, neighbours [][]Neighbour) {
 	m.Advance(now)
 	for i := range m.stations {
@@ -110,17 +110,17 @@ func (m *Medium) Advance(now time.Duration) {
 	for len(m.sending) > 0 && m.sending[0].end <= now {
 		s := heap.Pop(&m.sending).(*station)
 		m.now = s.end
-		addressee, awaited := m.addressee(s.frame)
+		destination, awaited := m.destination(s.frame)
 		for _, n := range s.neighbours {
 			if s.random.Float64() < n.Loss {
 				m.Lost++
 			} else {
 				m.deliver(n.Aircraft, s.end+n.Delay, s.frame)
-				awaited = awaited && n.Aircraft != addressee
+				awaited = awaited && n.Aircraft != destination
 			}
 			m.enter(&m.stations[n.Aircraft])
 		}
-		m.conclude(s, !awaited)
+		m.endAttempt(s, !awaited)
 		s.frame, s.waitingSince = nil, m.ticket()
 		m.enter(s)
 		m.contend()
@@ -157,14 +157,14 @@ func (s *station) waiting() bool { return s.frame == nil && len(s.queue) > 0 }
 // enter puts a station into the next contention, if it has something to send.
 func (m *Medium) enter(s *station) {
 	if s.waiting() {
-		m.rivals = append(m.rivals, s)
+		m.contenders = append(m.contenders, s)
 	}
 }
 
-// contend starts every rival that may send, the longest waiting first.
+// contend starts every contender that may send, the longest waiting first.
 func (m *Medium) contend() {
-	slices.SortFunc(m.rivals, func(a, b *station) int { return cmp.Compare(a.waitingSince, b.waitingSince) })
-	for _, s := range m.rivals {
+	slices.SortFunc(m.contenders, func(a, b *station) int { return cmp.Compare(a.waitingSince, b.waitingSince) })
+	for _, s := range m.contenders {
 		if m.mustWait(s) {
 			continue
 		}
@@ -175,7 +175,7 @@ func (m *Medium) contend() {
 		s.end = m.now + air.SendTime(m.airBytes(s.frame), m.options.Rate)
 		heap.Push(&m.sending, s)
 	}
-	m.rivals = m.rivals[:0]
+	m.contenders = m.contenders[:0]
 }
 
 func (m *Medium) mustWait(s *station) bool {

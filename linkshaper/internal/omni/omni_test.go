@@ -69,8 +69,8 @@ func TestNeighboursNeverSendAtOnceAndAllIsSentInOrder(t *testing.T) {
 				t.Fatalf("%+v began before it was sent", x)
 			}
 			for _, y := range (*got)[:i] {
-				rivals := x.from == y.from || x.to == y.from
-				if rivals && x.number != y.number && x.start < y.end || x.from == y.from && x.number < y.number {
+				contenders := x.from == y.from || x.to == y.from
+				if contenders && x.number != y.number && x.start < y.end || x.from == y.from && x.number < y.number {
 					t.Fatalf("%+v clashes with %+v", x, y)
 				}
 			}
@@ -111,7 +111,8 @@ func TestReceiversDrawTheirOwnLoss(t *testing.T) {
 	m.Advance(time.Second)
 	heard := len(slices.CompactFunc(slices.Clone(*got), func(a, b reception) bool { return a.end == b.end }))
 	if byNeither := 1 - float64(heard)/count; math.Abs(byNeither-loss*loss) > 0.01 || int(m.Lost)+len(*got) != 2*count {
-		t.Errorf("neither heard %.3f of the frames, want %.3f; %d lost and %d received", byNeither, loss*loss, m.Lost, len(*got))
+		t.Errorf("neither heard %.3f of the frames, want %.3f; %d lost and %d received",
+			byNeither, loss*loss, m.Lost, len(*got))
 	}
 }
 
@@ -123,7 +124,8 @@ func TestBufferIsBounded(t *testing.T) {
 	backlog := m.Backlog()
 	m.Advance(backlog)
 	if len(*got) != 4 || m.Overflowed != 6 || backlog != 4*time.Millisecond {
-		t.Errorf("%d frames came in %v and %d overflowed, want the one on the air and three more", len(*got), backlog, m.Overflowed)
+		t.Errorf("%d frames came in %v and %d overflowed, want the one on the air and three more",
+			len(*got), backlog, m.Overflowed)
 	}
 }
 
@@ -133,7 +135,8 @@ func TestLeavingRangeEndsTheWait(t *testing.T) {
 	m.Send(0, 1, frame(1, 0, 100))
 	m.SetRange(200*time.Microsecond, inRange(3, 0, [2]int{1, 2}))
 	m.Advance(time.Second)
-	if want := []reception{{to: 2, from: 1, start: 200 * time.Microsecond, end: 300 * time.Microsecond}}; !slices.Equal(*got, want) {
+	want := []reception{{to: 2, from: 1, start: 200 * time.Microsecond, end: 300 * time.Microsecond}}
+	if !slices.Equal(*got, want) {
 		t.Errorf("got %+v, want %+v", *got, want)
 	}
 }

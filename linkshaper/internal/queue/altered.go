@@ -25,19 +25,20 @@ type State struct {
 // State gives the state of a beam, or of omni0, whose index follows the beams'.
 func (q *Queues) State(index int) State { return q.ports[index].State }
 
-// Subscription selects the notifications that Notice needs.
+// Subscription selects the notifications that HandleNotification needs.
 func (q *Queues) Subscription() nlwatch.Subscription {
 	return nlwatch.Subscription{
 		Protocol: unix.NETLINK_ROUTE, Groups: []int{unix.RTNLGRP_LINK, unix.RTNLGRP_TC},
 		Always: []uint16{unix.RTM_NEWLINK, unix.RTM_DELLINK}, Except: q.conn.Port(),
 		Requested: []uint16{
-			unix.RTM_NEWQDISC, unix.RTM_DELQDISC, unix.RTM_NEWTCLASS, unix.RTM_DELTCLASS, unix.RTM_NEWTFILTER, unix.RTM_DELTFILTER,
+			unix.RTM_NEWQDISC, unix.RTM_DELQDISC, unix.RTM_NEWTCLASS, unix.RTM_DELTCLASS,
+			unix.RTM_NEWTFILTER, unix.RTM_DELTFILTER,
 		},
 	}
 }
 
-// Notice takes a notification. What it shows that another program has set or deleted is left alone from then on.
-func (q *Queues) Notice(m syscall.NetlinkMessage) {
+// HandleNotification notes what another program has set or deleted, which is left alone from then on.
+func (q *Queues) HandleNotification(m syscall.NetlinkMessage) {
 	switch m.Header.Type {
 	case nlwatch.Overrun:
 		q.Inspect()
@@ -55,14 +56,14 @@ func (q *Queues) Notice(m syscall.NetlinkMessage) {
 	default:
 		header := nl.DeserializeTcMsg(m.Data)
 		if b := q.port(int(header.Ifindex)); b != nil {
-			b.notice(m.Header.Type, tc.Handle(header.Parent), tc.Handle(header.Handle))
+			b.handleTC(m.Header.Type, tc.Handle(header.Parent), tc.Handle(header.Handle))
 		}
 	}
 }
 
 var gone = State{Altered: true, Replaced: true, Impaired: true}
 
-func (b *beam) notice(kind uint16, parent, handle tc.Handle) {
+func (b *beam) handleTC(kind uint16, parent, handle tc.Handle) {
 	isQdisc := kind == unix.RTM_NEWQDISC || kind == unix.RTM_DELQDISC
 	switch {
 	case parent != tc.Root && parent.Class(0) == tc.Ingress.Class(0):
@@ -70,21 +71,21 @@ func (b *beam) notice(kind uint16, parent, handle tc.Handle) {
 	case isQdisc && parent == tc.Root:
 		b.Replaced = true
 	case isQdisc:
-		b.yield(parent)
+		b.giveToUser(parent)
 	case kind == unix.RTM_NEWTCLASS || kind == unix.RTM_DELTCLASS:
-		b.yield(handle)
+		b.giveToUser(handle)
 	}
 	b.Altered = true
 }
 
-func (b *beam) yield(class tc.Handle) {
+func (b *beam) giveToUser(class tc.Handle) {
 	if class == link || class >= lowest && class <= control {
-		b.theirs |= 1 << (class - root)
+		b.userOwned |= 1 << (class - root)
 	}
 }
 
 // owns tells whether a class, and the qdisc in it, are still ours to set.
-func (b *beam) owns(class tc.Handle) bool { return !b.Replaced && b.theirs&(1<<(class-root)) == 0 }
+func (b *beam) owns(class tc.Handle) bool { return !b.Replaced && b.userOwned&(1<<(class-root)) == 0 }
 
 // Inspect stands in for notifications that were lost, or not asked for.
 func (q *Queues) Inspect() {
@@ -106,8 +107,9 @@ func (q *Queues) Inspect() {
 	}
 }
 
-// Excuse gives the first of the refusals that no other program has caused. Pass the notifications to Notice first.
-func (q *Queues) Excuse(refusals []tc.Refusal) error {
+// FirstUnexpected gives the first of the refusals that no other program has caused.
+// Pass the notifications to HandleNotification first.
+func (q *Queues) FirstUnexpected(refusals []tc.Refusal) error {
 	for _, r := range refusals {
 		if b := q.port(r.Device); errors.Is(r.Err, unix.ENODEV) {
 			b.State = gone

@@ -39,7 +39,7 @@ const (
 	minControlBuffer = 256 << 10
 )
 
-var sorter = sync.OnceValue(func() []bpf.RawInstruction {
+var classifier = sync.OnceValue(func() []bpf.RawInstruction {
 	// HTB sends a frame classed as the qdisc itself at once.
 	return classify.Priority(classify.Classes{Modem: uint32(root), Control: uint32(control), Lowest: uint32(lowest)})
 })
@@ -54,12 +54,12 @@ type Queues struct {
 
 type beam struct {
 	State
-	device  int
-	airEnd  int
-	theirs  uint32 // a bit for the minor number of each class that another program has changed
-	rate    uint64 // 0 while the beam has no classes
-	emptied int
-	sorted  bool // whether it has its filter
+	device    int
+	airEnd    int
+	userOwned uint32 // a bit for the minor number of each class that another program has changed
+	rate      uint64 // 0 while the beam has no classes
+	emptied   int
+	hasFilter bool
 }
 
 // Open prepares an aircraft's beams. Only the root qdiscs are added now,
@@ -91,21 +91,22 @@ func Open(aircraft *fabric.Aircraft, buffer int) (*Queues, error) {
 // SetRate changes a beam's rate, in bits a second, and keeps what is queued.
 func (q *Queues) SetRate(index int, rate uint64) {
 	b := &q.beams[index]
-	// Were rounding to leave the queues faster than the air, a backlog would grow there without end.
+	// If rounding left the queues faster than the air, a backlog would grow there without end.
 	rate = max(rate-rate>>12, 1)
 	was := b.rate
 	b.rate = rate
 	if was == 0 && b.Altered {
-		b.theirs = math.MaxUint32 // the other program has had the empty root to itself
+		b.userOwned = math.MaxUint32 // the other program has had the empty root to itself
 	}
 	if rate == was || !b.owns(link) {
 		return
 	}
-	if !b.sorted {
-		b.sorted = true
-		q.conn.Filter(b.device, root, tc.Filter{Program: sorter()})
+	if !b.hasFilter {
+		b.hasFilter = true
+		q.conn.Filter(b.device, root, tc.Filter{Program: classifier()})
 	}
-	q.conn.Class(tc.Place{Device: b.device, Parent: root, Handle: link}, tc.HTBClass{Rate: rate, Ceiling: rate, Burst: burst})
+	top := tc.Place{Device: b.device, Parent: root, Handle: link}
+	q.conn.Class(top, tc.HTBClass{Rate: rate, Ceiling: rate, Burst: burst})
 	// The rest follows the rate only to a power of two, so most changes are one request.
 	if rough := powerOfTwo(rate); rough != powerOfTwo(was) {
 		if b.owns(control) {
@@ -117,7 +118,8 @@ func (q *Queues) SetRate(index int, rate uint64) {
 	}
 	if was == 0 {
 		for p := range priorities {
-			q.conn.Class(b.class(lowest+tc.Handle(p)), tc.HTBClass{Ceiling: unlimited, Burst: burst, Rank: priorities - 1 - p})
+			class := tc.HTBClass{Ceiling: unlimited, Burst: burst, Rank: priorities - 1 - p}
+			q.conn.Class(b.class(lowest+tc.Handle(p)), class)
 		}
 		q.Empty(index)
 	}
@@ -133,7 +135,7 @@ func (b *beam) class(handle tc.Handle) tc.Place {
 func (q *Queues) Restart(index int, rate uint64) {
 	b := &q.beams[index]
 	// HTB still owes the time of its last frame, and forgets that only with the
-	// class. Classes are dear: for each one made or deleted, the kernel walks a
+	// class. Classes are costly: for each one made or deleted, the kernel walks a
 	// list of all that the host has. So they stay unless the wait would show.
 	if b.rate > 0 && !b.Altered && air.SendTime(air.MaxFrame, b.rate) > 2*air.SendTime(air.MaxFrame, max(rate, 1))+burst {
 		q.deleteClasses(b)
@@ -173,7 +175,7 @@ func (b *beam) buffer(class tc.Handle) tc.Handle {
 	return tc.Major(0x100<<(b.emptied%2) + int(class-root))
 }
 
-// Commit makes the changes. Pass any refusals to Excuse.
+// Commit makes the changes. Pass any refusals to FirstUnexpected.
 func (q *Queues) Commit() ([]tc.Refusal, error) { return q.conn.Commit() }
 
 // Load counts the frames dropped so far. Its backlog is the time that the fullest beam needs to send what it holds.
@@ -215,5 +217,5 @@ func (q *Queues) Offered() ([]uint64, error) {
 	return frames, err
 }
 
-// Close lets go of the aircraft. The queues last as long as its beams.
+// Close closes the netlink socket. The queues last as long as its beams.
 func (q *Queues) Close() { q.conn.Close() }

@@ -12,9 +12,9 @@ import (
 
 const (
 	// Under load the relay wakes at most this often, and sends several frames each time.
-	tick = 40 * time.Microsecond
+	minWakeInterval = 40 * time.Microsecond
 	// It leaves the ring unwatched for no longer than this.
-	maxNap = time.Millisecond
+	maxUnwatched = time.Millisecond
 )
 
 // now is the relay's time: how long it has run. It never jumps.
@@ -27,9 +27,9 @@ func (r *Relay) run() {
 	defer close(r.stopped)
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
-	defer hurry()()
+	defer raisePriority()()
 	watched := []unix.PollFd{{Fd: int32(r.timer), Events: unix.POLLIN}, {Fd: int32(r.socket.fd), Events: unix.POLLIN}}
-	batch := make([]flight, 0, sendBatch)
+	batch := make([]delivery, 0, sendBatch)
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for !r.closed && r.err == nil {
@@ -46,14 +46,14 @@ func (r *Relay) run() {
 		if r.closed {
 			return
 		}
-		next, now := max(r.next(), woke+tick), r.now()
+		next, now := max(r.next(), woke+minWakeInterval), r.now()
 		if next <= now {
 			continue
 		}
 		r.setAlarm(next, now)
 		// A frame that arrives now need not wake us if it cannot be due before the alarm.
 		watch := watched
-		if next-now <= min(max(r.leastDelay, tick), maxNap) {
+		if next-now <= min(max(r.minDelay, minWakeInterval), maxUnwatched) {
 			watch = watched[:1]
 		}
 		r.mu.Unlock()
@@ -65,18 +65,18 @@ func (r *Relay) run() {
 	}
 }
 
-func (r *Relay) takeDue(batch []flight, now time.Duration) []flight {
+func (r *Relay) takeDue(batch []delivery, now time.Duration) []delivery {
 	if r.medium != nil {
 		r.medium.Advance(now)
 	}
-	for len(batch) < sendBatch && len(r.flights) > 0 && r.flights[0].due <= now {
-		batch = append(batch, r.flights.pop())
+	for len(batch) < sendBatch && len(r.inFlight) > 0 && r.inFlight[0].due <= now {
+		batch = append(batch, r.inFlight.pop())
 	}
 	return batch
 }
 
 // send lets go of the lock meanwhile, since the receivers' kernels do their work inside the call.
-func (r *Relay) send(batch []flight) {
+func (r *Relay) send(batch []delivery) {
 	r.sending = len(batch)
 	r.mu.Unlock()
 	began := r.now()
@@ -101,8 +101,8 @@ func (r *Relay) send(batch []flight) {
 // next is when there is next something to do.
 func (r *Relay) next() time.Duration {
 	next := never
-	if len(r.flights) > 0 {
-		next = r.flights[0].due
+	if len(r.inFlight) > 0 {
+		next = r.inFlight[0].due
 	}
 	if r.medium != nil {
 		if at, ok := r.medium.Next(); ok {
@@ -125,24 +125,4 @@ func (r *Relay) setAlarm(at, now time.Duration) {
 	if err := unix.TimerfdSettime(r.timer, 0, &spec, nil); err != nil {
 		r.err = fmt.Errorf("set the relay's timer: %w", err)
 	}
-}
-
-// hurry asks the scheduler to run this thread as soon as it wakes, and returns
-// a function that undoes this. A refusal only shows in the lateness.
-func hurry() (undo func()) {
-	was, err := unix.SchedGetAttr(0, 0)
-	if err != nil || was.Policy != unix.SCHED_NORMAL {
-		return func() {}
-	}
-	// Not real-time priority: such a thread, spinning in Go's runtime, shuts out the
-	// thread that it waits for, and stalls the whole process for up to a second.
-	// Anyone may ask for a short time slice, which since Linux 6.12 goes first.
-	short := *was
-	short.Runtime = uint64(100 * time.Microsecond)
-	favoured := short
-	favoured.Nice = -20
-	if was.Nice > 0 || unix.SchedSetAttr(0, &favoured, 0) != nil {
-		unix.SchedSetAttr(0, &short, 0)
-	}
-	return func() { unix.SchedSetAttr(0, was, 0) }
 }

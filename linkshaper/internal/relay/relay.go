@@ -4,7 +4,6 @@
 package relay
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"maps"
@@ -28,8 +27,8 @@ const (
 	// The ring holds what arrives while the host keeps the relay from running:
 	// on beams, a tenth of a second of TCP at 1 Gbit/s.
 	beamSlots, omniSlots = 16384, 4096
-	// maxFlights bounds memory, at about half a gigabyte.
-	maxFlights = 1 << 18
+	// maxInFlight bounds memory, at about half a gigabyte.
+	maxInFlight = 1 << 18
 
 	// headStart is how far queues that still work may run ahead of the air, besides a path's buffer.
 	headStart = time.Millisecond
@@ -56,21 +55,21 @@ type Relay struct {
 	options Options
 	epoch   time.Time // when it was opened
 	socket  *socket
-	timer   int // a timerfd, which unlike Go's timers is good to microseconds
+	timer   int // a timerfd, which is accurate to microseconds, unlike Go's timers
 	stopped chan struct{}
 
-	mu         sync.Mutex
-	senders    map[int]*sender // by device
-	medium     *omni.Medium    // nil without an omnidirectional channel
-	flights    flights
-	launched   uint64
-	sending    int           // frames taken from flights and not yet counted
-	leastDelay time.Duration // of any path so far
-	alarm      time.Duration // when the timer goes off
-	load       air.Load
-	lateness   Histogram
-	closed     bool
-	err        error
+	mu        sync.Mutex
+	senders   map[int]*sender // by device
+	medium    *omni.Medium    // nil without an omnidirectional channel
+	inFlight  delayLine
+	scheduled uint64
+	sending   int           // frames taken from inFlight and not yet counted
+	minDelay  time.Duration // of any path so far
+	alarm     time.Duration // when the timer goes off
+	load      air.Load
+	lateness  Histogram
+	closed    bool
+	err       error
 }
 
 // A sender is a beam or an aircraft's omni0.
@@ -92,7 +91,7 @@ type path struct {
 func Open(in *fabric.Namespace, options Options) (*Relay, error) {
 	r := &Relay{
 		options: options, epoch: options.Clock.Now(), stopped: make(chan struct{}),
-		senders: map[int]*sender{}, leastDelay: never, alarm: never,
+		senders: map[int]*sender{}, minDelay: never, alarm: never,
 	}
 	r.load.Refused = map[int]uint64{}
 	for _, device := range options.Beams {
@@ -104,7 +103,7 @@ func Open(in *fabric.Namespace, options Options) (*Relay, error) {
 	}
 	if len(options.OmniDevices) > 0 {
 		r.medium = omni.New(options.Omni, func(to int, at time.Duration, frame []byte) {
-			r.launch(flight{due: at, to: options.OmniDevices[to], frame: frame, receipt: omni.IsReceipt(frame)})
+			r.schedule(delivery{due: at, to: options.OmniDevices[to], frame: frame, receipt: omni.IsReceipt(frame)})
 		})
 	}
 	slots := omniSlots
@@ -181,7 +180,7 @@ func (r *Relay) Set(paths []air.Path) error {
 				was.busyUntil, was.lastDue = stretch{now, factor}.of(was.busyUntil), arrivals.of(was.lastDue)
 			}
 			s.path.Path = p
-			r.leastDelay = min(r.leastDelay, p.Delay)
+			r.minDelay = min(r.minDelay, p.Delay)
 		}
 	})
 }
@@ -204,13 +203,13 @@ func (r *Relay) retime(paths map[*path]stretch) {
 	if len(paths) == 0 {
 		return
 	}
-	old := r.flights
-	r.flights = old[:0] // push never writes beyond the frame just read
+	old := r.inFlight
+	r.inFlight = old[:0] // push never writes beyond the frame just read
 	for _, f := range old {
 		if s, ok := paths[f.path]; ok {
 			f.due = s.of(f.due)
 		}
-		r.flights.push(f)
+		r.inFlight.push(f)
 	}
 }
 
@@ -223,24 +222,24 @@ func (r *Relay) Cut(paths []air.Path) error {
 			s.path = nil
 		}
 		// Frames that were due already have only been kept waiting by the host.
-		old := r.flights
-		r.flights = make(flights, 0, len(old))
+		old := r.inFlight
+		r.inFlight = make(delayLine, 0, len(old))
 		for _, f := range old {
 			if f.path != nil && f.due > f.path.until {
 				r.load.Lost++
 				f.recycle()
 			} else {
-				r.flights.push(f)
+				r.inFlight.push(f)
 			}
 		}
 	})
 }
 
-// SetRange says who hears whom on the omnidirectional channel.
+// SetRange gives each aircraft's neighbours on the omnidirectional channel.
 func (r *Relay) SetRange(neighbours [][]omni.Neighbour) error {
 	return r.change(func(now time.Duration) {
 		r.medium.SetRange(now, neighbours)
-		r.leastDelay = 0
+		r.minDelay = 0
 	})
 }
 
@@ -257,10 +256,10 @@ func (r *Relay) Load() (load air.Load, err error) {
 			load.Overflowed += r.medium.Overflowed
 			load.Backlog = r.medium.Backlog()
 		}
-		if len(r.flights)+r.sending > 0 {
+		if len(r.inFlight)+r.sending > 0 {
 			load.Backlog = max(load.Backlog, time.Millisecond) // even if they are overdue
 		}
-		for _, f := range r.flights {
+		for _, f := range r.inFlight {
 			load.Backlog = max(load.Backlog, f.due-now)
 		}
 	})
@@ -274,7 +273,7 @@ func (r *Relay) Lateness() Histogram {
 	return r.lateness
 }
 
-// ForgetLateness begins Lateness anew.
+// ForgetLateness resets Lateness.
 func (r *Relay) ForgetLateness() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -290,66 +289,4 @@ func (r *Relay) Close() {
 	<-r.stopped
 	r.socket.close()
 	unix.Close(r.timer)
-}
-
-// receive empties the ring, but goes round it at most once.
-func (r *Relay) receive() {
-	var now, nowSince1970 time.Duration
-	for range len(r.socket.ring) / slotSize {
-		a, ok := r.socket.peek()
-		if !ok {
-			return
-		}
-		stamp := time.Duration(r.options.Clock.FromWall(a.stamp).UnixNano())
-		if stamp > nowSince1970 {
-			// Go reads the date first and the monotonic clock second. An interruption
-			// between the two makes a frame seem younger, so it is never sent early.
-			t := r.options.Clock.Now()
-			now, nowSince1970 = t.Sub(r.epoch), time.Duration(t.UnixNano())
-		}
-		// The stamp is a date, and the host's date may have been set since.
-		at := now
-		if age := nowSince1970 - stamp; age > 0 && age < time.Minute {
-			at -= age
-		}
-		r.admit(a, at)
-		r.socket.release()
-	}
-}
-
-func (r *Relay) admit(a arrival, at time.Duration) {
-	s := r.senders[a.device]
-	switch {
-	case s == nil:
-	case !a.whole || len(a.frame) > len(buffer{}):
-		r.load.HostDropped++
-	case s.omni:
-		r.medium.Send(at, s.aircraft, bytes.Clone(a.frame))
-	case s.path != nil && at >= s.path.since:
-		p := s.path
-		if p.Buffer > 0 && p.busyUntil > air.Finish(at+headStart, air.SendTime(p.Buffer, p.Rate), r.options.Slot, p.Turn) {
-			r.load.Overflowed++
-			return
-		}
-		p.busyUntil = air.Finish(max(at, p.busyUntil), air.SendTime(len(a.frame), p.Rate), r.options.Slot, p.Turn)
-		if p.Loss > 0 && s.random.Float64() < p.Loss {
-			r.load.Lost++
-			return
-		}
-		// When the delay shrinks, a frame still does not overtake the one before it.
-		p.lastDue = max(p.lastDue, p.busyUntil+p.Delay)
-		b := buffers.Get().(*buffer)
-		r.launch(flight{due: p.lastDue, to: p.To, frame: b[:copy(b[:], a.frame)], buffer: b, path: p})
-	}
-}
-
-func (r *Relay) launch(f flight) {
-	if len(r.flights) >= maxFlights {
-		r.load.HostDropped++
-		f.recycle()
-		return
-	}
-	r.launched++
-	f.order = r.launched
-	r.flights.push(f)
 }

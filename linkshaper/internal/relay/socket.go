@@ -128,7 +128,7 @@ func (s *socket) overruns() (uint64, error) {
 }
 
 // send sends at most sendBatch frames in order, and marks those that the kernel refused.
-func (s *socket) send(frames []flight) {
+func (s *socket) send(frames []delivery) {
 	for i, f := range frames {
 		s.addresses[i].Ifindex = int32(f.to)
 		s.addresses[i].Protocol = packetsock.NetworkOrder(binary.BigEndian.Uint16(f.frame[12:]))

@@ -109,7 +109,8 @@ func (c *Conn) send() {
 		}
 		if seq := int(native.Uint32(answer[8:])); seq < len(c.actions) {
 			a := c.actions[seq]
-			c.refusals = append(c.refusals, Refusal{a.device, fmt.Errorf("%s: %w", a.what, errno(answer[unix.SizeofNlMsghdr:]))})
+			cause := errno(answer[unix.SizeofNlMsghdr:])
+			c.refusals = append(c.refusals, Refusal{a.device, fmt.Errorf("%s: %w", a.what, cause)})
 		}
 	}
 }
@@ -204,8 +205,8 @@ func (c *Conn) dump(kind uint16, headerSize int, visit func(body []byte)) error 
 func attributes(b []byte) iter.Seq2[uint16, []byte] {
 	return func(yield func(uint16, []byte) bool) {
 		for len(b) >= unix.SizeofRtAttr {
-			size := int(native.Uint16(b))
-			if size < unix.SizeofRtAttr || size > len(b) || !yield(native.Uint16(b[2:])&^unix.NLA_F_NESTED, b[unix.SizeofRtAttr:size]) {
+			size, kind := int(native.Uint16(b)), native.Uint16(b[2:])&^unix.NLA_F_NESTED
+			if size < unix.SizeofRtAttr || size > len(b) || !yield(kind, b[unix.SizeofRtAttr:size]) {
 				return
 			}
 			b = b[min((size+3)&^3, len(b)):]

@@ -1,10 +1,10 @@
 package tc
 
 import (
-	"encoding/binary"
 	"math"
 	"time"
 
+	"github.com/airbed-net/airbed/internal/packetsock"
 	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/net/bpf"
@@ -145,7 +145,7 @@ type Filter struct {
 // Filter sets a qdisc's only filter. No frame slips between the old and the new.
 func (c *Conn) Filter(device int, qdisc Handle, f Filter) {
 	const preference = 1
-	allProtocols := native.Uint16(binary.BigEndian.AppendUint16(nil, unix.ETH_P_ALL))
+	allProtocols := packetsock.NetworkOrder(unix.ETH_P_ALL)
 	action := "set a filter (cls_bpf)"
 	if f.RedirectTo != 0 {
 		action = "set a redirect (cls_bpf, act_mirred)"
@@ -172,7 +172,8 @@ func (c *Conn) redirect(device int) {
 	c.attribute(firstAction, func() {
 		c.attributeText(nl.TCA_ACT_KIND, "mirred")
 		c.attribute(nl.TCA_ACT_OPTIONS, func() {
-			c.attributeWords(nl.TCA_MIRRED_PARMS, 0, 0, uint32(netlink.TC_ACT_STOLEN), 0, 0, uint32(netlink.TCA_EGRESS_REDIR), uint32(device))
+			const verdict, action = uint32(netlink.TC_ACT_STOLEN), uint32(netlink.TCA_EGRESS_REDIR)
+			c.attributeWords(nl.TCA_MIRRED_PARMS, 0, 0, verdict, 0, 0, action, uint32(device))
 		})
 	})
 }

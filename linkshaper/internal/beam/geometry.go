@@ -1,6 +1,6 @@
 // Package beam decides which beams point at each other.
 //
-// A Sky holds the geometry of one instant. An Assigner carries links from one
+// A Geometry holds the positions at one instant. An Assigner carries links from one
 // instant to the next: it keeps every link that still holds, joins groups that
 // are apart, and gives the beams left over to the best neighbours.
 package beam
@@ -20,9 +20,9 @@ const (
 )
 
 const (
-	gravity       = 9.80665
-	slowestTurner = 10 // m/s; what banks at less is hovering, not turning
-	degree        = math.Pi / 180
+	gravity      = 9.80665
+	minTurnSpeed = 10 // m/s; a slower aircraft that banks is hovering, not turning
+	degree       = math.Pi / 180
 )
 
 var never = math.Inf(1)
@@ -38,22 +38,22 @@ type body struct {
 	spin              geo.Vector // radians a second
 }
 
-// A Sky is where all aircraft are at one instant.
-type Sky struct {
+// A Geometry is where all aircraft are at one instant.
+type Geometry struct {
 	reach  float64
 	panels int
 	bodies []body
 	grid   grid
 }
 
-// NewSky is for radios that reach so many metres. With no panels a beam can
+// NewGeometry is for radios that reach so many metres. With no panels a beam can
 // point anywhere; otherwise each panel serves an equal sector around the nose.
-func NewSky(aircraft int, reach float64, panels int) *Sky {
-	return &Sky{reach: reach, panels: panels, bodies: make([]body, aircraft)}
+func NewGeometry(aircraft int, reach float64, panels int) *Geometry {
+	return &Geometry{reach: reach, panels: panels, bodies: make([]body, aircraft)}
 }
 
-// Place puts an aircraft in the sky, or takes it out.
-func (s *Sky) Place(aircraft int, pose geo.Pose, present bool) {
+// Place sets where an aircraft is, or that it is absent.
+func (s *Geometry) Place(aircraft int, pose geo.Pose, present bool) {
 	b := &s.bodies[aircraft]
 	if b.present = present; !present {
 		return
@@ -66,13 +66,13 @@ func (s *Sky) Place(aircraft int, pose geo.Pose, present bool) {
 	}
 	b.nose, b.right, b.roof = pose.Axes()
 	b.spin = geo.Vector{}
-	if speed := pose.Velocity.Norm(); speed > slowestTurner && math.Abs(pose.Bank) < 85 {
+	if speed := pose.Velocity.Norm(); speed > minTurnSpeed && math.Abs(pose.Bank) < 85 {
 		b.spin = up.Scale(-gravity * math.Tan(pose.Bank*degree) / speed) // a level, coordinated turn
 	}
 }
 
 // Separation gives the distance between two aircraft and how fast it grows.
-func (s *Sky) Separation(a, b int) (metres, growth float64) {
+func (s *Geometry) Separation(a, b int) (metres, growth float64) {
 	line := s.bodies[b].at.Sub(s.bodies[a].at)
 	if metres = line.Norm(); metres > 0 {
 		growth = line.Dot(s.bodies[b].velocity.Sub(s.bodies[a].velocity)) / metres
@@ -81,7 +81,7 @@ func (s *Sky) Separation(a, b int) (metres, growth float64) {
 }
 
 // InReach calls visit for every two aircraft in range and above each other's horizon, with a below b.
-func (s *Sky) InReach(visit func(a, b int, metres float64)) {
+func (s *Geometry) InReach(visit func(a, b int, metres float64)) {
 	s.grid.build(s, func(int) bool { return true })
 	for a := range s.bodies {
 		if !s.bodies[a].present {
@@ -96,16 +96,18 @@ func (s *Sky) InReach(visit func(a, b int, metres float64)) {
 	}
 }
 
-func (s *Sky) limit(a, b int) float64 { return min(s.reach, sightLimit(&s.bodies[a], &s.bodies[b])) }
+func (s *Geometry) limit(a, b int) float64 {
+	return min(s.reach, sightLimit(&s.bodies[a], &s.bodies[b]))
+}
 
-func (s *Sky) inReach(a, b int) bool {
+func (s *Geometry) inReach(a, b int) bool {
 	line, limit := s.bodies[b].at.Sub(s.bodies[a].at), s.limit(a, b)
 	return line.Dot(line) <= limit*limit
 }
 
 // bearing gives the direction from one aircraft to another as the first one's
 // airframe sees it: degrees right of the nose and above the wings.
-func (s *Sky) bearing(from, to int) (azimuth, elevation float64) {
+func (s *Geometry) bearing(from, to int) (azimuth, elevation float64) {
 	f := &s.bodies[from]
 	line := s.bodies[to].at.Sub(f.at)
 	ahead, aside := line.Dot(f.nose), line.Dot(f.right)
@@ -113,7 +115,7 @@ func (s *Sky) bearing(from, to int) (azimuth, elevation float64) {
 }
 
 // panelFacing gives the panel with which one aircraft can make a link to another.
-func (s *Sky) panelFacing(from, to int) (panel int, visible bool) {
+func (s *Geometry) panelFacing(from, to int) (panel int, visible bool) {
 	if s.panels == 0 {
 		return 0, true
 	}
@@ -121,11 +123,11 @@ func (s *Sky) panelFacing(from, to int) (panel int, visible bool) {
 	return int(math.Round((azimuth+360)/s.sector())) % s.panels, elevation >= lowestMade
 }
 
-func (s *Sky) sector() float64 { return 360 / float64(s.panels) }
+func (s *Geometry) sector() float64 { return 360 / float64(s.panels) }
 
 // lifetime gives the seconds until a link ends if both aircraft keep their
 // present motion, and whether it holds now.
-func (s *Sky) lifetime(ends, panels [2]int) (seconds float64, holds bool) {
+func (s *Geometry) lifetime(ends, panels [2]int) (seconds float64, holds bool) {
 	a, b := &s.bodies[ends[0]], &s.bodies[ends[1]]
 	if !a.present || !b.present || !s.inReach(ends[0], ends[1]) {
 		return 0, false
@@ -159,7 +161,7 @@ func timeToLeave(line, drift geo.Vector, radius, growth float64) float64 {
 }
 
 // timeInView gives the seconds until a neighbour drifts out of a panel's sector, or sinks behind the airframe.
-func (s *Sky) timeInView(from, to, panel int) (seconds float64, holds bool) {
+func (s *Geometry) timeInView(from, to, panel int) (seconds float64, holds bool) {
 	f, t := &s.bodies[from], &s.bodies[to]
 	inAirframe := func(v geo.Vector) geo.Vector {
 		return geo.Vector{X: v.Dot(f.nose), Y: v.Dot(f.right), Z: v.Dot(f.roof)}

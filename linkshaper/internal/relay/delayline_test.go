@@ -10,15 +10,15 @@ import (
 	"pgregory.net/rapid"
 )
 
-func TestFlightsLandByTimeAndThenInOrder(t *testing.T) {
+func TestFramesLeaveByTimeAndThenInOrder(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		var heap flights
-		var want []flight
+		var heap delayLine
+		var want []delivery
 		for i, due := range rapid.SliceOf(rapid.IntRange(0, 9)).Draw(t, "due") {
-			want = append(want, flight{due: time.Duration(due), order: uint64(i)})
+			want = append(want, delivery{due: time.Duration(due), order: uint64(i)})
 			heap.push(want[i])
 		}
-		slices.SortStableFunc(want, func(a, b flight) int { return cmp.Compare(a.due, b.due) })
+		slices.SortStableFunc(want, func(a, b delivery) int { return cmp.Compare(a.due, b.due) })
 		for _, f := range want {
 			if got := heap.pop(); got.order != f.order {
 				t.Fatalf("got frame %d, want %d", got.order, f.order)
