@@ -2,7 +2,7 @@
 # A line with no space after its # is a setting: remove the # to use it.
 version: 1
 duration: 20s
-#seed: 7                # for frame loss and the random choices of the software on board; wander has its own
+#seed: 7                # for frame loss and random choices in routing, but not for motion
 #step: 50ms             # how often positions and links change; the default is 100ms
 
 # The software on every aircraft:

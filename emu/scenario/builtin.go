@@ -27,7 +27,8 @@ const (
 	fleetRange  = 250_000
 	fleetLeg    = 40_000
 	fleetRadius = 10_000
-	// Seeds a layout whose ten aircraft span the square, and in which one flow loses a link and another gains one within 30 s.
+	// Seeds a layout whose ten aircraft span the square.
+	// In it one flow loses a link and another gains one within 30 s.
 	fleetLayout = 319
 )
 

@@ -12,7 +12,8 @@ import (
 )
 
 func wanderers(t *testing.T, ctx context.Context, count int, extra string) (*World, error) {
-	text := extra + "\nevents: [{at: 9s, link: [d0, d1], down: true}, {at: 14s, node: d2, down: true}, {at: 20s, node: d2, down: false}]\n" +
+	text := extra + "\nevents: [{at: 9s, link: [d0, d1], down: true}, " +
+		"{at: 14s, node: d2, down: true}, {at: 20s, node: d2, down: false}]\n" +
 		"radio: {beams: 3, range: 3km}\nstack: none\naircraft:\n"
 	for i := range count {
 		text += fmt.Sprintf("  - {name: d%d, wander: {lat: 47, lon: 8, alt: 100, side: 9km, speed: 200m/s, epoch: 1s}}\n", i)
@@ -29,7 +30,9 @@ func TestACloneAndAnInterruptedPlanGiveTheSameLinks(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	instant := rapid.Map(rapid.IntRange(0, 800), func(n int) time.Duration { return time.Duration(n) * 50 * time.Millisecond })
+	instant := rapid.Map(rapid.IntRange(0, 800), func(n int) time.Duration {
+		return time.Duration(n) * 50 * time.Millisecond
+	})
 	rapid.Check(t, func(t *rapid.T) {
 		first, second := instant.Draw(t, "first"), instant.Draw(t, "second")
 		original := world.Timeline()

@@ -51,7 +51,8 @@ func Load(path string) (*Scenario, error) {
 // scenario are relative to the working directory.
 func Parse(name string, data []byte) (*Scenario, error) {
 	if len(data) > maxFileSize {
-		return nil, fmt.Errorf("%s: a scenario may hold %d MiB; put long paths in a track file, and give that with --tracks or the tracks key", name, maxFileSize>>20)
+		return nil, fmt.Errorf("%s: a scenario may hold %d MiB; put long paths in a track file, "+
+			"and give that with --tracks or the tracks key", name, maxFileSize>>20)
 	}
 	var err error
 	s := &Scenario{Seed: defaultSeed}
@@ -67,7 +68,8 @@ func Parse(name string, data []byte) (*Scenario, error) {
 // links.0.loss. The value is written as in a file; an empty one removes the key.
 func (s *Scenario) Set(path, value string) error { return s.SetFrom("", path, value) }
 
-// SetFrom is Set for a value that came from elsewhere, such as a flag. Errors about it, now or from Resolve, name that source.
+// SetFrom is Set for a value that came from elsewhere, such as a flag.
+// Errors about it, now or from Resolve, name that source.
 func (s *Scenario) SetFrom(source, path, value string) error {
 	if s.places == nil {
 		s.places = strict.Places{}

@@ -57,7 +57,8 @@ step: 50ms
 scheduler: rfr
 preempt: true
 edlep: true
-radio: {beams: 3, beamwidth: 30, steering: sector, range: 100NM, rate: 1.5 Mbit/s, loss: 0%, delay: 1ms, buffer: 15kB, slot: 5ms, power: 10W, frequency: 2.4GHz}
+radio: {beams: 3, beamwidth: 30, steering: sector, range: 100NM, rate: 1.5 Mbit/s,
+  loss: 0%, delay: 1ms, buffer: 15kB, slot: 5ms, power: 10W, frequency: 2.4GHz}
 omni: {loss: 0.07%}
 capture: {off: false, snaplen: 96, max_size: 1GiB}
 programs: ["echo 'a: b' # {x}, [y]"]
@@ -111,7 +112,8 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 		"letter case":     strings.NewReplacer("stack: frr", "Stack: FRR", "Mbit", " mbit", "lat", "LAT").Replace(clean),
 		"document marks":  "---\n" + clean + "\n\n---\n",
 		"empty keys":      clean + "flows:\nevents: ~\n",
-		"merge":           strings.NewReplacer("at: {lat: 52, lon: 4", "at: &home {lat: 52, lon: 4", "lat: 52, lon: 5, alt: 9000", "lon: 5, <<: *home").Replace(clean),
+		"merge": strings.NewReplacer("at: {lat: 52, lon: 4", "at: &home {lat: 52, lon: 4",
+			"lat: 52, lon: 5, alt: 9000", "lon: 5, <<: *home").Replace(clean),
 	} {
 		if w, err := tryResolve(text); err != nil || marshal(t, w) != marshal(t, resolve(t, clean)) {
 			t.Errorf("%s reads differently: %v", name, err)
@@ -161,9 +163,11 @@ func TestMistakesHavePlaceCauseAndRemedy(t *testing.T) {
 		pair + "keep: 3":                     "there are only 2",
 		pair + "links: [{between: [alpha]}]": "two different aircraft",
 
-		aircraft("{name: c}"):                                                      "s.yaml:4:5: aircraft[2]: c has no position",
-		aircraft("{name: c, at: {lat: 1, lon: 1}}"):                                "s.yaml:4:19: aircraft[2].at: alt is missing",
-		aircraft("{name: c, at: {lat: 147, lon: 1, alt: 1}}"):                      "s.yaml:4:25: aircraft[2].at.lat: 147 is outside -90..90; are lat and lon swapped?",
+		aircraft("{name: c}"):                       "s.yaml:4:5: aircraft[2]: c has no position",
+		aircraft("{name: c, at: {lat: 1, lon: 1}}"): "s.yaml:4:19: aircraft[2].at: alt is missing",
+		aircraft("{name: c, at: {lat: 147, lon: 1, alt: 1}}"): "s.yaml:4:25: aircraft[2].at.lat: " +
+			"147 is outside -90..90; are lat and lon swapped?",
+
 		aircraft("{name: Alpha, " + spot + "}"):                                    "aircraft[0] is already called alpha",
 		aircraft("{name: ../c, " + spot + "}"):                                     "cannot be a host name",
 		aircraft("{name: 12, " + spot + "}"):                                       "for an address",
@@ -172,7 +176,9 @@ func TestMistakesHavePlaceCauseAndRemedy(t *testing.T) {
 		aircraft("{name: c, role: gateway, subnets: 10.1.0.0/24, " + spot + "}"):   "which the testbed uses",
 		aircraft("{name: c, waypoints: [&w {t: 1s, lat: 1, lon: 1, alt: 1}, *w]}"): "1s is not after 1s",
 
-		pair + "flows: [{from: alpha, to: brvo, rate: 1Mbit}]":                      `s.yaml:4:27: flows[0].to: unknown aircraft "brvo"; did you mean "bravo"?`,
+		pair + "flows: [{from: alpha, to: brvo, rate: 1Mbit}]": "s.yaml:4:27: flows[0].to: " +
+			`unknown aircraft "brvo"; did you mean "bravo"?`,
+
 		pair + "flows: [{from: alpha, to: bravo}]":                                  "rate is missing",
 		pair + "flows: [{from: alpha, to: alpha, rate: 1Mbit}]":                     "ends where it begins",
 		pair + "flows: [{from: alpha, to: bravo, rate: 1Mbit, size: 47}]":           "47 is outside 48..1500",
@@ -184,12 +190,14 @@ func TestMistakesHavePlaceCauseAndRemedy(t *testing.T) {
 		pair + "events: [{at: 1s, link: [alpha, bravo], down: true, loss: 1%}]":     "a link that is down",
 		pair + "events: [{at: 1s, link: [alpha, zulu], down: true}]":                "the aircraft are alpha, bravo",
 
-		"radio: {beams: 1}\naircraft: [{name: a}, {name: b}, {name: c}]\nlinks: [{between: [a, b]}, {between: [a, c]}]": "a has no beam left",
+		"radio: {beams: 1}\naircraft: [{name: a}, {name: b}, {name: c}]\n" +
+			"links: [{between: [a, b]}, {between: [a, c]}]": "a has no beam left",
 
 		"radio: &r {<<: *r}":                    "never into themselves",
 		"seed: " + strings.Repeat("[", 100_000): "not valid YAML",
 		strings.Repeat("#", maxFileSize+1):      "may hold 8 MiB",
-		"aircraft: [&a {name: a, programs: [&p " + strings.Repeat("x", 1<<20) + strings.Repeat(", *p", 9) + "]}" + strings.Repeat(", *a", 999) + "]": "with its aliases written out",
+		"aircraft: [&a {name: a, programs: [&p " + strings.Repeat("x", 1<<20) + strings.Repeat(", *p", 9) + "]}" +
+			strings.Repeat(", *a", 999) + "]": "with its aliases written out",
 	} {
 		if _, err := tryResolve(text); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%.200q\ngives %v\nwant  %s", text, err, want)
@@ -223,7 +231,8 @@ func TestValuesMadeInGoAreCheckedToo(t *testing.T) {
 }
 
 func TestSet(t *testing.T) {
-	s, err := Parse("s.yaml", []byte(pair+"radio: {loss: 1%, beams: 2}\nflows: [{name: f, from: alpha, to: bravo, rate: 1Mbit}]"))
+	const text = pair + "radio: {loss: 1%, beams: 2}\nflows: [{name: f, from: alpha, to: bravo, rate: 1Mbit}]"
+	s, err := Parse("s.yaml", []byte(text))
 	check(t, err)
 	for _, set := range []string{
 		"radio.loss=", "radio.beams=", "omni.rate=1Mbit", "aircraft.bravo.at.alt=100", "flows[0].priority=3", "stack=FRR",
@@ -271,7 +280,8 @@ func TestCancelledKeysAreNoted(t *testing.T) {
 }
 
 func TestQuantitiesAreWrittenExactly(t *testing.T) {
-	if got := fmt.Sprint(Rate(1_500_000), Loss(0.07), Size(256<<10), Size(15000), Distance(200_000), Rate(0)); got != "1.5Mbit 7% 256KiB 15kB 200km 0bit" {
+	got := fmt.Sprint(Rate(1_500_000), Loss(0.07), Size(256<<10), Size(15000), Distance(200_000), Rate(0))
+	if got != "1.5Mbit 7% 256KiB 15kB 200km 0bit" {
 		t.Error(got)
 	}
 	rapid.Check(t, func(t *rapid.T) {
@@ -289,7 +299,8 @@ func TestQuantitiesAreWrittenExactly(t *testing.T) {
 func FuzzParse(f *testing.F) {
 	f.Add(everything)
 	f.Add(pair + "auto_flows: 2\nkeep: 1")
-	f.Add("omni: {}\naircraft: [{name: a}, {name: b}]\nlinks: [&l {between: [a, b], loss: 1%}]\nevents: [{at: 1s, node: a, down: yes}]")
+	f.Add("omni: {}\naircraft: [{name: a}, {name: b}]\nlinks: [&l {between: [a, b], loss: 1%}]\n" +
+		"events: [{at: 1s, node: a, down: yes}]")
 	f.Fuzz(func(t *testing.T, text string) {
 		s, err := Parse("s.yaml", []byte(text))
 		if err != nil || len(s.Tracks) > 0 { // which would read files

@@ -49,11 +49,13 @@ func (s *Scenario) checkHosts(names []string) error {
 		}
 		lan := a.Subnets[0]
 		if room := 1<<(32-lan.Bits()) - 3; lan.Bits() == 0 || len(a.Hosts) > room {
-			return s.errorf(path, "%v cannot hold the gateway and %d hosts; put a subnet like 192.168.1.0/24 first", lan, len(a.Hosts))
+			return s.errorf(path, "%v cannot hold the gateway and %d hosts; put a subnet like 192.168.1.0/24 first",
+				lan, len(a.Hosts))
 		}
 		for j, other := range s.Aircraft {
 			if j != i && slices.Contains(other.Subnets, lan) {
-				return s.errorf(path, "%s also leads to %v, but has no wire to these hosts; give them a subnet of their own", other.Name, lan)
+				return s.errorf(path, "%s also leads to %v, but has no wire to these hosts; give them a subnet of their own",
+					other.Name, lan)
 			}
 		}
 		for k, name := range a.Hosts {

@@ -37,7 +37,8 @@ func (w *World) locate(path, name string) (string, error) {
 	key := strings.NewReplacer("[", ".", "]", "").Replace(path)
 	switch len(found) {
 	case 0:
-		return "", s.errorf(path, "%s: %w; correct the path, which if relative starts at the scenario's folder, or add --set %s=PATH",
+		return "", s.errorf(path, "%s: %w; correct the path, "+
+			"which if relative starts at the scenario's folder, or add --set %s=PATH",
 			file, syscall.ENOENT, key)
 	case 1:
 		w.notef("%v", s.errorf(path, "%s is not there, so %s is read in its place", file, found[0]))

@@ -24,7 +24,8 @@ func TestAMovedScenarioFindsItsFiles(t *testing.T) {
 		"copied into the run":   {saved, []string{"study/runs/1/f.csv"}, ""},
 		"copied beside the run": {saved, []string{"study/runs/f.csv"}, ""},
 		"left behind":           {saved, nil, "scenario.yaml:2:17: tracks[0].file: /gone/study/data/f.csv: no such file"},
-		"two of that name":      {saved, []string{"study/data/f.csv", "study/f.csv"}, "choose with --set tracks.0.file=PATH"},
+		"two of that name": {saved, []string{"study/data/f.csv", "study/f.csv"},
+			"choose with --set tracks.0.file=PATH"},
 		"not written by airbed": {"tracks: [/gone/f.csv]", []string{"study/f.csv"}, "--set tracks.0.file=PATH"},
 		"a wrong relative path": {"version: 1\ntracks: [f.csv]", []string{"study/f.csv"}, "starts at the scenario's folder"},
 	} {

@@ -21,7 +21,8 @@ import (
 type Scenario struct {
 	// The version of this format, which is 1.
 	Version int `yaml:"version,omitempty" min:"1" max:"1"`
-	// Seeds frame loss and the random choices of the software on board, but not motion. A file that leaves it out gets 1.
+	// Seeds frame loss and random choices in routing, but not motion or misbehave.drop.
+	// A file that leaves it out gets 1.
 	Seed uint64 `yaml:"seed"`
 	// How far into the tracks, waypoints and racetracks the clock starts.
 	From *time.Duration `yaml:"from,omitempty" min:"0s" max:"87600h"`

@@ -26,7 +26,8 @@ func TestTDRKeys(t *testing.T) {
 	}
 	w, err := resolve("aircraft: [{name: a, role: control, misbehave: {lie: praise}}, {name: b}]")
 	check(t, err)
-	if radio := w.Scenario.Radio; radio.Range != 600 || radio.Rate != 5e6 || len(w.Notes) != 1 || !strings.Contains(w.Notes[0], "lie") {
+	radio := w.Scenario.Radio
+	if radio.Range != 600 || radio.Rate != 5e6 || len(w.Notes) != 1 || !strings.Contains(w.Notes[0], "lie") {
 		t.Errorf("the radio is %+v, and the notes %q", radio, w.Notes)
 	}
 }

@@ -68,7 +68,10 @@ var kinds = map[reflect.Type]unit.Kind{
 
 func schemaOf(of reflect.Type, tag reflect.StructTag, comments map[string]string) object {
 	if kind, hasUnit := kinds[of]; hasUnit {
-		return object{"anyOf": []object{{"type": "string", "pattern": patternOf(kind)}, {"const": 0}}, "examples": []string{kind.Example}}
+		return object{
+			"anyOf":    []object{{"type": "string", "pattern": patternOf(kind)}, {"const": 0}},
+			"examples": []string{kind.Example},
+		}
 	}
 	var schema object
 	bound := func(key, tagKey string) {

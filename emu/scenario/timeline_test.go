@@ -19,7 +19,8 @@ import (
 func describe(w *World, s Snapshot) string {
 	var links []string
 	for _, l := range s.Links {
-		links = append(links, fmt.Sprintf("%s-%s %v %v %v", w.Names()[l.A.Aircraft], w.Names()[l.B.Aircraft], Rate(l.Rate), l.Delay, Loss(l.Loss)))
+		links = append(links, fmt.Sprintf("%s-%s %v %v %v",
+			w.Names()[l.A.Aircraft], w.Names()[l.B.Aircraft], Rate(l.Rate), l.Delay, Loss(l.Loss)))
 	}
 	return strings.Join(links, ", ")
 }
@@ -50,9 +51,12 @@ func TestSampleScenarios(t *testing.T) {
 		return resolved(t, s)
 	}
 	wantLinks(t, load("chain.yaml"), map[string]string{"0s": "a-b 100Mbit 508µs 0%, b-c 100Mbit 508µs 0%"})
-	wantLinks(t, load("diamond.yaml"), map[string]string{"6s": "a-b 30Mbit 1ms 0%, a-c 10Mbit 1ms 0%, b-d 30Mbit 1ms 0%, c-d 10Mbit 1ms 0%"})
+	wantLinks(t, load("diamond.yaml"), map[string]string{
+		"6s": "a-b 30Mbit 1ms 0%, a-c 10Mbit 1ms 0%, b-d 30Mbit 1ms 0%, c-d 10Mbit 1ms 0%",
+	})
 	handover := load("handover.yaml").Timeline()
-	if before, after := handover.At(9*time.Second).Links, handover.At(10*time.Second).Links; len(before) != 3 || before[1].EndsIn.Round(time.Second) != time.Second || len(after) != 2 {
+	before, after := handover.At(9*time.Second).Links, handover.At(10*time.Second).Links
+	if len(before) != 3 || before[1].EndsIn.Round(time.Second) != time.Second || len(after) != 2 {
 		t.Errorf("at 9 s %+v, and at 10 s %+v", before, after)
 	}
 }
@@ -109,11 +113,13 @@ func TestWaypoints(t *testing.T) {
 	if _, present := at(w, 9); present {
 		t.Error("it is there before its first waypoint")
 	}
-	if middle, _ := at(resolve(t, "from: 50s\n"+text), 10); geo.Distance(middle.Position, geo.Position{Lon: 180, Alt: 2000}) > 0.01 || math.Abs(middle.Heading-90) > 0.01 {
+	middle, _ := at(resolve(t, "from: 50s\n"+text), 10)
+	if geo.Distance(middle.Position, geo.Position{Lon: 180, Alt: 2000}) > 0.01 || math.Abs(middle.Heading-90) > 0.01 {
 		t.Errorf("half way it is at %+v", middle)
 	}
 	for duration, lon := range map[string]float64{"": -179.9, "duration: 300s": -179.9, "duration: 35s": 179.95} {
-		if end, present := at(resolve(t, text+duration), 200); !present || math.Abs(end.Lon-lon) > 1e-9 || end.Velocity.Norm() != 0 {
+		end, present := at(resolve(t, text+duration), 200)
+		if !present || math.Abs(end.Lon-lon) > 1e-9 || end.Velocity.Norm() != 0 {
 			t.Errorf("%q: past the end it is at %+v", duration, end)
 		}
 	}
@@ -122,7 +128,10 @@ func TestWaypoints(t *testing.T) {
 func TestSnapshotDependsOnTimeAlone(t *testing.T) {
 	s := Fleet(25)
 	s.Radio.Beams, s.Radio.Steering, s.Omni = 4, SteeringSector, &Omni{}
-	s.Events = []Event{{At: 3 * time.Second, Node: "n2", Down: new(true)}, {At: 7050 * time.Millisecond, Node: "n2", Down: new(false)}}
+	s.Events = []Event{
+		{At: 3 * time.Second, Node: "n2", Down: new(true)},
+		{At: 7050 * time.Millisecond, Node: "n2", Down: new(false)},
+	}
 	w := resolved(t, s)
 	seeker, random := w.Timeline(), rand.New(rand.NewPCG(1, 1))
 	at := time.Duration(0)

@@ -106,7 +106,8 @@ func (s *Scenario) checkAircraft() error {
 		case len(ways) > 1:
 			return s.errorf(path+"."+ways[1], "%s is already placed by %s; keep one", a.Name, ways[0])
 		case len(ways) == 0 && len(s.Links) == 0 && len(s.Tracks) == 0:
-			return s.errorf(path, "%s has no position; give it at, waypoints or racetrack, or list the scenario's links", a.Name)
+			return s.errorf(path, "%s has no position; give it at, waypoints or racetrack, or list the scenario's links",
+				a.Name)
 		case a.Track != "" && len(s.Tracks) == 0:
 			return s.errorf(path+".track", "there are no track files; add one under tracks, or with --tracks")
 		case a.Controller != "" && a.Role != RoleControl:
@@ -116,8 +117,8 @@ func (s *Scenario) checkAircraft() error {
 		}
 		for j := 1; j < len(a.Waypoints); j++ {
 			if now, before := a.Waypoints[j].T, a.Waypoints[j-1].T; now <= before {
-				return s.errorf(strict.Item(path+".waypoints", j)+".t", "%v is not after %v; list waypoints in order of time",
-					now, before)
+				return s.errorf(strict.Item(path+".waypoints", j)+".t",
+					"%v is not after %v; list waypoints in order of time", now, before)
 			}
 		}
 		for j, subnet := range a.Subnets {
@@ -152,8 +153,8 @@ func checkSubnet(subnet netip.Prefix) error {
 		taken = append(taken, netip.PrefixFrom(first, 16).Masked())
 	}
 	if i := slices.IndexFunc(taken, subnet.Overlaps); i >= 0 {
-		return fmt.Errorf("%v overlaps %v, which the testbed uses; choose from 192.168.0.0/16, 172.16.0.0/12 or 10.128.0.0/9",
-			subnet, taken[i])
+		return fmt.Errorf("%v overlaps %v, which the testbed uses; "+
+			"choose from 192.168.0.0/16, 172.16.0.0/12 or 10.128.0.0/9", subnet, taken[i])
 	}
 	return nil
 }
@@ -217,7 +218,8 @@ func (s *Scenario) checkFlows() error {
 			continue
 		case taken:
 			return s.errorf(path+".name", "flows[%d] is already called %s; choose another name", first, f.Name)
-		case len(f.Name) > maxNameLength || strings.Trim(f.Name, nameCharacters+".") != "" || strings.IndexAny(f.Name, "-.") == 0:
+		case len(f.Name) > maxNameLength || strings.Trim(f.Name, nameCharacters+".") != "" ||
+			strings.IndexAny(f.Name, "-.") == 0:
 			return s.errorf(path+".name", "%.80q is not a plain name; "+
 				"use up to %d letters, digits, dots, - and _, and begin with a letter or digit", f.Name, maxNameLength)
 		}

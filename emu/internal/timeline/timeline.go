@@ -126,7 +126,8 @@ func (tl *Timeline) Plan(t time.Duration, more func(reached time.Duration) bool)
 // Clone gives a timeline that goes on from here independently.
 func (tl *Timeline) Clone() *Timeline {
 	c := *tl
-	c.aircraft, c.aircraftDown, c.overrides = slices.Clone(tl.aircraft), slices.Clone(tl.aircraftDown), maps.Clone(tl.overrides)
+	c.aircraft, c.aircraftDown = slices.Clone(tl.aircraft), slices.Clone(tl.aircraftDown)
+	c.overrides = maps.Clone(tl.overrides)
 	c.config.Sources = slices.Clone(tl.config.Sources)
 	for i, source := range c.config.Sources {
 		if source != nil {
