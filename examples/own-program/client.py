@@ -7,12 +7,14 @@ import time
 PACKETS = 300
 
 
-def ask(sock: socket.socket) -> int:
+def ask(sock: socket.socket, question: bytes) -> int:
     """Returns the server's count. The question can be lost too, so it is repeated."""
     for _ in range(30):
         try:
-            sock.send(b"how many?")
-            return int(sock.recv(100))
+            sock.send(question)
+            answer = sock.recv(100)
+            if answer.startswith(question):  # not a late answer to an earlier question
+                return int(answer.removeprefix(question))
         except TimeoutError:
             pass
         except ConnectionRefusedError:
@@ -29,12 +31,13 @@ def main() -> None:
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sock:
         sock.connect((args.server, 7000))
         sock.settimeout(1)
-        ask(sock)  # waits for the server
+        ask(sock, b"ready?")
         for number in range(PACKETS):
             sock.send(number.to_bytes(4, "big") + bytes(996))
             if args.gap:
                 time.sleep(args.gap / 1000)
-        print(f"{ask(sock)} of {PACKETS} packets arrived")
+        arrived = ask(sock, b"how many?")
+        print(f"{arrived} of {PACKETS} packets arrived")
 
 
 if __name__ == "__main__":

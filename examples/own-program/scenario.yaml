@@ -5,5 +5,5 @@ aircraft:
   - {name: relay}
   - {name: ground, role: control, programs: [python3 server.py]}
 links:
-  - {between: [drone, relay], rate: 100Mbit, delay: 1ms}
+  - {between: [drone, relay], rate: 10Gbit, delay: 1ms}
   - {between: [relay, ground], rate: 2Mbit, delay: 5ms}

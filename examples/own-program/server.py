@@ -10,8 +10,8 @@ def main() -> None:
         sock.bind(("", 7000))
         while True:
             message, sender = sock.recvfrom(2000)
-            if message == b"how many?":
-                sock.sendto(str(received[sender]).encode(), sender)
+            if message in (b"ready?", b"how many?"):
+                sock.sendto(message + str(received[sender]).encode(), sender)
             else:
                 received[sender] += 1
 
