@@ -45,7 +45,9 @@ func tryDataplane(name string) error {
 	}
 	defer plant.Close()
 	far := addr.Aircraft(2)
-	via := []dataplane.NextHop{{Addr: addr.Beam(1, 0), MAC: [6]byte(addr.BeamMAC(1, 0)), Labels: []uint32{addr.NodeLabel(2)}}}
+	via := []dataplane.NextHop{{
+		Addr: addr.Beam(1, 0), MAC: [6]byte(addr.BeamMAC(1, 0)), Labels: []uint32{addr.NodeLabel(2)},
+	}}
 	return plant.Aircraft[0].Do(func() error {
 		plane, err := dataplane.Open(clock.Real{}, name, onboard.Config{Beams: 1})
 		if err != nil {

@@ -17,7 +17,8 @@ func TestChooseDataplaneTakesTheFirstThatWorks(t *testing.T) {
 		switch {
 		case err == nil && got == want:
 			working = append(working, got)
-		case err == nil || !strings.Contains(err.Error(), "the "+want+" data plane") || !strings.Contains(err.Error(), "airbed vm"):
+		case err == nil || !strings.Contains(err.Error(), "the "+want+" data plane") ||
+			!strings.Contains(err.Error(), "airbed vm"):
 			t.Errorf("asking for %s gave %q, %v", want, got, err)
 		}
 	}

@@ -26,12 +26,21 @@ import (
 func samples() []Message {
 	a, b := netip.MustParseAddr("10.0.0.1"), netip.MustParseAddr("10.0.0.2")
 	paths := [][]Segment{{{Label: 20002, Local: a, Remote: b}, {Label: 16004, Local: b}}, {{Label: 20003}}}
-	note := &Note{Match: onboard.Match{Dst: b, Protocol: 17, DstPort: 9}, Asked: 7, Weights: []uint32{3, 1}, Detail: json.RawMessage(`{"x":1}`)}
+	note := &Note{
+		Match: onboard.Match{Dst: b, Protocol: 17, DstPort: 9}, Asked: 7,
+		Weights: []uint32{3, 1}, Detail: json.RawMessage(`{"x":1}`),
+	}
 	return []Message{
 		{Type: typeOpen, open: open{Capabilities{MaxLabels: 24, Notes: true}, 5, 20, 1, true, true}},
 		{Type: typeKeepalive},
-		{Type: Initiate, LSPs: []LSP{{Request: 1, Name: "video", Source: a, Destination: b, Bandwidth: 2.5e6, Delegated: true, Paths: paths, Note: note}}},
-		{Type: Report, LSPs: []LSP{{ID: 9, Name: "video", Source: a, Destination: b, Sync: true, Up: true, Created: true, Paths: paths[:1]}, {}}},
+		{Type: Initiate, LSPs: []LSP{{
+			Request: 1, Name: "video", Source: a, Destination: b, Bandwidth: 2.5e6,
+			Delegated: true, Paths: paths, Note: note,
+		}}},
+		{Type: Report, LSPs: []LSP{
+			{ID: 9, Name: "video", Source: a, Destination: b, Sync: true, Up: true, Created: true, Paths: paths[:1]},
+			{},
+		}},
 		{Type: Update, LSPs: []LSP{{Request: 2, ID: 9, Delegated: true}}},
 		{Type: Initiate, LSPs: []LSP{{Request: 3, ID: 9, Remove: true}}},
 		{Type: Report, LSPs: []LSP{{Request: 3, ID: 9, Remove: true}}},
@@ -125,13 +134,17 @@ func capture(t *testing.T) string {
 	}
 	pcap := pcapgo.NewWriter(file)
 	err = pcap.WriteFileHeader(maxMessage, layers.LinkTypeRaw)
-	ip := &layers.IPv4{Version: 4, TTL: 64, Protocol: layers.IPProtocolTCP, SrcIP: net.IP{10, 0, 0, 1}, DstIP: net.IP{10, 0, 0, 2}}
+	ip := &layers.IPv4{
+		Version: 4, TTL: 64, Protocol: layers.IPProtocolTCP, SrcIP: net.IP{10, 0, 0, 1}, DstIP: net.IP{10, 0, 0, 2},
+	}
 	tcp := &layers.TCP{SrcPort: Port, DstPort: 50000, ACK: true, Ack: 1, Window: 60000}
 	for _, m := range samples() {
 		data, packet := encoded(t, m), gopacket.NewSerializeBuffer()
-		err = errors.Join(err, gopacket.SerializeLayers(packet, gopacket.SerializeOptions{FixLengths: true}, ip, tcp, gopacket.Payload(data)))
+		options := gopacket.SerializeOptions{FixLengths: true}
+		err = errors.Join(err, gopacket.SerializeLayers(packet, options, ip, tcp, gopacket.Payload(data)))
 		size := len(packet.Bytes())
-		err = errors.Join(err, pcap.WritePacket(gopacket.CaptureInfo{Timestamp: time.Unix(1, 0), Length: size, CaptureLength: size}, packet.Bytes()))
+		info := gopacket.CaptureInfo{Timestamp: time.Unix(1, 0), Length: size, CaptureLength: size}
+		err = errors.Join(err, pcap.WritePacket(info, packet.Bytes()))
 		tcp.Seq += uint32(len(data))
 	}
 	if err = errors.Join(err, file.Close()); err != nil {

@@ -35,7 +35,7 @@ type Config struct {
 
 	EDLEP       bool `json:"edlep,omitempty"`        // OSPF and PCEP pass between switch and radio inside the DLEP session
 	Standby     bool `json:"standby,omitempty"`      // the radio inherits its sockets, open
-	OmniControl bool `json:"omni_control,omitempty"` // PCEP runs between addr.Omni addresses, over the omnidirectional channel
+	OmniControl bool `json:"omni_control,omitempty"` // PCEP runs over the omni channel, between addr.Omni addresses
 
 	Forwarding Forwarding `json:"forwarding,omitzero"`
 

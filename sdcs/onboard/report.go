@@ -29,7 +29,7 @@ type Status struct {
 	Sessions int `json:"sessions,omitempty"` // radio and switch: DLEP; platform and controller: PCEP, synchronised
 
 	Adjacent []int `json:"adjacent,omitempty"` // platform: the beams whose adjacency is full
-	Routers  int   `json:"routers,omitempty"`  // platform: in reach with routes installed, itself included. controller: in view
+	Routers  int   `json:"routers,omitempty"`  // platform: with routes installed, itself included. controller: in view
 	Arcs     int   `json:"arcs,omitempty"`     // platform and controller: in view, with SID and metrics
 }
 

@@ -71,7 +71,8 @@ type outgoing struct {
 func New(host *manet.Host, now time.Duration, rebooted bool) manet.Engine {
 	e := &engine{
 		Host: host, nodeTraversal: max(40*time.Millisecond, 6*host.FrameTime()),
-		routes: map[int]*route{}, searches: map[int]*search{}, seen: map[requestKey]time.Duration{}, blacklist: map[int]time.Duration{},
+		routes: map[int]*route{}, searches: map[int]*search{},
+		seen: map[requestKey]time.Duration{}, blacklist: map[int]time.Duration{},
 	}
 	if rebooted {
 		e.quietUntil = now + rebootWait
@@ -164,7 +165,8 @@ func (e *engine) hearData(now time.Duration, from int, ip manet.Packet) {
 		e.refuse(now, packet{ip, to, from})
 	case ip.TTL() <= 1:
 		e.Count["dropped_ttl"]++
-		if complaint := manet.Complaint(addr.Aircraft(e.Index), manet.TimeExceeded, ip); complaint != nil && sourceKnown && source != e.Index {
+		complaint := manet.Complaint(addr.Aircraft(e.Index), manet.TimeExceeded, ip)
+		if complaint != nil && sourceKnown && source != e.Index {
 			e.Send(now, source, complaint)
 		}
 	case !e.Withholds():
@@ -194,7 +196,8 @@ func (e *engine) Next(now time.Duration) (manet.Frame, bool) {
 				to = addr.Aircraft(o.via)
 			}
 			e.Count["routing_messages"]++
-			return manet.Frame{To: o.via, Type: manet.IPv4, Payload: manet.Datagram(addr.Aircraft(e.Index), to, port, o.ttl, o.message.encode())}, true
+			datagram := manet.Datagram(addr.Aircraft(e.Index), to, port, o.ttl, o.message.encode())
+			return manet.Frame{To: o.via, Type: manet.IPv4, Payload: datagram}, true
 		}
 		if len(e.data) == 0 {
 			return manet.Frame{}, false

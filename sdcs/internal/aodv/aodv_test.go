@@ -38,7 +38,8 @@ func said[M message](f *manettest.Fleet, from int) (messages []M, ttls []int) {
 func TestRingsWidenUntilTheRouteIsFoundAndNothingIsLostMeanwhile(t *testing.T) {
 	f := chain(t, 4, 5)
 	f.Stream(0, 4, 0, 40)
-	if _, ttls := said[request](f, 0); !slices.Equal(ttls, []int{1, 3, 5}) || f.Arrived(0, 4) != 40 || f.Aircraft[4].Got[0].TTL() != 61 {
+	_, ttls := said[request](f, 0)
+	if !slices.Equal(ttls, []int{1, 3, 5}) || f.Arrived(0, 4) != 40 || f.Aircraft[4].Got[0].TTL() != 61 {
 		t.Errorf("requests with TTLs %v brought %d of 40 packets", ttls, f.Arrived(0, 4))
 	}
 }
@@ -48,7 +49,9 @@ func TestAFailedSearchTellsTheSender(t *testing.T) {
 	f.Send(0, 2, 0, 100)
 	f.Run(time.Minute)
 	got := f.Aircraft[0].Got
-	if _, ttls := said[request](f, 0); !slices.Equal(ttls, []int{1, 3, 5, 7, 35, 35, 35}) || len(got) != 1 || [2]byte(got[0][20:]) != manet.HostUnreachable {
+	_, ttls := said[request](f, 0)
+	if !slices.Equal(ttls, []int{1, 3, 5, 7, 35, 35, 35}) || len(got) != 1 ||
+		[2]byte(got[0][20:]) != manet.HostUnreachable {
 		t.Errorf("requests with TTLs %v ended in %x", ttls, got)
 	}
 }
@@ -73,7 +76,8 @@ func TestABreakIsRepairedWhereItHappens(t *testing.T) {
 	f.Join(4, 3, 0)
 	f.Stream(0, 3, 10, 10)
 	errors, _ := said[routeError](f, 2)
-	if f.Arrived(0, 3) != 20 || f.Count("discoveries") != 1 || f.Count("local_repairs") != 1 || len(errors) != 1 || !errors[0].noDelete {
+	if f.Arrived(0, 3) != 20 || f.Count("discoveries") != 1 || f.Count("local_repairs") != 1 ||
+		len(errors) != 1 || !errors[0].noDelete {
 		t.Errorf("%d of 20 arrived, with errors %+v and counters %v", f.Arrived(0, 3), errors, f.Aircraft[2].Host.Count)
 	}
 }
@@ -143,9 +147,11 @@ func FuzzMessage(f *testing.F) {
 		fleet.Send(0, 2, 0, 100)
 		fleet.Run(time.Second)
 		relay := fleet.Aircraft[1]
-		_ = relay.Hear(fleet.Now, 0, manet.Frame{To: 1, Type: manet.IPv4, Payload: slices.Clone(b)}) // as a packet, it is likely malformed
+		// As a packet, it is likely malformed.
+		_ = relay.Hear(fleet.Now, 0, manet.Frame{To: 1, Type: manet.IPv4, Payload: slices.Clone(b)})
 		m, err := parse(b, 3)
-		refusal := relay.Hear(fleet.Now, 0, manet.Frame{To: 1, Type: manet.IPv4, Payload: manet.Datagram(addr.Aircraft(0), addr.Aircraft(1), port, 5, b)})
+		datagram := manet.Datagram(addr.Aircraft(0), addr.Aircraft(1), port, 5, b)
+		refusal := relay.Hear(fleet.Now, 0, manet.Frame{To: 1, Type: manet.IPv4, Payload: datagram})
 		if len(b) < 1000 && (err == nil) != (refusal == nil) {
 			t.Fatalf("parsing gave %v, and hearing %v", err, refusal)
 		}

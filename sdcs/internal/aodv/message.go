@@ -71,7 +71,8 @@ func appendPair(b []byte, aircraft int, number uint32) []byte {
 }
 
 func (m request) encode() []byte {
-	flags := flag(m.gratuitous, flagGratuitous) | flag(m.destinationOnly, flagDestinationOnly) | flag(m.unknownSequence, flagUnknownSequence)
+	flags := flag(m.gratuitous, flagGratuitous) | flag(m.destinationOnly, flagDestinationOnly) |
+		flag(m.unknownSequence, flagUnknownSequence)
 	b := wire.AppendUint32([]byte{typeRequest, flags, 0, byte(m.hops)}, m.id)
 	return appendPair(appendPair(b, m.destination, m.destinationSeq), m.originator, m.originalSeq)
 }
@@ -104,8 +105,9 @@ func parse(b []byte, aircraft int) (m message, err error) {
 	switch {
 	case len(b) >= 24 && b[0] == typeRequest:
 		r := request{
-			gratuitous: b[1]&flagGratuitous != 0, destinationOnly: b[1]&flagDestinationOnly != 0, unknownSequence: b[1]&flagUnknownSequence != 0,
-			hops: int(b[3]), id: wire.Uint32(b[4:]),
+			gratuitous: b[1]&flagGratuitous != 0, destinationOnly: b[1]&flagDestinationOnly != 0,
+			unknownSequence: b[1]&flagUnknownSequence != 0,
+			hops:            int(b[3]), id: wire.Uint32(b[4:]),
 		}
 		r.destination, r.destinationSeq = pair(8)
 		r.originator, r.originalSeq = pair(16)

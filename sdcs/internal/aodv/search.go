@@ -68,7 +68,10 @@ func (e *engine) pursue(now time.Duration, to int) {
 	}
 	e.seq++
 	e.requestID++
-	m := request{gratuitous: true, unknownSequence: true, id: e.requestID, destination: to, originator: e.Index, originalSeq: e.seq}
+	m := request{
+		gratuitous: true, unknownSequence: true, id: e.requestID,
+		destination: to, originator: e.Index, originalSeq: e.seq,
+	}
 	if r := e.routes[to]; r != nil && r.seqKnown {
 		m.unknownSequence, m.destinationSeq = false, r.seq
 	}
@@ -129,13 +132,21 @@ func (e *engine) hearRequest(now time.Duration, from int, m request, ttl int) {
 	switch {
 	case now < e.quietUntil || !back.active(now):
 	case m.destination == e.Index:
-		e.post(now, back.next, 1, reply{destination: e.Index, destinationSeq: e.seq, originator: m.originator, lifetime: myRouteTimeout})
+		e.post(now, back.next, 1, reply{
+			destination: e.Index, destinationSeq: e.seq, originator: m.originator, lifetime: myRouteTimeout,
+		})
 	case fresh && on.active(now) && !m.destinationOnly && on.next != from:
 		on.precede(back.next)
 		back.precede(on.next)
-		e.post(now, back.next, 1, reply{hops: on.hops, destination: m.destination, destinationSeq: on.seq, originator: m.originator, lifetime: on.expires - now})
+		e.post(now, back.next, 1, reply{
+			hops: on.hops, destination: m.destination, destinationSeq: on.seq,
+			originator: m.originator, lifetime: on.expires - now,
+		})
 		if m.gratuitous {
-			e.post(now, on.next, 1, reply{hops: back.hops, destination: m.originator, destinationSeq: m.originalSeq, originator: m.destination, lifetime: back.expires - now})
+			e.post(now, on.next, 1, reply{
+				hops: back.hops, destination: m.originator, destinationSeq: m.originalSeq,
+				originator: m.destination, lifetime: back.expires - now,
+			})
 		}
 	case ttl > 1:
 		if fresh {

@@ -15,14 +15,19 @@ func underBoth(t *testing.T, test func(*testing.T, manettest.Start)) {
 	t.Run("caor", func(t *testing.T) { test(t, NewDistributed) })
 }
 
-func settled(t testing.TB, seed uint64, start manettest.Start, aircraft int, controllers []int, links ...[2]int) *manettest.Fleet {
+func settled(
+	t testing.TB, seed uint64, start manettest.Start, aircraft int, controllers []int, links ...[2]int,
+) *manettest.Fleet {
 	f := manettest.New(t, seed, start, aircraft, controllers, links...)
 	f.Run(5 * time.Second)
 	return f
 }
 
 // figure2 is the paper's, with its numbers. Aircraft 0 is unused.
-var figure2 = [][2]int{{1, 2}, {2, 3}, {8, 7}, {7, 6}, {1, 4}, {1, 5}, {1, 6}, {8, 3}, {8, 4}, {8, 5}, {5, 3}, {5, 6}, {2, 5}, {7, 5}}
+var figure2 = [][2]int{
+	{1, 2}, {2, 3}, {8, 7}, {7, 6}, {1, 4}, {1, 5}, {1, 6},
+	{8, 3}, {8, 4}, {8, 5}, {5, 3}, {5, 6}, {2, 5}, {7, 5},
+}
 
 // diamond has two relays, which hear each other.
 var diamond = [][2]int{{0, 1}, {0, 2}, {1, 2}, {1, 3}, {2, 3}}
@@ -116,7 +121,8 @@ func TestALowerCandidateSendsOnlyWhatTheHigherMissed(t *testing.T) {
 		f.Join(0, 1, 1) // too lately for anyone to know
 		f.Stream(0, 3, 50, 20)
 		if f.Arrived(0, 3) != 70 || f.Count("backup_forwards") != 20 || f.Count("retransmissions") != 0 {
-			t.Errorf("%d of 70 arrived, %d by the backup and %d by repetition", f.Arrived(0, 3), f.Count("backup_forwards"), f.Count("retransmissions"))
+			t.Errorf("%d of 70 arrived, %d by the backup and %d by repetition",
+				f.Arrived(0, 3), f.Count("backup_forwards"), f.Count("retransmissions"))
 		}
 	})
 }
@@ -130,8 +136,10 @@ func TestBatchesAreCompletedOverALossyChain(t *testing.T) {
 		f.Run(10 * time.Second)
 		f.Stream(0, 3, 0, 400)
 		// Three hops lose 27%, and four attempts leave 0.5%.
-		if got, needless := f.Arrived(0, 3), f.Count("duplicates_at_destination"); got < 392 || needless > 20 || f.Count("control_lost") > 0 {
-			t.Errorf("%d of 400 arrived, %d of them twice, and %d control messages were lost", got, needless, f.Count("control_lost"))
+		got, needless := f.Arrived(0, 3), f.Count("duplicates_at_destination")
+		if got < 392 || needless > 20 || f.Count("control_lost") > 0 {
+			t.Errorf("%d of 400 arrived, %d of them twice, and %d control messages were lost",
+				got, needless, f.Count("control_lost"))
 		}
 	})
 }
@@ -189,7 +197,9 @@ func TestABackupControllerTakesOverAndIdleFlowsLeaveNothing(t *testing.T) {
 	f.Run(3 * time.Minute)
 	for i, a := range f.Aircraft {
 		e := a.Engine.(*engine)
-		if c := e.router.(*central); len(c.table)+len(e.pool)+len(e.sources)+len(e.sinks)+len(e.outbox) > 0 || c.controller != nil && len(c.controller.plans) > 0 {
+		c := e.router.(*central)
+		if len(c.table)+len(e.pool)+len(e.sources)+len(e.sinks)+len(e.outbox) > 0 ||
+			c.controller != nil && len(c.controller.plans) > 0 {
 			t.Errorf("aircraft %d still has state for the flow", i)
 		}
 	}
@@ -207,11 +217,15 @@ func TestASenderIsToldWhenThereIsNoWay(t *testing.T) {
 }
 
 func TestMalformedFramesAreRefused(t *testing.T) {
-	whole := append([]byte{version}, (&data{[]part{{packetID: packetID{packetKey: packetKey{flow{0, 1}, 5}}, size: 3, candidates: []int{2}}}, []byte("abc")}).record()...)
+	parts := []part{{packetID: packetID{packetKey: packetKey{flow{0, 1}, 5}}, size: 3, candidates: []int{2}}}
+	whole := append([]byte{version}, (&data{parts, []byte("abc")}).record()...)
 	if _, err := parseFrame(whole, 3); err != nil {
 		t.Fatal(err)
 	}
-	bad := [][]byte{append(slices.Clone(whole), 0), append([]byte{version + 1}, whole[1:]...), {version, 99, 0, 0}, {version, recordRequest, 0, 2, 0, 1}}
+	bad := [][]byte{
+		append(slices.Clone(whole), 0), append([]byte{version + 1}, whole[1:]...),
+		{version, 99, 0, 0}, {version, recordRequest, 0, 2, 0, 1},
+	}
 	for n := range whole {
 		bad = append(bad, whole[:n])
 	}
@@ -248,7 +262,8 @@ func FuzzFrame(f *testing.F) {
 		for _, start := range []manettest.Start{NewCentral, NewDistributed} {
 			fleet := busy(t, start)
 			for to, a := range fleet.Aircraft {
-				if err := a.Hear(fleet.Now, (to+1)%4, manet.Frame{To: manet.Everyone, Type: etherType, Payload: slices.Clone(b)}); err != nil {
+				frame := manet.Frame{To: manet.Everyone, Type: etherType, Payload: slices.Clone(b)}
+				if err := a.Hear(fleet.Now, (to+1)%4, frame); err != nil {
 					t.Fatal(err)
 				}
 			}

@@ -74,7 +74,8 @@ func (c *controller) receive(now time.Duration, m control) {
 
 func differ(a, b report) bool {
 	alike := func(x, y link) bool { return x.to == y.to && math.Abs(x.quality-y.quality) < reportChange }
-	return a.stamp == 0 || a.home != b.home || !slices.Equal(a.destinations, b.destinations) || !slices.EqualFunc(a.links, b.links, alike)
+	return a.stamp == 0 || a.home != b.home || !slices.Equal(a.destinations, b.destinations) ||
+		!slices.EqualFunc(a.links, b.links, alike)
 }
 
 func (c *controller) share(now time.Duration, origin int) {

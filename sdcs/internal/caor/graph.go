@@ -111,7 +111,10 @@ func (g *topology) field(dst int) *field {
 		return g.fields[dst]
 	}
 	n := len(g.links)
-	f := &field{g, dst, slices.Repeat([]float64{math.Inf(1)}, n), slices.Repeat([]int{nobody}, n), make([][]link, n), make([][]int, n)}
+	f := &field{
+		topology: g, dst: dst, etx: slices.Repeat([]float64{math.Inf(1)}, n), next: slices.Repeat([]int{nobody}, n),
+		eligible: make([][]link, n), plain: make([][]int, n),
+	}
 	best, settled := slices.Clone(f.etx), make([]bool, n)
 	best[dst], f.etx[dst] = 0, 0
 	for frontier := []int{dst}; len(frontier) > 0; {

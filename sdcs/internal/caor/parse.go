@@ -103,7 +103,10 @@ func (r *reader) entry() entry {
 }
 
 func (r *reader) control() control {
-	c := control{next: r.one(), number: r.u16(), hopsLeft: r.u8(), origin: r.one(), to: r.one(), route: r.several(r.u8(), maxHops)}
+	c := control{
+		next: r.one(), number: r.u16(), hopsLeft: r.u8(),
+		origin: r.one(), to: r.one(), route: r.several(r.u8(), maxHops),
+	}
 	r.require(len(r.rest) <= maxBody, "its body is too long")
 	if c.body = r.take(len(r.rest)); r.err == nil {
 		c.inside, r.err = parseRecords(c.body, r.aircraft, true)
@@ -114,7 +117,10 @@ func (r *reader) control() control {
 func (r *reader) record(kind uint8, into *records) {
 	switch kind {
 	case recordProbe:
-		p := &probe{seq: r.u16(), life: r.u8(), interval: time.Duration(r.u16()) * centisecond, digest: r.u16(), links: r.links()}
+		p := &probe{
+			seq: r.u16(), life: r.u8(), interval: time.Duration(r.u16()) * centisecond,
+			digest: r.u16(), links: r.links(),
+		}
 		for r.more() {
 			p.trees = append(p.trees, tree{r.one(), r.u8(), r.u16(), r.u16()})
 		}
@@ -162,7 +168,8 @@ func parseRecords(b []byte, aircraft int, inControl bool) (*records, error) {
 	for outer.more() {
 		kind := outer.u8()
 		body := outer.take(int(outer.u16()))
-		outer.require(kind == recordReport || inControl == (kind >= recordRequest) || kind > recordBatchAck, "it is out of place")
+		inPlace := kind == recordReport || inControl == (kind >= recordRequest) || kind > recordBatchAck
+		outer.require(inPlace, "it is out of place")
 		r := reader{body, aircraft, outer.err}
 		if r.err == nil {
 			r.record(kind, all)

@@ -80,7 +80,8 @@ func (c crossings) gain(of flow, f *field, previous, relay int) float64 {
 	sum := group[0].progress
 	for _, p := range c[relay] {
 		clashes := func(q passage) bool {
-			return p.flow == q.flow || p.next == q.next || min(f.quality(p.previous, q.next), f.quality(q.previous, p.next)) < decodeChance
+			overheard := min(f.quality(p.previous, q.next), f.quality(q.previous, p.next))
+			return p.flow == q.flow || p.next == q.next || overheard < decodeChance
 		}
 		if len(group) < maxParts && !slices.ContainsFunc(group, clashes) {
 			group, sum = append(group, p), sum+p.progress

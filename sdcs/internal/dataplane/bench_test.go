@@ -39,7 +39,11 @@ func fullTable(turn int) (change Change) {
 }
 
 func openIn(b *testing.B, aircraft *fabric.Aircraft, name string) (plane Plane) {
-	if err := aircraft.Do(func() (err error) { plane, err = Open(clock.Real{}, name, onboard.Config{Beams: 6}); return }); err != nil {
+	err := aircraft.Do(func() (err error) {
+		plane, err = Open(clock.Real{}, name, onboard.Config{Beams: 6})
+		return err
+	})
+	if err != nil {
 		b.Fatal(err)
 	}
 	b.Cleanup(func() { plane.Close() })
@@ -77,8 +81,14 @@ func BenchmarkReplaceEveryEntry(b *testing.B) {
 func BenchmarkTCP(b *testing.B) {
 	eachPlane(b, func(b *testing.B, name string) {
 		r := newRig(b, name)
-		r.apply(a, Change{Routes: []Route{{prefixOf(d), []NextHop{hop(a, d, node(d))}}}, Labels: []LabelRoute{{Label: node(a)}}})
-		r.apply(d, Change{Routes: []Route{{prefixOf(a), []NextHop{hop(d, a, node(a))}}}, Labels: []LabelRoute{{Label: node(d)}}})
+		r.apply(a, Change{
+			Routes: []Route{{prefixOf(d), []NextHop{hop(a, d, node(d))}}},
+			Labels: []LabelRoute{{Label: node(a)}},
+		})
+		r.apply(d, Change{
+			Routes: []Route{{prefixOf(a), []NextHop{hop(d, a, node(a))}}},
+			Labels: []LabelRoute{{Label: node(d)}},
+		})
 		near, far := r.connect(0)
 		chunk, received := make([]byte, 1<<20), make(chan error)
 		go func() {

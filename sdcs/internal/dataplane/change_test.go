@@ -39,7 +39,8 @@ func TestConformanceReplacingLosesNothing(t *testing.T) {
 func TestConformanceRestart(t *testing.T) {
 	conform(t, func(r *rig) {
 		r.chain()
-		kept, stale := onboard.Match{Dst: addr.Aircraft(d), DstPort: 5001}, onboard.Match{Dst: addr.Aircraft(d), DstPort: 5002}
+		kept := onboard.Match{Dst: addr.Aircraft(d), DstPort: 5001}
+		stale := onboard.Match{Dst: addr.Aircraft(d), DstPort: 5002}
 		tables := [fleet]Change{a: chainTable(a), b: chainTable(b)}
 		tables[a].Policies = []Policy{{kept, []NextHop{hop(a, b, adjacency(d))}}}
 		r.apply(a, tables[a])
@@ -74,11 +75,12 @@ func TestConformanceRestart(t *testing.T) {
 		f.deliver(1, 8)
 		other.deliver(1, 8)
 		air.expect("a>b 20004/64 ip/64", "b>d ip/63", "a>b 16004/64 ip/64", "b>c 16004/63 ip/64", "c>d ip/62")
-		if _, err := r.plant.Aircraft[a].Netlink().RouteGet(addr.Aircraft(fleet).AsSlice()); !errors.Is(err, unix.ENETUNREACH) {
+		_, err := r.plant.Aircraft[a].Netlink().RouteGet(addr.Aircraft(fleet).AsSlice())
+		if !errors.Is(err, unix.ENETUNREACH) {
 			r.Errorf("looking up the dead switch's route gave %v", err)
 		}
 		r.apply(a, policyFor(stale, hop(a, b, 100)))
-		_, err := other.out.Write([]byte("lost"))
+		_, err = other.out.Write([]byte("lost"))
 		r.must(err)
 		air.await("a>b 100/64 ip/64")
 		f.deliver(1, 8)
@@ -99,7 +101,10 @@ func TestConformanceMisbehaviour(t *testing.T) {
 		var ospfOut net.Conn
 		r.must(r.plant.Aircraft[d].Do(func() (err error) { ospfIn, err = net.ListenPacket("ip4:89", "0.0.0.0"); return }))
 		defer ospfIn.Close()
-		r.must(r.plant.Aircraft[a].Do(func() (err error) { ospfOut, err = net.Dial("ip4:89", addr.Aircraft(d).String()); return }))
+		r.must(r.plant.Aircraft[a].Do(func() (err error) {
+			ospfOut, err = net.Dial("ip4:89", addr.Aircraft(d).String())
+			return err
+		}))
 		defer ospfOut.Close()
 
 		// offer sends data with control traffic behind it, and counts the data that an aircraft passes on.

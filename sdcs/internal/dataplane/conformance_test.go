@@ -35,12 +35,14 @@ func TestConformanceLabelOperations(t *testing.T) {
 			{"push, keep, pop", hop(a, b, node(d)), []string{"a>b 16004/64 ip/64", "b>c 16004/63 ip/64", "c>d ip/62"}},
 			{"swap", hop(a, b, 100), []string{"a>b 100/64 ip/64", "b>c 16004/63 ip/64", "c>d ip/62"}},
 			{"swap for three", hop(a, b, 101), []string{
-				"a>b 101/64 ip/64", "b>c 20002/63 20003/63 16004/63 ip/64", "c>b 20003/62 16004/63 ip/64", "b>c 16004/61 ip/64", "c>d ip/60"}},
+				"a>b 101/64 ip/64", "b>c 20002/63 20003/63 16004/63 ip/64", "c>b 20003/62 16004/63 ip/64",
+				"b>c 16004/61 ip/64", "c>d ip/60"}},
 			{"swap above the bottom", hop(a, b, 100, node(d)), []string{
 				"a>b 100/64 16004/64 ip/64", "b>c 16004/63 16004/63 ip/64", "c>d 16004/62 ip/64"}},
 			{"implicit null", hop(a, b, 102), []string{"a>b 102/64 ip/64", "b>c ip/63", "c>d ip/62"}},
 			{"explicit null", hop(a, d, explicitNull), []string{"a>d 0/64 ip/64"}},
-			{"own label, then another", hop(a, b, node(b), adjacency(d)), []string{"a>b 16002/64 20004/64 ip/64", "b>d ip/62"}},
+			{"own label, then another", hop(a, b, node(b), adjacency(d)),
+				[]string{"a>b 16002/64 20004/64 ip/64", "b>d ip/62"}},
 			{"own label, then IP", hop(a, c, node(c)), []string{"a>c 16003/64 ip/64", "c>d ip/62"}},
 		} {
 			r.Log(test.name)
@@ -86,7 +88,8 @@ func TestConformanceFullSizeUnderTheDeepestStack(t *testing.T) {
 		r.apply(a, routeTo(d, deepest()))
 		f.deliver(1, fullPayload)
 		frames := air.frames()
-		if len(frames) != addr.MaxLabels+1 || strings.Count(frames[0], "/64") != addr.MaxLabels+1 || frames[addr.MaxLabels] != "c>d ip/40" {
+		if len(frames) != addr.MaxLabels+1 || strings.Count(frames[0], "/64") != addr.MaxLabels+1 ||
+			frames[addr.MaxLabels] != "c>d ip/40" {
 			r.Errorf("the air carried\n%s", strings.Join(frames, "\n"))
 		}
 	})
@@ -117,7 +120,8 @@ func TestConformanceTraceroute(t *testing.T) {
 				r.must(err)
 				const timeExceeded = 11
 				if answer[0] != timeExceeded || from.String() != addr.Aircraft(want).String() {
-					r.Errorf("TTL %d drew ICMP type %d from %v, want time exceeded from %v", i+1, answer[0], from, addr.Aircraft(want))
+					r.Errorf("TTL %d drew ICMP type %d from %v, want time exceeded from %v",
+						i+1, answer[0], from, addr.Aircraft(want))
 				}
 			}
 			f := r.flow(a, d, 0)
@@ -140,7 +144,8 @@ func TestConformanceTCP(t *testing.T) {
 		r.transfer(0, 60<<10)
 		// Split burst by burst, the stream would reach the paths in runs.
 		hops := air.nextHops(a)
-		if viaB, viaC := strings.Count(hops, "b"), strings.Count(hops, "c"); viaB+viaC < 42 || viaB-viaC > 2 || viaC-viaB > 2 || strings.Count(hops, "bc") < len(hops)/3 {
+		viaB, viaC := strings.Count(hops, "b"), strings.Count(hops, "c")
+		if viaB+viaC < 42 || viaB-viaC > 2 || viaC-viaB > 2 || strings.Count(hops, "bc") < len(hops)/3 {
 			r.Errorf("segments went to %s, want b and c in turn", hops)
 		}
 	})
@@ -164,13 +169,16 @@ func TestConformanceWeightedSplit(t *testing.T) {
 			r.Errorf("datagrams of two fragments went to %s, want %s", got, want)
 		}
 
-		r.apply(a, policyFor(match, weigh(613, hop(a, b, adjacency(d))), weigh(0, deepest()), weigh(300, hop(a, c, node(d))), weigh(87, hop(a, d))))
+		r.apply(a, policyFor(match,
+			weigh(613, hop(a, b, adjacency(d))), weigh(0, deepest()),
+			weigh(300, hop(a, c, node(d))), weigh(87, hop(a, d))))
 		var hops string
 		for range 50 {
 			f.deliver(20, 100)
 			hops += air.nextHops(a)
 		}
-		if got := fmt.Sprint(strings.Count(hops, "b"), strings.Count(hops, "c"), strings.Count(hops, "d")); got != "613 300 87" {
+		got := fmt.Sprint(strings.Count(hops, "b"), strings.Count(hops, "c"), strings.Count(hops, "d"))
+		if got != "613 300 87" {
 			r.Errorf("1000 packets split %s, want 613 300 87", got)
 		}
 	})
@@ -181,10 +189,12 @@ func TestConformanceMostSpecificPolicyWins(t *testing.T) {
 		r.chain()
 		dst := addr.Aircraft(d)
 		matches := []onboard.Match{
-			{Dst: dst, Protocol: unix.IPPROTO_UDP, DstPort: 5001}, {Dst: dst, DstPort: 5001}, {Dst: dst, Protocol: unix.IPPROTO_UDP}, {Dst: dst},
+			{Dst: dst, Protocol: unix.IPPROTO_UDP, DstPort: 5001}, {Dst: dst, DstPort: 5001},
+			{Dst: dst, Protocol: unix.IPPROTO_UDP}, {Dst: dst},
 		}
 		others := []onboard.Match{
-			{Dst: dst, Protocol: unix.IPPROTO_TCP, DstPort: 5001}, {Dst: dst, DstPort: 5002}, {Dst: dst, Protocol: unix.IPPROTO_TCP}, {Dst: addr.Aircraft(c)},
+			{Dst: dst, Protocol: unix.IPPROTO_TCP, DstPort: 5001}, {Dst: dst, DstPort: 5002},
+			{Dst: dst, Protocol: unix.IPPROTO_TCP}, {Dst: addr.Aircraft(c)},
 		}
 		for i := len(matches) - 1; i >= 0; i-- {
 			r.apply(d, Change{Labels: []LabelRoute{{Label: uint32(100 + i)}}})

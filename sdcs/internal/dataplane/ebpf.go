@@ -71,7 +71,9 @@ func openEBPF(h *host) (backend, error) {
 // findLiveMaps opens the tables behind the filters that are attached already.
 func (p *ebpfPlane) findLiveMaps(live map[string]*ebpf.Map) error {
 	for _, link := range append([]netlink.Link{p.exit}, p.beams[:min(1, len(p.beams))]...) {
-		filters, err := dump(func() ([]netlink.Filter, error) { return p.netlink.FilterList(link, netlink.HANDLE_MIN_INGRESS) })
+		filters, err := dump(func() ([]netlink.Filter, error) {
+			return p.netlink.FilterList(link, netlink.HANDLE_MIN_INGRESS)
+		})
 		if err != nil {
 			return err
 		}
@@ -122,7 +124,8 @@ func (p *ebpfPlane) attach(link netlink.Link, program *ebpf.Program, name string
 	if err == nil {
 		err = p.netlink.FilterReplace(&netlink.BpfFilter{
 			FilterAttrs: netlink.FilterAttrs{
-				LinkIndex: index, Parent: netlink.HANDLE_MIN_INGRESS, Handle: 1, Priority: filterPriority, Protocol: unix.ETH_P_ALL,
+				LinkIndex: index, Parent: netlink.HANDLE_MIN_INGRESS, Handle: 1,
+				Priority: filterPriority, Protocol: unix.ETH_P_ALL,
 			},
 			Fd: program.FD(), Name: name, DirectAction: true,
 		})
@@ -212,7 +215,8 @@ func (p *ebpfPlane) inherited() (left keys, err error) {
 		}),
 		eachKey(p.maps.Labels, func(k bpfKey) { left.labels = append(left.labels, binary.BigEndian.Uint32(k.Value[:])) }),
 		eachKey(p.maps.Policies, func(k bpfMatch) {
-			left.policies = append(left.policies, onboard.Match{Dst: netip.AddrFrom4(k.Dst), Protocol: uint8(k.Protocol), DstPort: k.Port})
+			match := onboard.Match{Dst: netip.AddrFrom4(k.Dst), Protocol: uint8(k.Protocol), DstPort: k.Port}
+			left.policies = append(left.policies, match)
 		}),
 	)
 	return left, err

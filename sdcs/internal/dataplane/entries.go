@@ -17,7 +17,9 @@ func (p *plane) Entries() []onboard.Entry {
 			return
 		}
 		for _, hop := range held.via {
-			entry.Via = append(entry.Via, onboard.Hop{Interface: addr.BeamName(hop.Beam), Neighbour: hop.Addr, Labels: hop.Labels, Weight: hop.Weight})
+			entry.Via = append(entry.Via, onboard.Hop{
+				Interface: addr.BeamName(hop.Beam), Neighbour: hop.Addr, Labels: hop.Labels, Weight: hop.Weight,
+			})
 		}
 		entries = append(entries, entry)
 	}

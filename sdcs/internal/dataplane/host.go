@@ -80,7 +80,8 @@ func (h *host) deleteRoute(prefix netip.Prefix) error {
 // listRoutes gives the routes that are entries of the plane.
 func (h *host) listRoutes() ([]netip.Prefix, error) {
 	routes, err := dump(func() ([]netlink.Route, error) {
-		return h.netlink.RouteListFiltered(netlink.FAMILY_V4, &netlink.Route{Protocol: routeProtocol}, netlink.RT_FILTER_PROTOCOL)
+		ours := &netlink.Route{Protocol: routeProtocol}
+		return h.netlink.RouteListFiltered(netlink.FAMILY_V4, ours, netlink.RT_FILTER_PROTOCOL)
 	})
 	var prefixes []netip.Prefix
 	for _, r := range routes {
@@ -95,7 +96,9 @@ func (h *host) listRoutes() ([]netip.Prefix, error) {
 
 // Hook is the qdisc that holds a device's tc filters.
 func Hook(device int) netlink.Qdisc {
-	return &netlink.Clsact{QdiscAttrs: netlink.QdiscAttrs{LinkIndex: device, Parent: netlink.HANDLE_CLSACT, Handle: netlink.MakeHandle(0xffff, 0)}}
+	return &netlink.Clsact{QdiscAttrs: netlink.QdiscAttrs{
+		LinkIndex: device, Parent: netlink.HANDLE_CLSACT, Handle: netlink.MakeHandle(0xffff, 0),
+	}}
 }
 
 // dump repeats a listing that a change interrupted.

@@ -63,7 +63,8 @@ func (r *ruleset) addBeamAddresses() error {
 	r.rule(received, toOthers, alive, named(expr.MetaKeyIIFNAME, "lo\x00"),
 		is(addressType, binary.NativeEndian.AppendUint32(nil, unix.RTN_UNICAST)...), replace)
 
-	routed := hook("beam_address_routed", nftables.ChainTypeFilter, nftables.ChainHookPostrouting, *nftables.ChainPriorityRaw)
+	routed := hook("beam_address_routed", nftables.ChainTypeFilter,
+		nftables.ChainHookPostrouting, *nftables.ChainPriorityRaw)
 	// What is still addressed to a beam is for one that this aircraft does not have.
 	r.rule(routed, toBeam, named(expr.MetaKeyOIFNAME, anyBeam), verdict(expr.VerdictDrop, ""))
 	r.rule(routed, []expr.Any{meta(expr.MetaKeyMARK)}, is(mask([]byte{0, 0xff, 0xff, 0xff}, make([]byte, 4)), beamMark...),

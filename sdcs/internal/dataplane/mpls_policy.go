@@ -97,7 +97,9 @@ func verdict(kind expr.VerdictKind, chain string) []expr.Any {
 }
 
 func lookup(set *nftables.Set, into uint32) *expr.Lookup {
-	return &expr.Lookup{SourceRegister: register, DestRegister: into, IsDestRegSet: set.IsMap, SetName: set.Name, SetID: set.ID}
+	return &expr.Lookup{
+		SourceRegister: register, DestRegister: into, IsDestRegSet: set.IsMap, SetName: set.Name, SetID: set.ID,
+	}
 }
 
 var (
@@ -194,7 +196,10 @@ func (r *ruleset) matcherOf(m onboard.Match) (*nftables.Set, []byte) {
 // setPolicy gives the matching packets these marks, in turn.
 func (r *ruleset) setPolicy(m onboard.Match, turns []uint32) error {
 	chain := r.chain(r.chainOf(m))
-	marks := &nftables.Set{Table: r.ip, Anonymous: true, Constant: true, IsMap: true, KeyType: nftables.TypeInteger, DataType: nftables.TypeMark}
+	marks := &nftables.Set{
+		Table: r.ip, Anonymous: true, Constant: true, IsMap: true,
+		KeyType: nftables.TypeInteger, DataType: nftables.TypeMark,
+	}
 	elements := make([]nftables.SetElement, len(turns))
 	for turn, mark := range turns {
 		elements[turn].Key = binary.NativeEndian.AppendUint32(nil, uint32(turn))
@@ -209,7 +214,8 @@ func (r *ruleset) setPolicy(m onboard.Match, turns []uint32) error {
 		setMark,
 	})
 	set, key := r.matcherOf(m)
-	err := r.conn.SetAddElements(set, []nftables.SetElement{{Key: key, VerdictData: &expr.Verdict{Kind: expr.VerdictGoto, Chain: chain.Name}}})
+	toChain := &expr.Verdict{Kind: expr.VerdictGoto, Chain: chain.Name}
+	err := r.conn.SetAddElements(set, []nftables.SetElement{{Key: key, VerdictData: toChain}})
 	if err != nil {
 		return err
 	}

@@ -47,13 +47,17 @@ func (r *ruleset) addTransit() error {
 	// Linux drops an expired packet in silence. Under explicit null it sheds its
 	// labels here, and IP answers it with "time exceeded".
 	r.rule(labelled, is(stackBytes(labelTTL, 1), 1), []expr.Any{
-		stackBytes(0, labelSize), mask(entryBytes(bottomOfStack), entryBytes(explicitNull<<labelShift|2)), store(0, labelSize),
+		stackBytes(0, labelSize),
+		mask(entryBytes(bottomOfStack), entryBytes(explicitNull<<labelShift|2)),
+		store(0, labelSize),
 	})
 
 	// Linux does not hand the TTL down to the label that a pop uncovers, and nftables cannot subtract.
 	byteType := nftables.TypeInteger
 	byteType.Bytes = 1
-	lessOne := &nftables.Set{Table: r.frames, Anonymous: true, Constant: true, IsMap: true, KeyType: byteType, DataType: byteType}
+	lessOne := &nftables.Set{
+		Table: r.frames, Anonymous: true, Constant: true, IsMap: true, KeyType: byteType, DataType: byteType,
+	}
 	var elements []nftables.SetElement
 	for ttl := range byte(255) {
 		elements = append(elements, nftables.SetElement{Key: []byte{ttl + 1}, Val: []byte{ttl}})
@@ -61,7 +65,9 @@ func (r *ruleset) addTransit() error {
 	if err := r.conn.AddSet(lessOne, elements); err != nil {
 		return err
 	}
-	r.rule(labelled, bottomBit(0, 0), []expr.Any{stackBytes(labelTTL, 1), lookup(lessOne, register), store(labelSize+labelTTL, 1)})
+	r.rule(labelled, bottomBit(0, 0), []expr.Any{
+		stackBytes(labelTTL, 1), lookup(lessOne, register), store(labelSize+labelTTL, 1),
+	})
 	if err := r.conn.Flush(); err != nil {
 		return err
 	}
@@ -76,7 +82,8 @@ func (r *ruleset) addTransit() error {
 		for _, device := range batch {
 			arrived := r.chain(nftables.Chain{Table: r.frames, Name: "from_" + device, Device: device,
 				Type: nftables.ChainTypeFilter, Hooknum: nftables.ChainHookIngress, Priority: nftables.ChainPriorityFilter})
-			r.rule(arrived, is(meta(expr.MetaKeyPROTOCOL), unix.ETH_P_MPLS_UC>>8, unix.ETH_P_MPLS_UC&0xff), verdict(expr.VerdictGoto, labelled.Name))
+			isMPLS := is(meta(expr.MetaKeyPROTOCOL), unix.ETH_P_MPLS_UC>>8, unix.ETH_P_MPLS_UC&0xff)
+			r.rule(arrived, isMPLS, verdict(expr.VerdictGoto, labelled.Name))
 		}
 		if err := r.conn.Flush(); err != nil {
 			return err
@@ -114,7 +121,8 @@ func (r *ruleset) addMisbehaviour(labelled *nftables.Chain) error {
 	forwarded := r.chain(nftables.Chain{Table: r.ip, Name: "forwarded",
 		Type: nftables.ChainTypeFilter, Hooknum: nftables.ChainHookForward, Priority: nftables.ChainPriorityFilter})
 	for _, from := range []string{anyBeam, "lo\x00"} {
-		if err := judge(forwarded, slices.Concat(named(expr.MetaKeyIIFNAME, from), named(expr.MetaKeyOIFNAME, anyBeam)), 0); err != nil {
+		inTransit := slices.Concat(named(expr.MetaKeyIIFNAME, from), named(expr.MetaKeyOIFNAME, anyBeam))
+		if err := judge(forwarded, inTransit, 0); err != nil {
 			return err
 		}
 	}

@@ -63,7 +63,8 @@ func TestCompiledProgramsHaveTheSameLimits(t *testing.T) {
 	var entry bpfEntry
 	var policy bpfPolicy
 	got := []int{len(entry.Hops), len(entry.Pool), len(policy.Hops), len(policy.Pool), len(policy.Round)}
-	if want := []int{maxEqualHops, maxEqualLabels + addr.MaxLabels, MaxSplit, MaxSplit * addr.MaxLabels, maxTurns}; !slices.Equal(got, want) {
+	want := []int{maxEqualHops, maxEqualLabels + addr.MaxLabels, MaxSplit, MaxSplit * addr.MaxLabels, maxTurns}
+	if !slices.Equal(got, want) {
 		t.Errorf("labels.c has the limits %v, want %v; change it and run go generate", got, want)
 	}
 }

@@ -149,7 +149,8 @@ func needPlane(t testing.TB, name string) {
 
 func link(i, j int, rate uint64) linkshaper.Link {
 	return linkshaper.Link{
-		A: linkshaper.End{Aircraft: i, Beam: j}, B: linkshaper.End{Aircraft: j, Beam: i}, Channel: linkshaper.Channel{Rate: rate},
+		A: linkshaper.End{Aircraft: i, Beam: j}, B: linkshaper.End{Aircraft: j, Beam: i},
+		Channel: linkshaper.Channel{Rate: rate},
 	}
 }
 
@@ -227,7 +228,8 @@ func chainTable(i int) Change {
 			next = hop(i, i-1, node(j))
 		}
 		change.Routes = append(change.Routes, Route{prefixOf(j), []NextHop{next}})
-		change.Labels = append(change.Labels, LabelRoute{node(j), []NextHop{next}}, LabelRoute{adjacency(j), []NextHop{hop(i, j)}})
+		change.Labels = append(change.Labels,
+			LabelRoute{node(j), []NextHop{next}}, LabelRoute{adjacency(j), []NextHop{hop(i, j)}})
 	}
 	return change
 }

@@ -98,7 +98,10 @@ func (r *rig) connect(port uint16) (near, far net.Conn) {
 	target := netip.AddrPortFrom(addr.Aircraft(d), port).String()
 	r.must(r.plant.Aircraft[d].Do(func() (err error) { listener, err = net.Listen("tcp4", target); return }))
 	defer listener.Close()
-	r.must(r.plant.Aircraft[a].Do(func() (err error) { near, err = net.DialTimeout("tcp4", listener.Addr().String(), patience); return }))
+	r.must(r.plant.Aircraft[a].Do(func() (err error) {
+		near, err = net.DialTimeout("tcp4", listener.Addr().String(), patience)
+		return err
+	}))
 	r.Cleanup(func() { near.Close() })
 	far, err := listener.Accept()
 	r.must(err)

@@ -152,7 +152,8 @@ func (fw *forwarder) equalHop(via []NextHop, h header) *NextHop {
 		ports = uint32(h.srcPort)<<16 | uint32(h.dstPort)
 	}
 	hash := fw.seed
-	for _, word := range [...]uint32{binary.BigEndian.Uint32(h.src[:]), binary.BigEndian.Uint32(h.dst[:]), ports, uint32(h.protocol)} {
+	src, dst := binary.BigEndian.Uint32(h.src[:]), binary.BigEndian.Uint32(h.dst[:])
+	for _, word := range [...]uint32{src, dst, ports, uint32(h.protocol)} {
 		hash = (hash ^ word) * 0x9e3779b1
 		hash ^= hash >> 15
 	}
@@ -160,7 +161,8 @@ func (fw *forwarder) equalHop(via []NextHop, h header) *NextHop {
 }
 
 func (fw *forwarder) misbehaves(h header) bool {
-	control := h.protocol == ospfProtocol || h.protocol == unix.IPPROTO_TCP && (h.srcPort == pcep.Port || h.dstPort == pcep.Port) ||
+	control := h.protocol == ospfProtocol ||
+		h.protocol == unix.IPPROTO_TCP && (h.srcPort == pcep.Port || h.dstPort == pcep.Port) ||
 		h.protocol == unix.IPPROTO_UDP && h.dstPort == tdrwire.Port
 	return fw.dropBelow > 0 && !control && rand.Uint32N(dropScale) < fw.dropBelow
 }
@@ -174,7 +176,8 @@ func (fw *forwarder) policyHop(h header) *NextHop {
 		port = d.first.dstPort
 	}
 	for _, m := range [...]onboard.Match{
-		{Dst: dst, Protocol: h.protocol, DstPort: port}, {Dst: dst, DstPort: port}, {Dst: dst, Protocol: h.protocol}, {Dst: dst},
+		{Dst: dst, Protocol: h.protocol, DstPort: port}, {Dst: dst, DstPort: port},
+		{Dst: dst, Protocol: h.protocol}, {Dst: dst},
 	} {
 		s := fw.policies[m]
 		if s == nil {

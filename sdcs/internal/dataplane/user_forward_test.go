@@ -55,8 +55,9 @@ func frameOf(payload []byte, labelled bool) *frame {
 // randomFrame draws from few values, so that they often meet mixedTable and each other.
 func randomFrame(t testing.TB, random *rand.Rand) *frame {
 	ip := &layers.IPv4{
-		Version: 4, TTL: uint8(random.IntN(256)), Id: uint16(random.IntN(3)), Protocol: []layers.IPProtocol{1, 6, 17}[random.IntN(3)],
-		SrcIP: addr.Aircraft(random.IntN(3)).AsSlice(), DstIP: addr.Aircraft(1 + random.IntN(4)).AsSlice(),
+		Version: 4, TTL: uint8(random.IntN(256)), Id: uint16(random.IntN(3)),
+		Protocol: []layers.IPProtocol{1, 6, 17}[random.IntN(3)],
+		SrcIP:    addr.Aircraft(random.IntN(3)).AsSlice(), DstIP: addr.Aircraft(1 + random.IntN(4)).AsSlice(),
 	}
 	ip.DstIP[beamByte] = []byte{0, 0, 0, 0, 1, addr.MaxBeams, addr.MaxBeams + 1}[random.IntN(7)]
 	if random.IntN(3) == 0 {
@@ -67,12 +68,14 @@ func randomFrame(t testing.TB, random *rand.Rand) *frame {
 	}
 	buffer := gopacket.NewSerializeBuffer()
 	ports := gopacket.Payload{0, byte(random.IntN(256)), 0, byte(random.IntN(3)), 0, 8, 0, 0}
-	if err := gopacket.SerializeLayers(buffer, gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true}, ip, ports); err != nil {
+	options := gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true}
+	if err := gopacket.SerializeLayers(buffer, options, ip, ports); err != nil {
 		t.Fatal(err)
 	}
 	f := frameOf(buffer.Bytes(), false)
 	for range random.IntN(4) {
-		f.push([]uint32{[]uint32{0, 16, 17, 18, 19, 20, 21}[random.IntN(7)]}, []byte{0, 1, 2, 3, 64, 64, 255}[random.IntN(7)])
+		label := []uint32{0, 16, 17, 18, 19, 20, 21}[random.IntN(7)]
+		f.push([]uint32{label}, []byte{0, 1, 2, 3, 64, 64, 255}[random.IntN(7)])
 	}
 	return frameOf(f.payload(), f.labelled)
 }
@@ -88,7 +91,10 @@ func (fw *forwarder) either(f *frame) (*NextHop, bool) {
 func TestTcProgramsAndTheUserPlaneMakeTheSameFrames(t *testing.T) {
 	aircraft := nodetest.Fabric(t, fabric.Spec{Aircraft: 1, Beams: fleet}).Aircraft[a]
 	var p *plane
-	nodetest.Need(t, "ebpf", aircraft.Do(func() (err error) { p, err = newPlane(clock.Real{}, onboard.Config{Beams: fleet}, openEBPF); return }))
+	nodetest.Need(t, "ebpf", aircraft.Do(func() (err error) {
+		p, err = newPlane(clock.Real{}, onboard.Config{Beams: fleet}, openEBPF)
+		return err
+	}))
 	defer p.Close()
 	if err := p.Apply(mixedTable()); err != nil {
 		t.Fatal(err)

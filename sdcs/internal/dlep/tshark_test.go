@@ -68,7 +68,10 @@ func asTshark(items []dlep.Item) map[string][]string {
 
 // agreeWithTshark decodes a capture that has one signal or message in each packet, and counts them.
 func agreeWithTshark(t *testing.T, path string) int {
-	args := []string{"-Y", "dlep", "-T", "fields", "-e", "udp.payload", "-e", "tcp.payload", "-e", "dlep.signal.type", "-e", "dlep.message.type"}
+	args := []string{
+		"-Y", "dlep", "-T", "fields",
+		"-e", "udp.payload", "-e", "tcp.payload", "-e", "dlep.signal.type", "-e", "dlep.message.type",
+	}
 	for _, name := range compared {
 		args = append(args, "-e", "dlep.dataitem."+name)
 	}
@@ -114,7 +117,9 @@ func TestTsharkReadsEverySignalMessageAndItem(t *testing.T) {
 		buffer := gopacket.NewSerializeBuffer()
 		dleptest.Must(t, gopacket.SerializeLayers(buffer, gopacket.SerializeOptions{FixLengths: true},
 			&layers.Ethernet{SrcMAC: []byte(mac), DstMAC: []byte(mac), EthernetType: layers.EthernetTypeIPv4},
-			&layers.IPv4{Version: 4, TTL: 255, Protocol: protocol, SrcIP: net.IP{100, 64, 0, 1}, DstIP: net.IP{100, 64, 0, 2}},
+			&layers.IPv4{
+				Version: 4, TTL: 255, Protocol: protocol, SrcIP: net.IP{100, 64, 0, 1}, DstIP: net.IP{100, 64, 0, 2},
+			},
 			transport, gopacket.Payload(payload)))
 		frames = append(frames, buffer.Bytes())
 	}
@@ -124,7 +129,8 @@ func TestTsharkReadsEverySignalMessageAndItem(t *testing.T) {
 	sent := 0
 	for _, m := range messages {
 		payload := m.Append(nil)
-		add(layers.IPProtocolTCP, &layers.TCP{SrcPort: dlep.Port, DstPort: 40000, Seq: uint32(sent), ACK: true, Window: 1 << 15}, payload)
+		tcp := &layers.TCP{SrcPort: dlep.Port, DstPort: 40000, Seq: uint32(sent), ACK: true, Window: 1 << 15}
+		add(layers.IPProtocolTCP, tcp, payload)
 		sent += len(payload)
 	}
 	path := dleptest.Save(t, frames)

@@ -121,11 +121,13 @@ func (d *Diversion) filters(p port) []filter {
 	const claim, goOn, drop = math.MaxUint32, math.MaxUint32, uint32(netlink.TC_ACT_SHOT)
 	turnBack := netlink.NewMirredAction(p.index)
 	turnBack.MirredAction = netlink.TCA_INGRESS_REDIR
+	delivered := assemble(claim, marked(received, true, 0), hasMAC(sourceMAC, p.mac, false, 0))
+	notFromRadio := assemble(claim, marked(transmitted, false, 0), isControl(0))
 	return []filter{
 		// What Deliver sends arrives instead. A frame in transit still has the mark, but now our source address.
-		{netlink.HANDLE_MIN_EGRESS, assemble(claim, marked(received, true, 0), hasMAC(sourceMAC, p.mac, false, 0)), turnBack},
+		{netlink.HANDLE_MIN_EGRESS, delivered, turnBack},
 		// Control frames leave only from the radio,
-		{netlink.HANDLE_MIN_EGRESS, assemble(claim, marked(transmitted, false, 0), isControl(0)), netlink.NewMirredAction(d.sink)},
+		{netlink.HANDLE_MIN_EGRESS, notFromRadio, netlink.NewMirredAction(d.sink)},
 		// and arrive only from it.
 		{netlink.HANDLE_MIN_INGRESS, assemble(drop, marked(received, false, goOn), isControl(goOn)), nil},
 	}
@@ -149,9 +151,10 @@ func (f filter) set(device int, priority uint16, on bool) error {
 	options := nl.NewRtAttr(nl.TCA_OPTIONS, nil)
 	options.AddRtAttr(nl.TCA_BPF_OPS_LEN, nl.Uint16Attr(uint16(len(f.program))))
 	options.AddRtAttr(nl.TCA_BPF_OPS, code)
+	actions := []netlink.Action{f.redirect}
 	if f.redirect == nil {
 		options.AddRtAttr(nl.TCA_BPF_FLAGS, nl.Uint32Attr(nl.TCA_BPF_FLAG_ACT_DIRECT))
-	} else if err := netlink.EncodeActions(options.AddRtAttr(nl.TCA_BPF_ACT, nil), []netlink.Action{f.redirect}); err != nil {
+	} else if err := netlink.EncodeActions(options.AddRtAttr(nl.TCA_BPF_ACT, nil), actions); err != nil {
 		return err
 	}
 	request.AddData(options)

@@ -33,10 +33,14 @@ type port struct {
 func findPorts(config onboard.Config, fd int) (ports []port, err error) {
 	own := config.Index
 	for b := range config.Beams {
-		ports = append(ports, port{name: addr.BeamName(b), airName: addr.AirName(own, b), mac: addr.BeamMAC(own, b), session: b})
+		ports = append(ports, port{
+			name: addr.BeamName(b), airName: addr.AirName(own, b), mac: addr.BeamMAC(own, b), session: b,
+		})
 	}
 	if config.OmniControl && config.Beams > 0 {
-		ports = append(ports, port{name: addr.OmniName, airName: addr.AirOmniName(own), mac: addr.OmniMAC(own), shared: true})
+		ports = append(ports, port{
+			name: addr.OmniName, airName: addr.AirOmniName(own), mac: addr.OmniMAC(own), shared: true,
+		})
 	}
 	for i := range ports {
 		// An interface that a user has deleted or renamed keeps index 0, on which nothing can be sent.

@@ -132,7 +132,8 @@ func attract(config onboard.Config) error {
 	const metric = 20 // a user's own route wins
 	for _, p := range prefixes {
 		errs = append(errs, netlink.RouteReplace(&netlink.Route{
-			Dst: &net.IPNet{IP: p.Addr().AsSlice(), Mask: net.CIDRMask(p.Bits(), 32)}, Src: addr.Aircraft(config.Index).AsSlice(),
+			Dst:       &net.IPNet{IP: p.Addr().AsSlice(), Mask: net.CIDRMask(p.Bits(), 32)},
+			Src:       addr.Aircraft(config.Index).AsSlice(),
 			LinkIndex: link.Attrs().Index, Scope: netlink.SCOPE_LINK, Priority: metric,
 		}))
 	}

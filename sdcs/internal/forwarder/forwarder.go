@@ -152,7 +152,8 @@ func (f *forwarder) transmit(now time.Duration) {
 	}
 	// Every aircraft may take a turn before each of the radio's attempts.
 	f.onAir, f.receiptBy = &frame, now+5*time.Second+time.Duration(8*len(f.host.Names))*f.host.FrameTime()
-	if !f.radio.put(slices.Concat(to, addr.OmniMAC(f.host.Index), binary.BigEndian.AppendUint16(nil, frame.Type), frame.Payload)) {
+	etherType := binary.BigEndian.AppendUint16(nil, frame.Type)
+	if !f.radio.put(slices.Concat(to, addr.OmniMAC(f.host.Index), etherType, frame.Payload)) {
 		f.receiptBy = now + f.host.FrameTime() + time.Millisecond
 	}
 }
@@ -178,7 +179,9 @@ func (f *forwarder) fromAir(b []byte) {
 		return
 	}
 	f.step(func(now time.Duration) {
-		frame := manet.Frame{To: manet.Everyone, Type: binary.BigEndian.Uint16(b[12:]), Payload: bytes.Clone(b[manet.EtherHeader:])}
+		frame := manet.Frame{
+			To: manet.Everyone, Type: binary.BigEndian.Uint16(b[12:]), Payload: bytes.Clone(b[manet.EtherHeader:]),
+		}
 		if to, ok := addr.OmniOwner(b[:6]); ok {
 			frame.To = to
 		}
@@ -193,7 +196,8 @@ func (f *forwarder) fromAir(b []byte) {
 		}
 		if err != nil {
 			if f.host.Count["malformed"]++; bits.OnesCount64(f.host.Count["malformed"]) == 1 {
-				slog.Warn("dropped a malformed frame", "from", net.HardwareAddr(b[6:12]).String(), "error", err, "so_far", f.host.Count["malformed"])
+				slog.Warn("dropped a malformed frame",
+					"from", net.HardwareAddr(b[6:12]).String(), "error", err, "so_far", f.host.Count["malformed"])
 			}
 		}
 	})

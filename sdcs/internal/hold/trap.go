@@ -106,7 +106,8 @@ func divert(beam, mouth int) error {
 	}
 	return unlessExists(netlink.FilterAdd(&netlink.U32{
 		FilterAttrs: netlink.FilterAttrs{
-			LinkIndex: beam, Parent: netlink.HANDLE_MIN_EGRESS, Handle: firstKey, Priority: filterPriority, Protocol: unix.ETH_P_MPLS_UC,
+			LinkIndex: beam, Parent: netlink.HANDLE_MIN_EGRESS, Handle: firstKey,
+			Priority: filterPriority, Protocol: unix.ETH_P_MPLS_UC,
 		},
 		Sel: &netlink.TcU32Sel{
 			Flags: netlink.TC_U32_TERMINAL,

@@ -56,7 +56,8 @@ func (p Packet) SetTTL(ttl int) {
 // UDP gives the payload of a datagram from and to that port.
 func (p Packet) UDP(port uint16) (payload []byte, ok bool) {
 	udp := p[p.headerSize():]
-	if p[9] != protocolUDP || p.laterFragment() || len(udp) < udpHeader || wire.Uint16(udp) != port || wire.Uint16(udp[2:]) != port {
+	if p[9] != protocolUDP || p.laterFragment() || len(udp) < udpHeader ||
+		wire.Uint16(udp) != port || wire.Uint16(udp[2:]) != port {
 		return nil, false
 	}
 	return udp[udpHeader:], true
@@ -102,7 +103,8 @@ var (
 func Complaint(from netip.Addr, kind [2]byte, about Packet) Packet {
 	const echoReply, echoRequest = 0, 8
 	body := about[about.headerSize():]
-	if about.laterFragment() || about[9] == protocolICMP && (len(body) == 0 || body[0] != echoReply && body[0] != echoRequest) {
+	isICMPError := about[9] == protocolICMP && (len(body) == 0 || body[0] != echoReply && body[0] != echoRequest)
+	if about.laterFragment() || isICMPError {
 		return nil
 	}
 	icmp := slices.Concat(kind[:], make([]byte, 6), about[:min(len(about), about.headerSize()+8)])

@@ -27,7 +27,8 @@ func frame(from, to int, protocol byte, port uint16, labels ...uint32) []byte {
 	if len(labels) > 0 {
 		out[len(out)-2] |= 1
 	}
-	out = slices.Concat(out, []byte{0x45, 0, 0, 100, 0, 0, 0, 0, 64, protocol, 0, 0}, addr.Aircraft(0).AsSlice(), addr.Aircraft(3).AsSlice())
+	out = slices.Concat(out, []byte{0x45, 0, 0, 100, 0, 0, 0, 0, 64, protocol, 0, 0},
+		addr.Aircraft(0).AsSlice(), addr.Aircraft(3).AsSlice())
 	return be.AppendUint16(be.AppendUint16(out, 40000), port)
 }
 
@@ -52,7 +53,8 @@ func TestCountsDataByRound(t *testing.T) {
 	}
 	c.count(noon.Add(tdrwire.Period), frame(2, 0, unix.IPPROTO_UDP, 9), 114)
 	want := tdrwire.Tally{
-		Neighbour: 1, Src: addr.Aircraft(0).As4(), Dst: addr.Aircraft(3).As4(), Sent: 3, Handed: 2, Heard: 1, HeardBytes: 114, RoutedBytes: 100,
+		Neighbour: 1, Src: addr.Aircraft(0).As4(), Dst: addr.Aircraft(3).As4(),
+		Sent: 3, Handed: 2, Heard: 1, HeardBytes: 114, RoutedBytes: 100,
 	}
 	if got := c.take(tdrwire.RoundAt(noon)).Tallies; !slices.Equal(got, []tdrwire.Tally{want}) {
 		t.Errorf("got %+v", got)
@@ -67,7 +69,8 @@ func FuzzCount(f *testing.F) {
 	f.Fuzz(func(t *testing.T, data []byte) {
 		c := newCounter(four)
 		c.count(noon, data, uint32(len(data)))
-		if _, err := tdrwire.Decode(tdrwire.Frame{Report: c.take(tdrwire.RoundAt(noon))}.Encode(), len(four.Names)); err != nil {
+		frame := tdrwire.Frame{Report: c.take(tdrwire.RoundAt(noon))}
+		if _, err := tdrwire.Decode(frame.Encode(), len(four.Names)); err != nil {
 			t.Errorf("a controller would refuse the report: %v", err)
 		}
 	})

@@ -73,7 +73,9 @@ func parseBeacon(in []byte) (b beacon, err error) {
 		if len(in) < branchHeader {
 			return b, errShort
 		}
-		br := branch{root: wire.Uint16(in), parent: wire.Uint16(in[2:]), stamp: wire.Uint32(in[4:]), cost: wire.Uint16(in[8:])}
+		br := branch{
+			root: wire.Uint16(in), parent: wire.Uint16(in[2:]), stamp: wire.Uint32(in[4:]), cost: wire.Uint16(in[8:]),
+		}
 		count := int(wire.Uint16(in[10:]))
 		if in = in[branchHeader:]; len(in) < count*descendantSize {
 			return b, errShort

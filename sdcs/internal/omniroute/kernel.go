@@ -44,7 +44,8 @@ func (k *kernel) inherit() error {
 	k.device = link.Attrs().Index
 	var routes []netlink.Route
 	for err = netlink.ErrDumpInterrupted; errors.Is(err, netlink.ErrDumpInterrupted); {
-		routes, err = k.netlink.RouteListFiltered(netlink.FAMILY_V4, &netlink.Route{Protocol: routeProtocol}, netlink.RT_FILTER_PROTOCOL)
+		ours := &netlink.Route{Protocol: routeProtocol}
+		routes, err = k.netlink.RouteListFiltered(netlink.FAMILY_V4, ours, netlink.RT_FILTER_PROTOCOL)
 	}
 	for _, r := range routes {
 		to, isAircraft := owner(r.Dst.IP)

@@ -90,8 +90,10 @@ func (s *sky) faults() (faults []string, pairs int) {
 		for a, r := range s.routers {
 			pairs++
 			want := slices.Contains(component, a)
-			if slices.Contains(r.controllers(), c) != want || (s.path(a, c) != nil) != want || (s.path(c, a) != nil) != want {
-				faults = append(faults, fmt.Sprintf("%d and controller %d: up %v, down %v, connected %v", a, c, s.path(a, c), s.path(c, a), want))
+			if slices.Contains(r.controllers(), c) != want ||
+				(s.path(a, c) != nil) != want || (s.path(c, a) != nil) != want {
+				faults = append(faults, fmt.Sprintf("%d and controller %d: up %v, down %v, connected %v",
+					a, c, s.path(a, c), s.path(c, a), want))
 			}
 		}
 	}

@@ -50,7 +50,9 @@ func (a *area) boot(i int) {
 		Send: func(beam int, packet []byte) {
 			if a.sent[wire.PacketType(packet[1])]++; a.rand.Float64() >= a.loss {
 				at := a.now + time.Millisecond + time.Duration(a.rand.Int64N(int64(a.jitter)))
-				place, _ := slices.BinarySearchFunc(a.air, at+1, func(f frame, at time.Duration) int { return int(f.at - at) })
+				place, _ := slices.BinarySearchFunc(a.air, at+1, func(f frame, at time.Duration) int {
+					return int(f.at - at)
+				})
 				a.air = slices.Insert(a.air, place, frame{i, beam, at, slices.Clone(packet)})
 			}
 		},

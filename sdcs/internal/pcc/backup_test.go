@@ -69,7 +69,8 @@ func TestMergedPartitionsAgree(t *testing.T) {
 	r.add("b", udp("brief", "de", 2, 1, 0))
 	r.add("b", udp("clash", "dc", 3, 1, 0))
 	r.add("b", udp("first", "de", 4, 1, 0))
-	r.awaitFlows("b", "brief placed b de", "clash placed b dc", "doomed placed b ce", "first placed b de", "gone placed b ce")
+	r.awaitFlows("b",
+		"brief placed b de", "clash placed b dc", "doomed placed b ce", "first placed b de", "gone placed b ce")
 	r.check(r.api("b").Remove(t.Context(), "gone"))
 	r.check(r.api("b").Remove(t.Context(), "brief"))
 	r.awaitLists("brief", "")

@@ -65,7 +65,8 @@ func TestHealedNetworkAgreesAfterRandomFailures(t *testing.T) {
 
 // drop loses the PCEP packets that match until undo is called.
 func (r *rig) drop(match string) (undo func()) {
-	nodetest.Need(r.t, "nft", exec.Command("nft", "add table ip lossy { chain in { type filter hook input priority 0; "+match+" drop; }; }").Run())
+	rules := "add table ip lossy { chain in { type filter hook input priority 0; " + match + " drop; }; }"
+	nodetest.Need(r.t, "nft", exec.Command("nft", rules).Run())
 	undo = sync.OnceFunc(func() { r.check(exec.Command("nft", "delete table ip lossy").Run()) })
 	r.t.Cleanup(undo)
 	return undo

@@ -113,7 +113,8 @@ func (c *Client) create(asked pcep.LSP) (*pcep.LSP, pcep.Code) {
 	if c.table.find(func(f *pcep.LSP) bool { return f.Name == asked.Name || f.Note.Match == asked.Note.Match }) != nil {
 		return nil, pcep.NameInUse
 	}
-	if slices.ContainsFunc(c.table.Removed, func(r removal) bool { return r.Name == asked.Name && r.Asked >= asked.Note.Asked }) {
+	removedSince := func(r removal) bool { return r.Name == asked.Name && r.Asked >= asked.Note.Asked }
+	if slices.ContainsFunc(c.table.Removed, removedSince) {
 		return nil, pcep.UnknownLSP
 	}
 	f := &asked

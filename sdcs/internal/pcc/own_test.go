@@ -64,7 +64,8 @@ func TestUsersOwnControllerIsHeldToTheContract(t *testing.T) {
 	r.add("a", udp("good", "ac", 1, 1, 0))
 	r.awaitLists("good", "1:bc")
 	for class, reason := range map[string]string{
-		"refuse": "not today", "shortcut": "does not exist", "astray": "does not lead", "nan": "sum to NaN", "bully": "not of lower priority",
+		"refuse": "not today", "shortcut": "does not exist", "astray": "does not lead",
+		"nan": "sum to NaN", "bully": "not of lower priority",
 	} {
 		flow := udp("bad", "ac", 2, 1, 0)
 		flow.Class = class

@@ -54,7 +54,10 @@ func (r *rig) startFRR() string {
 	for _, daemon := range []string{"zebra", "pathd"} {
 		base := filepath.Join(dir, daemon)
 		r.check(os.WriteFile(base+".conf", []byte(configs[daemon]), 0o644))
-		args := []string{"-f", base + ".conf", "-i", base + ".pid", "-z", dir + "/zserv", "--vty_socket", dir, "-P", "0", "--log", "stdout"}
+		args := []string{
+			"-f", base + ".conf", "-i", base + ".pid", "-z", dir + "/zserv",
+			"--vty_socket", dir, "-P", "0", "--log", "stdout",
+		}
 		if daemon == "pathd" {
 			args = append(args, "-M", "pathd_pcep")
 		}
@@ -88,9 +91,12 @@ func TestPathdTakesItsPathFromTheController(t *testing.T) {
 	r.change(func() { r.links["bd"] = r.links["cd"]; delete(r.links, "cd") })
 	awaitReport(addr.AdjacencyLabel(3))
 
-	out, err := exec.Command("vtysh", "--vty_socket", dir, "-d", "pathd", "-c", "show sr-te policy detail", "-c", "show sr-te pcep session").Output()
+	out, err := exec.Command("vtysh", "--vty_socket", dir, "-d", "pathd",
+		"-c", "show sr-te policy detail", "-c", "show sr-te pcep session").Output()
 	r.check(err)
-	for _, want := range []string{`\(created by PCE\)`, `PcRep: +0 +1\n`, `Update: +0 +1\n`, `Error: +0 +0\n`, `Erroneous: +0 +0\n`} {
+	for _, want := range []string{
+		`\(created by PCE\)`, `PcRep: +0 +1\n`, `Update: +0 +1\n`, `Error: +0 +0\n`, `Erroneous: +0 +0\n`,
+	} {
 		if !regexp.MustCompile(want).Match(out) {
 			t.Errorf("pathd does not say %q:\n%s", want, out)
 		}

@@ -184,11 +184,13 @@ func TestBadRequestsSayWhy(t *testing.T) {
 		{udp("f", "ab", 1, 1, 0), http.StatusConflict, "same packets"},
 	} {
 		_, err := r.api("a").Add(t.Context(), c.flow)
-		if refusal, ok := errors.AsType[*northbound.Error](err); !ok || refusal.Status != c.status || !strings.Contains(refusal.Message, c.says) {
+		refusal, ok := errors.AsType[*northbound.Error](err)
+		if !ok || refusal.Status != c.status || !strings.Contains(refusal.Message, c.says) {
 			t.Errorf("%+v gave %v, want status %d and %q", c.flow, err, c.status, c.says)
 		}
 	}
-	if refusal, ok := errors.AsType[*northbound.Error](r.api("a").Remove(t.Context(), "f")); !ok || refusal.Status != http.StatusNotFound {
+	refusal, ok := errors.AsType[*northbound.Error](r.api("a").Remove(t.Context(), "f"))
+	if !ok || refusal.Status != http.StatusNotFound {
 		t.Errorf("removing an unknown flow gave %v", refusal)
 	}
 }

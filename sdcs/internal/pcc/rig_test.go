@@ -88,7 +88,8 @@ func newRig(t *testing.T, cfg onboard.Config, links string) *rig {
 	}
 	r := &rig{
 		t: t, cfg: cfg, dir: dir, links: map[string]onboard.Arc{}, watchers: map[int][]net.Conn{},
-		clients: map[int]*pcc.Client{}, installed: map[string]pcc.Path{}, status: map[int]onboard.Status{}, stops: map[string]func(){},
+		clients: map[int]*pcc.Client{}, installed: map[string]pcc.Path{},
+		status: map[int]onboard.Status{}, stops: map[string]func(){},
 	}
 	t.Cleanup(func() {
 		for _, stop := range r.stops {
@@ -208,7 +209,8 @@ func (r *rig) topology(viewer int) (t onboard.Topology) {
 				continue
 			}
 			to := index(link) + index(link[1:]) - from
-			arc.From, arc.To, arc.Local, arc.Remote = addr.Aircraft(from), addr.Aircraft(to), addr.Beam(from, to), addr.Beam(to, from)
+			arc.From, arc.To = addr.Aircraft(from), addr.Aircraft(to)
+			arc.Local, arc.Remote = addr.Beam(from, to), addr.Beam(to, from)
 			arc.Label, arc.Cost = addr.AdjacencyLabel(to), 10
 			if t.Arcs = append(t.Arcs, arc); !slices.Contains(reached, to) {
 				reached = append(reached, to)
@@ -359,5 +361,7 @@ func (r *rig) awaitEvents(flow, want string) {
 }
 
 func udp(name, ends string, port uint16, mbit uint64, priority int) northbound.Flow {
-	return northbound.Flow{Name: name, From: ends[:1], To: ends[1:], Rate: mbit * 1e6, Priority: priority, Protocol: 17, Port: port}
+	return northbound.Flow{
+		Name: name, From: ends[:1], To: ends[1:], Rate: mbit * 1e6, Priority: priority, Protocol: 17, Port: port,
+	}
 }

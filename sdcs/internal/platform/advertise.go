@@ -174,7 +174,9 @@ func (c *core) advertisements() []ospf.Advertisement {
 		if b.router == 0 {
 			continue
 		}
-		link := wire.RouterLink{Type: wire.LinkPointToPoint, ID: b.router, Data: wire.IDOf(addr.Beam(c.cfg.Index, i)), Cost: linkCost}
+		link := wire.RouterLink{
+			Type: wire.LinkPointToPoint, ID: b.router, Data: wire.IDOf(addr.Beam(c.cfg.Index, i)), Cost: linkCost,
+		}
 		if b.leaving {
 			link.Cost = routing.LeavingCost
 		}
@@ -191,5 +193,6 @@ func (c *core) advertisements() []ospf.Advertisement {
 	for _, subnet := range c.cfg.Subnets {
 		links = append(links, wire.Stub(subnet, linkCost))
 	}
-	return append(all, ospf.Advertisement{Key: wire.Key{Type: wire.LSRouter, ID: c.id, Router: c.id}, Body: wire.EncodeRouter(links)})
+	key := wire.Key{Type: wire.LSRouter, ID: c.id, Router: c.id}
+	return append(all, ospf.Advertisement{Key: key, Body: wire.EncodeRouter(links)})
 }

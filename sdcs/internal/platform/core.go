@@ -71,7 +71,9 @@ func newCore(cfg onboard.Config, nonce uint32, now time.Duration, send func(beam
 		lost: map[uint32]lostLink{}, expires: ospf.Never, advertiser: advertiser{firstBy: ospf.Never},
 	}
 	c.network = routing.NewNetwork(c.id)
-	c.router = ospf.New(ospf.Config{ID: c.id, Beams: cfg.Beams, MTU: addr.BeamMTU, Nonce: nonce, Send: send, Learn: c.learn}, now)
+	c.router = ospf.New(ospf.Config{
+		ID: c.id, Beams: cfg.Beams, MTU: addr.BeamMTU, Nonce: nonce, Send: send, Learn: c.learn,
+	}, now)
 	return c
 }
 
@@ -179,7 +181,9 @@ func (c *core) plan(now time.Duration) {
 	c.status = onboard.Status{}
 	for i := range c.beams {
 		if b := &c.beams[i]; b.Up {
-			ports[i] = routing.Port{Addr: b.Addr, MAC: b.MAC, Label: b.adjacencyLabel(), Router: b.router, Leaving: b.leaving}
+			ports[i] = routing.Port{
+				Addr: b.Addr, MAC: b.MAC, Label: b.adjacencyLabel(), Router: b.router, Leaving: b.leaving,
+			}
 			if b.full && b.router != 0 {
 				c.status.Adjacent = append(c.status.Adjacent, i)
 			}

@@ -74,11 +74,15 @@ func (a *agenda) Pop() any {
 }
 
 func newFleet(t testing.TB, size int, seed uint64) *fleet {
-	f := &fleet{TB: t, rand: rand.New(rand.NewPCG(seed, 0)), now: time.Millisecond, slowest: time.Millisecond, changed: func() {}}
+	f := &fleet{
+		TB: t, rand: rand.New(rand.NewPCG(seed, 0)),
+		now: time.Millisecond, slowest: time.Millisecond, changed: func() {},
+	}
 	names := make([]string, size)
 	for i := range size {
 		names[i] = "n" + strconv.Itoa(i)
-		f.aircraft = append(f.aircraft, &member{cfg: onboard.Config{Index: i, Names: names, Beams: fleetBeams}, table: new(routing.Table)})
+		cfg := onboard.Config{Index: i, Names: names, Beams: fleetBeams}
+		f.aircraft = append(f.aircraft, &member{cfg: cfg, table: new(routing.Table)})
 	}
 	return f
 }
@@ -212,12 +216,16 @@ func (f *fleet) tell(a, beam int, endsIn time.Duration) {
 }
 
 func neighbour(beam, peer, peerBeam int) sbi.Neighbour {
-	return sbi.Neighbour{Beam: beam, Up: true, Addr: addr.Beam(peer, peerBeam), MAC: [6]byte(addr.BeamMAC(peer, peerBeam)), Rate: 100e6}
+	return sbi.Neighbour{
+		Beam: beam, Up: true, Addr: addr.Beam(peer, peerBeam), MAC: [6]byte(addr.BeamMAC(peer, peerBeam)), Rate: 100e6,
+	}
 }
 
 // beamTo gives a's beam that points at b, or for -1 a free one; -1 if there is none.
 func (f *fleet) beamTo(a, b int) int {
-	return slices.IndexFunc(f.aircraft[a].peers[:], func(e *end) bool { return e == nil && b < 0 || e != nil && e.aircraft == b })
+	return slices.IndexFunc(f.aircraft[a].peers[:], func(e *end) bool {
+		return e == nil && b < 0 || e != nil && e.aircraft == b
+	})
 }
 
 func (f *fleet) canLink(a, b int) bool {

@@ -86,7 +86,8 @@ func TestFRRIsAFullNeighbourAndSIDsCrossBothWays(t *testing.T) {
 
 	shows("show ip ospf neighbor", "10.0.0.1 0 Full", "10.0.0.3 0 Full")
 	shows("show ip ospf database segment-routing",
-		"SR-Node: 10.0.0.1 SRGB: [16000/19999] SRLB: [20000/23999]", "10.0.0.1/32 SR Pfx (idx 1)", "10.0.0.3/32 SR Pfx (idx 3)",
+		"SR-Node: 10.0.0.1 SRGB: [16000/19999] SRLB: [20000/23999]",
+		"10.0.0.1/32 SR Pfx (idx 1)", "10.0.0.3/32 SR Pfx (idx 3)",
 		"SR Adj. (lbl 20002)")
 	shows("show ip ospf database opaque-area adv-router 10.0.0.1", "Maximum Bandwidth: 1.25e+07")
 

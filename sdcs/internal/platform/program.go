@@ -158,7 +158,7 @@ func standing(paths map[onboard.Match]pcc.Path, network *routing.Network) map[on
 
 func (g *programmer) accept(table *routing.Table, r request) {
 	if len(r.path.Lists) > 0 && len(table.Resolve(r.path)) == 0 {
-		r.done <- fmt.Errorf("no segment list of flow %q fits the label stack and begins with a label that leads anywhere from here", r.path.Flow)
+		r.done <- fmt.Errorf("each segment list of flow %q is too deep, or has no route for its first label", r.path.Flow)
 		return
 	}
 	if _, ok := g.undo[r.path.Match]; !ok && len(r.path.Lists) > 0 {

@@ -81,7 +81,10 @@ func (s *socket) join(fd, aircraft, beam int) error {
 func transfer(call, fd uintptr, peer *unix.RawSockaddrInet4, packet, control []byte) (n, controlLen int, ok bool) {
 	data := unix.Iovec{Base: &packet[0]}
 	data.SetLen(len(packet))
-	message := unix.Msghdr{Name: (*byte)(unsafe.Pointer(peer)), Namelen: unix.SizeofSockaddrInet4, Iov: &data, Iovlen: 1, Control: &control[0]}
+	message := unix.Msghdr{
+		Name: (*byte)(unsafe.Pointer(peer)), Namelen: unix.SizeofSockaddrInet4,
+		Iov: &data, Iovlen: 1, Control: &control[0],
+	}
 	message.SetControllen(len(control))
 	length, _, errno := unix.RawSyscall(call, fd, uintptr(unsafe.Pointer(&message)), 0)
 	return int(length), int(message.Controllen), errno == 0

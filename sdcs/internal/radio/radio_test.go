@@ -167,7 +167,8 @@ func TestStandardRouterGetsStandardMetrics(t *testing.T) {
 	bench := start(t, toB)
 	router := bench.dial(addr.Router(0, 0), 255)
 	own := dlep.Address{Add: true, Addr: netip.MustParseAddr("2001:db8::1")}
-	opening := dlep.NewMessage(dlep.SessionInit, dlep.Unknown{Kind: 65411, Value: "?"}, own, dlep.Extensions{1, 65521}, peer, slow)
+	unknown := dlep.Unknown{Kind: 65411, Value: "?"}
+	opening := dlep.NewMessage(dlep.SessionInit, unknown, own, dlep.Extensions{1, 65521}, peer, slow)
 	for _, oneByte := range opening.Append(nil) {
 		_, err := router.Write([]byte{oneByte})
 		dleptest.Must(t, err)

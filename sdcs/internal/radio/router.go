@@ -164,7 +164,8 @@ func (r *router) handleRequest(m dlep.Message) error {
 		if s == declined {
 			delete(r.destinations, mac) // the router is interested after all, for when the link returns
 		}
-		r.send(dlep.DestinationAnnounceResponse, mac, dlep.Status{Code: dlep.RequestDenied, Text: "not this beam's neighbour"})
+		denied := dlep.Status{Code: dlep.RequestDenied, Text: "not this beam's neighbour"}
+		r.send(dlep.DestinationAnnounceResponse, mac, denied)
 	case s != up:
 		return dlep.Errorf(dlep.InvalidDestination, "%v names %v, which is not up", m.Type, mac)
 	case m.Type == dlep.DestinationDown:
@@ -174,7 +175,8 @@ func (r *router) handleRequest(m dlep.Message) error {
 	case link.satisfies(m.Items):
 		r.report(dlep.LinkCharacteristicsResponse, mac, dlep.Status{Code: dlep.Success})
 	default:
-		r.report(dlep.LinkCharacteristicsResponse, mac, dlep.Status{Code: dlep.RequestDenied, Text: "the link budget allows no better"})
+		denied := dlep.Status{Code: dlep.RequestDenied, Text: "the link budget allows no better"}
+		r.report(dlep.LinkCharacteristicsResponse, mac, denied)
 	}
 	return nil
 }

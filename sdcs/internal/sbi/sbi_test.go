@@ -48,7 +48,8 @@ func TestClientOutlivesItsSwitch(t *testing.T) {
 		for rate := range uint64(unread) {
 			server.SetNeighbour(sbi.Neighbour{Rate: rate})
 		}
-		if err := client.Apply(ctx, dataplane.Change{DropLabels: []uint32{7}}); err != nil || len(applied) != 1 || <-applied != 7 {
+		change := dataplane.Change{DropLabels: []uint32{7}}
+		if err := client.Apply(ctx, change); err != nil || len(applied) != 1 || <-applied != 7 {
 			t.Fatalf("Apply returned %v before the change was made", err)
 		}
 		if err := client.Apply(ctx, dataplane.Change{Whole: true}); err == nil || !strings.Contains(err.Error(), "no room") {

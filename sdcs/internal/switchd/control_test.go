@@ -85,11 +85,15 @@ func (c *chain) setLoss(loss float64) {
 // routeUnderLabels joins the ends, with a label on the first hop of each direction.
 func (c *chain) routeUnderLabels() {
 	hop := func(beam, to int, labels ...uint32) []dataplane.NextHop {
-		return []dataplane.NextHop{{Beam: beam, Addr: addr.Beam(to, 1-beam), MAC: [6]byte(addr.BeamMAC(to, 1-beam)), Labels: labels}}
+		return []dataplane.NextHop{{
+			Beam: beam, Addr: addr.Beam(to, 1-beam), MAC: [6]byte(addr.BeamMAC(to, 1-beam)), Labels: labels,
+		}}
 	}
 	for i, change := range []dataplane.Change{
 		{Routes: []dataplane.Route{{Prefix: netip.PrefixFrom(addr.Aircraft(2), 32), Via: hop(0, 1, addr.NodeLabel(2))}}},
-		{Labels: []dataplane.LabelRoute{{Label: addr.NodeLabel(2), Via: hop(0, 2)}, {Label: addr.NodeLabel(0), Via: hop(1, 0)}}},
+		{Labels: []dataplane.LabelRoute{
+			{Label: addr.NodeLabel(2), Via: hop(0, 2)}, {Label: addr.NodeLabel(0), Via: hop(1, 0)},
+		}},
 		{Routes: []dataplane.Route{{Prefix: netip.PrefixFrom(addr.Aircraft(0), 32), Via: hop(1, 1, addr.NodeLabel(0))}}},
 	} {
 		nodetest.Eventually(c, func() error { return c.platforms[i].Apply(c.Context(), change) })
@@ -102,7 +106,10 @@ func (c *chain) connect(to netip.Addr, port uint16) (near, far net.Conn) {
 	var listener net.Listener
 	dleptest.Must(c, c.plant.Aircraft[0].Do(func() (err error) { listener, err = net.Listen("tcp4", at); return err }))
 	defer listener.Close()
-	dleptest.Must(c, c.plant.Aircraft[2].Do(func() (err error) { near, err = net.DialTimeout("tcp4", at, dleptest.Patience); return err }))
+	dleptest.Must(c, c.plant.Aircraft[2].Do(func() (err error) {
+		near, err = net.DialTimeout("tcp4", at, dleptest.Patience)
+		return err
+	}))
 	far, err := listener.Accept()
 	dleptest.Must(c, err)
 	return dleptest.NewPeer(c, near), dleptest.NewPeer(c, far)
@@ -160,7 +167,9 @@ func (c *chain) ospfSocket(aircraft, beam int) (conn net.PacketConn) {
 }
 
 func TestConformanceEDLEP(t *testing.T) {
-	for name, pair := range map[string][2]string{"relay": {"relay", "user"}, "ebpf": {"relay", "ebpf"}, "netem": {"netem", "mpls"}} {
+	for name, pair := range map[string][2]string{
+		"relay": {"relay", "user"}, "ebpf": {"relay", "ebpf"}, "netem": {"netem", "mpls"},
+	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			c := newChain(t, pair[0], onboard.Config{EDLEP: true, Dataplane: pair[1]})
@@ -267,7 +276,8 @@ func TestPCEPCrossesTheOmniChannel(t *testing.T) {
 			dleptest.Must(t, c.shaper.ApplyOmni([]linkshaper.Hearing{{A: 0, B: 1}}))
 			c.platforms[2].await(reaches())
 			path := saveOmni()
-			if odd := dleptest.Tshark(t, path, "-Y", fmt.Sprintf("%s or not (tcp or udp.port == %d)", dleptest.Faulty, omniroute.Port)); len(odd) > 0 {
+			others := fmt.Sprintf("%s or not (tcp or udp.port == %d)", dleptest.Faulty, omniroute.Port)
+			if odd := dleptest.Tshark(t, path, "-Y", others); len(odd) > 0 {
 				t.Errorf("want only sound beacons and TCP, got %q", odd)
 			}
 			if edlep && len(dleptest.Tshark(t, c.inDLEP(saveBeam()), "-Y", "pcep")) == 0 {

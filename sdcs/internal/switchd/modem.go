@@ -35,7 +35,8 @@ func newModem(opening dlep.Message, send func(dlep.Message), tell func(sbi.Neigh
 func (m *modem) handle(message dlep.Message) error {
 	for _, item := range message.Items {
 		if _, isMetric := item.(dlep.Metric); isMetric && !m.declared[item.Type()] {
-			return dlep.Errorf(dlep.InvalidData, "%v has metric %d, which the modem did not declare", message.Type, item.Type())
+			return dlep.Errorf(dlep.InvalidData, "%v has metric %d, which the modem did not declare",
+				message.Type, item.Type())
 		}
 	}
 	mac, _ := dlep.Find[dlep.MAC](message.Items)

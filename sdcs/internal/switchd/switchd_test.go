@@ -128,7 +128,10 @@ func TestSwitchWorksWithAStandardModem(t *testing.T) {
 		metric(dlep.Latency, 6), metric(dlep.QualityTx, 75))
 	platform.expect(sbi.Neighbour{})
 
-	want := sbi.Neighbour{Up: true, MAC: [6]byte{2, 3, 4, 5, 6, 7}, Addr: netip.MustParseAddr("10.1.0.9"), Rate: 5, Delay: 6000, Loss: 0.25}
+	want := sbi.Neighbour{
+		Up: true, MAC: [6]byte{2, 3, 4, 5, 6, 7}, Addr: netip.MustParseAddr("10.1.0.9"),
+		Rate: 5, Delay: 6000, Loss: 0.25,
+	}
 	mac := dlep.MAC(want.MAC[:])
 	modem.Send(dlep.DestinationUp, dlep.MAC("\xff\xff\xff\xff\xff\xff"))
 	modem.ExpectStatus(dlep.DestinationUpResponse, dlep.NotInterested)

@@ -48,7 +48,10 @@ func New(t testing.TB, seed uint64, start Start, aircraft int, controllers []int
 	f := &Fleet{Now: time.Hour, t: t, random: rand.New(rand.NewPCG(seed, 0)), loss: map[[2]int]float64{}}
 	for i := range aircraft {
 		a := new(Aircraft)
-		config := onboard.Config{Index: i, Names: make([]string, aircraft), Seed: seed, Controllers: controllers, Forwarding: onboard.Forwarding{Rate: 2e6}}
+		config := onboard.Config{
+			Index: i, Names: make([]string, aircraft), Seed: seed, Controllers: controllers,
+			Forwarding: onboard.Forwarding{Rate: 2e6},
+		}
 		a.Host = manet.NewHost(config, func(p []byte) { a.Got = append(a.Got, bytes.Clone(p)) })
 		a.Engine = start(a.Host, f.Now)
 		f.Aircraft = append(f.Aircraft, a)

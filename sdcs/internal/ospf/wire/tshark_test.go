@@ -196,9 +196,12 @@ func TestTsharkReadsOurPackets(t *testing.T) {
 	err := w.WriteFileHeader(65535, layers.LinkTypeEthernet)
 	for _, p := range samplePackets() {
 		buffer, mac := gopacket.NewSerializeBuffer(), []byte{2, 0, 0, 0, 0, 1}
-		err = errors.Join(err, gopacket.SerializeLayers(buffer, gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true},
+		options := gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true}
+		err = errors.Join(err, gopacket.SerializeLayers(buffer, options,
 			&layers.Ethernet{SrcMAC: mac, DstMAC: mac, EthernetType: layers.EthernetTypeIPv4},
-			&layers.IPv4{Version: 4, TTL: 1, Protocol: layers.IPProtocolOSPF, SrcIP: a.Addr().AsSlice(), DstIP: []byte{224, 0, 0, 5}},
+			&layers.IPv4{
+				Version: 4, TTL: 1, Protocol: layers.IPProtocolOSPF, SrcIP: a.Addr().AsSlice(), DstIP: []byte{224, 0, 0, 5},
+			},
 			gopacket.Payload(p.Append(nil))))
 		frame := buffer.Bytes()
 		err = errors.Join(err, w.WritePacket(gopacket.CaptureInfo{CaptureLength: len(frame), Length: len(frame)}, frame))

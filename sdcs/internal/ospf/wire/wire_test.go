@@ -16,8 +16,12 @@ const a, b ID = 0x0a000001, 0x0a000002
 var (
 	sampleLinks = []RouterLink{{LinkPointToPoint, b, 0x0a010001, 10}, Stub(netip.MustParsePrefix("192.0.2.0/24"), 7)}
 	sampleInfo  = RouterInfo{Hostname: "alpha", Global: Block{{16000, 4000}}, Local: Block{{20000, 4000}}, MaxLabels: 24}
-	sampleTE    = TELink{Neighbour: b, Local: 0x0a010001, Remote: 0x0a020002, Bandwidth: 12.5e6, Delay: 667 * time.Microsecond, Loss: 0.03}
-	sampleLink  = ExtendedLink{Neighbour: b, Local: 0x0a010001, Flags: AdjacencyIsLabel | AdjacencyLocal, Label: 20002, Shutdown: true}
+	sampleTE    = TELink{
+		Neighbour: b, Local: 0x0a010001, Remote: 0x0a020002, Bandwidth: 12.5e6, Delay: 667 * time.Microsecond, Loss: 0.03,
+	}
+	sampleLink = ExtendedLink{
+		Neighbour: b, Local: 0x0a010001, Flags: AdjacencyIsLabel | AdjacencyLocal, Label: 20002, Shutdown: true,
+	}
 )
 
 // samplePackets holds one of everything that this package writes.

@@ -46,7 +46,9 @@ func (s sketch) teach(n *Network) {
 			if cost := v.costs[j]; cost != 0 {
 				links = append(links, wire.RouterLink{Type: wire.LinkPointToPoint, ID: id(j), Cost: cost})
 				n.Learn(wire.OpaqueKey(id(i), wire.OpaqueExtendedLink, j),
-					wire.ExtendedLink{Neighbour: id(j), Flags: wire.AdjacencyIsLabel, Label: addr.AdjacencyLabel(j)}.Encode())
+					wire.ExtendedLink{
+						Neighbour: id(j), Flags: wire.AdjacencyIsLabel, Label: addr.AdjacencyLabel(j),
+					}.Encode())
 			}
 		}
 		for _, subnet := range v.subnets {
@@ -54,7 +56,8 @@ func (s sketch) teach(n *Network) {
 		}
 		n.Learn(wire.Key{Type: wire.LSRouter, ID: id(i), Router: id(i)}, wire.EncodeRouter(links))
 		if v.block != 0 {
-			n.Learn(wire.OpaqueKey(id(i), wire.OpaqueRouterInfo, 0), wire.RouterInfo{Global: wire.Block{{First: v.block, Size: 100}}}.Encode())
+			info := wire.RouterInfo{Global: wire.Block{{First: v.block, Size: 100}}}
+			n.Learn(wire.OpaqueKey(id(i), wire.OpaqueRouterInfo, 0), info.Encode())
 			n.Learn(wire.OpaqueKey(id(i), wire.OpaqueExtendedPrefix, 0), wire.EncodeNodeSID(id(i), v.flags, uint32(i+1)))
 		}
 	}
@@ -104,10 +107,12 @@ func TestLabelsAreTheNextHops(t *testing.T) {
 }
 
 func TestTheNearestGatewayWins(t *testing.T) {
-	far, both, own := netip.MustParsePrefix("0.0.0.0/0"), netip.MustParsePrefix("192.0.2.0/24"), netip.MustParsePrefix("198.51.100.0/24")
+	far, both := netip.MustParsePrefix("0.0.0.0/0"), netip.MustParsePrefix("192.0.2.0/24")
+	own := netip.MustParsePrefix("198.51.100.0/24")
 	beam := netip.PrefixFrom(addr.Beam(0, 1), 32)
 	s := diamond()
-	s[0].subnets, s[2].subnets, s[3].subnets = []netip.Prefix{own}, []netip.Prefix{both, own, beam}, []netip.Prefix{both, far}
+	s[0].subnets = []netip.Prefix{own}
+	s[2].subnets, s[3].subnets = []netip.Prefix{both, own, beam}, []netip.Prefix{both, far}
 	table := s.table(0)
 	leads(t, table.Routes[far], "1 [16004], 2 [16004]")
 	leads(t, table.Routes[both], "2 []")
@@ -216,7 +221,9 @@ func (s sketch) distanceWithoutFirstLink() (int, bool) {
 
 // FuzzLearn has one router advertise anything, which must leave a table that the switch can take.
 func FuzzLearn(f *testing.F) {
-	f.Add(uint8(0), wire.EncodeRouter([]wire.RouterLink{{Type: wire.LinkPointToPoint, ID: id(1)}, {Type: wire.LinkPointToPoint, ID: id(0)}}))
+	f.Add(uint8(0), wire.EncodeRouter([]wire.RouterLink{
+		{Type: wire.LinkPointToPoint, ID: id(1)}, {Type: wire.LinkPointToPoint, ID: id(0)},
+	}))
 	f.Add(uint8(wire.OpaqueExtendedPrefix), wire.EncodeNodeSID(id(3), 0, 1))
 	f.Add(uint8(wire.OpaqueRouterInfo), wire.RouterInfo{Global: wire.Block{{First: 1<<20 - 2, Size: 100}}}.Encode())
 	f.Add(uint8(wire.OpaqueTE), wire.TELink{Neighbour: id(0)}.Encode())
@@ -236,7 +243,8 @@ func FuzzLearn(f *testing.F) {
 			}
 		}
 		for _, route := range change.Labels {
-			if route.Label < addr.GlobalBlock || route.Label >= addr.LabelSpace || len(route.Via) == 0 != (route.Label == addr.NodeLabel(0)) {
+			if route.Label < addr.GlobalBlock || route.Label >= addr.LabelSpace ||
+				len(route.Via) == 0 != (route.Label == addr.NodeLabel(0)) {
 				t.Errorf("bad label route %+v", route)
 			}
 		}

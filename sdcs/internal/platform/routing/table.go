@@ -31,12 +31,17 @@ func (t *Table) Repair(broken netip.Addr) *Table {
 		}
 		return rest
 	}
-	r := &Table{Routes: repaired(t.Routes, broken, repair), Labels: repaired(t.Labels, broken, repair), bypass: maps.Clone(t.bypass)}
+	r := &Table{
+		Routes: repaired(t.Routes, broken, repair), Labels: repaired(t.Labels, broken, repair),
+		bypass: maps.Clone(t.bypass),
+	}
 	maps.DeleteFunc(r.bypass, func(_ netip.Addr, h dataplane.NextHop) bool { return h.Addr == broken })
 	return r
 }
 
-func repaired[K comparable](entries map[K][]dataplane.NextHop, broken netip.Addr, repair func([]dataplane.NextHop) []dataplane.NextHop) map[K][]dataplane.NextHop {
+func repaired[K comparable](
+	entries map[K][]dataplane.NextHop, broken netip.Addr, repair func([]dataplane.NextHop) []dataplane.NextHop,
+) map[K][]dataplane.NextHop {
 	entries = maps.Clone(entries)
 	for key, via := range entries {
 		if slices.ContainsFunc(via, func(h dataplane.NextHop) bool { return h.Addr == broken }) {
