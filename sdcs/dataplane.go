@@ -39,16 +39,16 @@ func ChooseDataplane(want string) (string, error) {
 
 // tryDataplane programs one entry of each kind on a lone aircraft.
 func tryDataplane(name string) error {
-	plant, err := fabric.Build(context.Background(), fabric.Spec{Aircraft: 1, Beams: 1})
+	fab, err := fabric.Build(context.Background(), fabric.Spec{Aircraft: 1, Beams: 1})
 	if err != nil {
 		return fmt.Errorf("try the %s data plane: %w", name, err)
 	}
-	defer plant.Close()
+	defer fab.Close()
 	far := addr.Aircraft(2)
 	via := []dataplane.NextHop{{
 		Addr: addr.Beam(1, 0), MAC: [6]byte(addr.BeamMAC(1, 0)), Labels: []uint32{addr.NodeLabel(2)},
 	}}
-	return plant.Aircraft[0].Do(func() error {
+	return fab.Aircraft[0].Do(func() error {
 		plane, err := dataplane.Open(clock.Real{}, name, onboard.Config{Beams: 1})
 		if err != nil {
 			return err

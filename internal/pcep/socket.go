@@ -31,7 +31,7 @@ func Dial(ctx context.Context, local, controller netip.Addr) (net.Conn, error) {
 	return dialer.DialContext(ctx, "tcp4", netip.AddrPortFrom(controller, Port).String())
 }
 
-// tune marks packets as control traffic and tames TCP's backoff: a loss here
+// tune marks packets as control traffic and limits TCP's backoff: a loss here
 // means a bad or broken link, not congestion, and doubling the wait each time
 // would keep a session silent long after the routes have healed.
 func tune(_, _ string, raw syscall.RawConn) error {

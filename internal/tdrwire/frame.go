@@ -147,9 +147,9 @@ type reader struct {
 	err   error
 }
 
-func (r *reader) require(holds bool, fault string) {
+func (r *reader) require(holds bool, reason string) {
 	if !holds && r.err == nil {
-		r.err = errors.New(fault)
+		r.err = errors.New(reason)
 	}
 }
 

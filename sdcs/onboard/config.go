@@ -1,6 +1,8 @@
 // Package onboard is the contract between the emulator and the processes on an
-// aircraft: what each is told when it starts, what the radio hears, and what
-// each reports. Messages are JSON, one a line.
+// aircraft: what each is told when it starts, what the radio and the forwarding
+// monitor are told later, and what each reports. Messages are JSON, one a line.
+//
+// It is for users who write a program that runs on an aircraft, such as a controller.
 package onboard
 
 import (
@@ -9,7 +11,6 @@ import (
 	"net/netip"
 	"os"
 	"path/filepath"
-	"time"
 )
 
 // ConfigEnv names the environment variable that holds the path of an aircraft's Config.
@@ -71,22 +72,4 @@ func LoadConfig() (Config, error) {
 		return c, fmt.Errorf("read the aircraft's configuration from $%s, which a testbed sets: %w", ConfigEnv, err)
 	}
 	return c, nil
-}
-
-// A BeamState tells a radio what one of its beams sees now. The emulator sends
-// one for every beam when the radio starts, and another on a change.
-type BeamState struct {
-	Beam int  `json:"beam"`
-	Up   bool `json:"up"` // the fields below hold only when it is
-
-	Peer     int `json:"peer"` // an aircraft's index
-	PeerBeam int `json:"peer_beam"`
-
-	Rate      uint64        `json:"rate_bps"` // what this end can send, so half the line's rate under TDMA
-	Delay     time.Duration `json:"delay_ns"`
-	Loss      float64       `json:"loss"`
-	Range     float64       `json:"range_m"`
-	RangeRate float64       `json:"range_rate_mps"`
-	SNR       float64       `json:"snr_db"`
-	EndsIn    time.Duration `json:"ends_in_ns"` // in real time; 0 when no end is in sight
 }

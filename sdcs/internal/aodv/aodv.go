@@ -76,7 +76,7 @@ func New(host *manet.Host, now time.Duration, rebooted bool) manet.Engine {
 	}
 	if rebooted {
 		e.quietUntil = now + rebootWait
-		// Neighbours remember the last life's numbers for longer than that, and would take lower ones for stale.
+		// Neighbours remember the numbers from before the restart for longer than that, and would take lower ones for stale.
 		e.seq, e.requestID = uint32(now.Milliseconds()&(1<<30-1)), uint32(now.Milliseconds())
 	}
 	return e
@@ -107,7 +107,7 @@ func (e *engine) route(now time.Duration, p packet) {
 		s = e.repair(now, p)
 	default:
 		e.Count["dropped_no_route"]++
-		e.refuse(now, p)
+		e.reportNoRoute(now, p)
 		return
 	}
 	if len(s.waiting) >= manet.QueueLimit {
@@ -117,7 +117,7 @@ func (e *engine) route(now time.Duration, p packet) {
 	s.waiting = append(s.waiting, p)
 }
 
-func (e *engine) Hear(now time.Duration, from int, frame manet.Frame) error {
+func (e *engine) Receive(now time.Duration, from int, frame manet.Frame) error {
 	if frame.Type != manet.IPv4 {
 		return nil
 	}
@@ -128,7 +128,7 @@ func (e *engine) Hear(now time.Duration, from int, frame manet.Frame) error {
 	payload, control := ip.UDP(port)
 	if !control {
 		if frame.To == e.Index {
-			e.hearData(now, from, ip)
+			e.receiveData(now, from, ip)
 		}
 		return nil
 	}
@@ -138,20 +138,20 @@ func (e *engine) Hear(now time.Duration, from int, frame manet.Frame) error {
 	}
 	switch m := m.(type) {
 	case request:
-		e.hearRequest(now, from, m, ip.TTL())
+		e.receiveRequest(now, from, m, ip.TTL())
 	case reply:
-		e.hearReply(now, from, m, frame.To == manet.Everyone)
+		e.receiveReply(now, from, m, frame.To == manet.Broadcast)
 	case routeError:
-		e.hearError(now, from, m)
+		e.receiveError(now, from, m)
 	}
 	return nil
 }
 
-func (e *engine) hearData(now time.Duration, from int, ip manet.Packet) {
-	e.keepAlive(now, from)
+func (e *engine) receiveData(now time.Duration, from int, ip manet.Packet) {
+	e.refreshRoute(now, from)
 	source, sourceKnown := e.Locate(ip.Src())
 	if r := e.routes[source]; sourceKnown && r != nil && r.next == from {
-		e.keepAlive(now, source)
+		e.refreshRoute(now, source)
 	}
 	switch to, known := e.Locate(ip.Dst()); {
 	case !known:
@@ -162,23 +162,23 @@ func (e *engine) hearData(now time.Duration, from int, ip manet.Packet) {
 	case now < e.quietUntil:
 		e.quietUntil = now + rebootWait
 		e.Count["dropped_no_route"]++
-		e.refuse(now, packet{ip, to, from})
+		e.reportNoRoute(now, packet{ip, to, from})
 	case ip.TTL() <= 1:
 		e.Count["dropped_ttl"]++
-		complaint := manet.Complaint(addr.Aircraft(e.Index), manet.TimeExceeded, ip)
-		if complaint != nil && sourceKnown && source != e.Index {
-			e.Send(now, source, complaint)
+		icmp := manet.ICMPError(addr.Aircraft(e.Index), manet.TimeExceeded, ip)
+		if icmp != nil && sourceKnown && source != e.Index {
+			e.Send(now, source, icmp)
 		}
-	case !e.Withholds():
+	case !e.DropsOnPurpose():
 		ip.SetTTL(ip.TTL() - 1)
 		if r := e.routes[to]; r != nil {
-			r.precede(from)
+			r.addPrecursor(from)
 		}
 		e.route(now, packet{ip, to, from})
 	}
 }
 
-func (e *engine) post(at time.Duration, via, ttl int, m message) {
+func (e *engine) enqueue(at time.Duration, via, ttl int, m message) {
 	if len(e.control) < controlLimit {
 		e.control = append(e.control, outgoing{via: via, ttl: ttl, at: at, message: m})
 		e.wake(at)
@@ -192,7 +192,7 @@ func (e *engine) Next(now time.Duration) (manet.Frame, bool) {
 			o := e.control[i]
 			e.onAir, e.control = o, slices.Delete(e.control, i, i+1)
 			to := netip.AddrFrom4([4]byte{255, 255, 255, 255})
-			if o.via != manet.Everyone {
+			if o.via != manet.Broadcast {
 				to = addr.Aircraft(o.via)
 			}
 			e.Count["routing_messages"]++
@@ -209,11 +209,11 @@ func (e *engine) Next(now time.Duration) (manet.Frame, bool) {
 			e.route(now, p)
 			continue
 		}
-		e.keepAlive(now, p.to)
-		e.keepAlive(now, r.next)
+		e.refreshRoute(now, p.to)
+		e.refreshRoute(now, r.next)
 		e.onAir = outgoing{via: r.next, packet: p}
 		e.Count["data_frames"]++
-		return manet.Frame{To: r.next, Type: manet.IPv4, Payload: p.Packet, Cargo: len(p.Packet)}, true
+		return manet.Frame{To: r.next, Type: manet.IPv4, Payload: p.Packet, DataBytes: len(p.Packet)}, true
 	}
 }
 
@@ -225,7 +225,7 @@ func (e *engine) Sent(now time.Duration, gaveUp bool) {
 	if _, wasReply := o.message.(reply); wasReply { // 6.8
 		e.blacklist[o.via] = now + requestRetries*e.netTraversal()
 	}
-	if o.message == nil { // it is tried again, and first
+	if o.message == nil { // a data packet is tried again, before the others
 		e.data = slices.Insert(e.data, 0, o.packet)
 	}
 	e.linkBroke(now, o.via)
@@ -239,7 +239,7 @@ func (e *engine) Tick(now time.Duration) time.Duration {
 	maps.DeleteFunc(e.seen, func(_ requestKey, until time.Duration) bool { return now >= until })
 	maps.DeleteFunc(e.routes, func(to int, r *route) bool { return now >= r.expires+deletePeriod && e.searches[to] == nil })
 	for _, to := range slices.Sorted(maps.Keys(e.searches)) {
-		e.pursue(now, to)
+		e.continueSearch(now, to)
 	}
 	for _, o := range e.control {
 		if o.at > now {
@@ -254,7 +254,7 @@ func (e *engine) Status() onboard.Status { return onboard.Status{} }
 func (e *engine) Table(now time.Duration) (table []onboard.Entry) {
 	for _, to := range slices.Sorted(maps.Keys(e.routes)) {
 		if r := e.routes[to]; r.active(now) {
-			table = append(table, manet.Way(to, r.next))
+			table = append(table, manet.TableEntry(to, r.next))
 		}
 	}
 	return table

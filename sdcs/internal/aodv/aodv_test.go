@@ -22,8 +22,8 @@ func chain(t testing.TB, hops, aircraft int) *manettest.Fleet {
 	return f
 }
 
-// said gives an aircraft's messages of one type, and their TTLs.
-func said[M message](f *manettest.Fleet, from int) (messages []M, ttls []int) {
+// sentMessages gives an aircraft's messages of one type, and their TTLs.
+func sentMessages[M message](f *manettest.Fleet, from int) (messages []M, ttls []int) {
 	for _, sent := range f.Log {
 		if payload, ok := manet.Packet(sent.Payload).UDP(port); ok && sent.From == from {
 			parsed, _ := parse(payload, len(f.Aircraft))
@@ -38,7 +38,7 @@ func said[M message](f *manettest.Fleet, from int) (messages []M, ttls []int) {
 func TestRingsWidenUntilTheRouteIsFoundAndNothingIsLostMeanwhile(t *testing.T) {
 	f := chain(t, 4, 5)
 	f.Stream(0, 4, 0, 40)
-	_, ttls := said[request](f, 0)
+	_, ttls := sentMessages[request](f, 0)
 	if !slices.Equal(ttls, []int{1, 3, 5}) || f.Arrived(0, 4) != 40 || f.Aircraft[4].Got[0].TTL() != 61 {
 		t.Errorf("requests with TTLs %v brought %d of 40 packets", ttls, f.Arrived(0, 4))
 	}
@@ -49,7 +49,7 @@ func TestAFailedSearchTellsTheSender(t *testing.T) {
 	f.Send(0, 2, 0, 100)
 	f.Run(time.Minute)
 	got := f.Aircraft[0].Got
-	_, ttls := said[request](f, 0)
+	_, ttls := sentMessages[request](f, 0)
 	if !slices.Equal(ttls, []int{1, 3, 5, 7, 35, 35, 35}) || len(got) != 1 ||
 		[2]byte(got[0][20:]) != manet.HostUnreachable {
 		t.Errorf("requests with TTLs %v ended in %x", ttls, got)
@@ -62,8 +62,9 @@ func TestARelayAnswersAndTellsTheDestination(t *testing.T) {
 	f.Log = nil
 	f.Stream(0, 3, 0, 1)
 	f.Stream(3, 0, 0, 1)
-	asked, _ := said[request](f, 0)
-	if back, _ := said[request](f, 3); len(asked) != 1 || len(back) != 0 || f.Arrived(0, 3) != 1 || f.Arrived(3, 0) != 1 {
+	asked, _ := sentMessages[request](f, 0)
+	back, _ := sentMessages[request](f, 3)
+	if len(asked) != 1 || len(back) != 0 || f.Arrived(0, 3) != 1 || f.Arrived(3, 0) != 1 {
 		t.Errorf("it took %d requests one way and %d back", len(asked), len(back))
 	}
 }
@@ -75,7 +76,7 @@ func TestABreakIsRepairedWhereItHappens(t *testing.T) {
 	f.Join(2, 4, 0)
 	f.Join(4, 3, 0)
 	f.Stream(0, 3, 10, 10)
-	errors, _ := said[routeError](f, 2)
+	errors, _ := sentMessages[routeError](f, 2)
 	if f.Arrived(0, 3) != 20 || f.Count("discoveries") != 1 || f.Count("local_repairs") != 1 ||
 		len(errors) != 1 || !errors[0].noDelete {
 		t.Errorf("%d of 20 arrived, with errors %+v and counters %v", f.Arrived(0, 3), errors, f.Aircraft[2].Host.Count)
@@ -88,7 +89,8 @@ func TestAnErrorTravelsBackWhenRepairFails(t *testing.T) {
 	f.Join(2, 3, 1)
 	f.Send(0, 3, 1, 100)
 	f.Run(time.Second)
-	if errors, _ := said[routeError](f, 1); len(errors) != 1 || f.Aircraft[0].Engine.(*engine).routes[3].active(f.Now) {
+	errors, _ := sentMessages[routeError](f, 1)
+	if len(errors) != 1 || f.Aircraft[0].Engine.(*engine).routes[3].active(f.Now) {
 		t.Errorf("the source kept its route after %+v", errors)
 	}
 }
@@ -136,7 +138,7 @@ func TestRoutesNeverLoopWhileLinksComeAndGo(t *testing.T) {
 
 func FuzzMessage(f *testing.F) {
 	for _, m := range []message{
-		request{gratuitous: true, hops: 1, id: 7, destination: 2, originator: 0, originalSeq: 3},
+		request{gratuitous: true, hops: 1, id: 7, destination: 2, originator: 0, originatorSeq: 3},
 		reply{wantsAck: true, destination: 2, destinationSeq: 9, lifetime: time.Second},
 		routeError{true, []unreachable{{2, 4}}}, replyAck{},
 	} {
@@ -148,12 +150,12 @@ func FuzzMessage(f *testing.F) {
 		fleet.Run(time.Second)
 		relay := fleet.Aircraft[1]
 		// As a packet, it is likely malformed.
-		_ = relay.Hear(fleet.Now, 0, manet.Frame{To: 1, Type: manet.IPv4, Payload: slices.Clone(b)})
+		_ = relay.Receive(fleet.Now, 0, manet.Frame{To: 1, Type: manet.IPv4, Payload: slices.Clone(b)})
 		m, err := parse(b, 3)
 		datagram := manet.Datagram(addr.Aircraft(0), addr.Aircraft(1), port, 5, b)
-		refusal := relay.Hear(fleet.Now, 0, manet.Frame{To: 1, Type: manet.IPv4, Payload: datagram})
+		refusal := relay.Receive(fleet.Now, 0, manet.Frame{To: 1, Type: manet.IPv4, Payload: datagram})
 		if len(b) < 1000 && (err == nil) != (refusal == nil) {
-			t.Fatalf("parsing gave %v, and hearing %v", err, refusal)
+			t.Fatalf("parsing gave %v, and receiving %v", err, refusal)
 		}
 		if fleet.Run(time.Second); err != nil {
 			return

@@ -19,10 +19,10 @@ type (
 	request struct {
 		gratuitous, destinationOnly, unknownSequence bool
 
-		hops                        int
-		id                          uint32
-		destination, originator     int
-		destinationSeq, originalSeq uint32
+		hops                          int
+		id                            uint32
+		destination, originator       int
+		destinationSeq, originatorSeq uint32
 	}
 	reply struct {
 		wantsAck                bool
@@ -74,7 +74,7 @@ func (m request) encode() []byte {
 	flags := flag(m.gratuitous, flagGratuitous) | flag(m.destinationOnly, flagDestinationOnly) |
 		flag(m.unknownSequence, flagUnknownSequence)
 	b := wire.AppendUint32([]byte{typeRequest, flags, 0, byte(m.hops)}, m.id)
-	return appendPair(appendPair(b, m.destination, m.destinationSeq), m.originator, m.originalSeq)
+	return appendPair(appendPair(b, m.destination, m.destinationSeq), m.originator, m.originatorSeq)
 }
 
 func (m reply) encode() []byte {
@@ -110,7 +110,7 @@ func parse(b []byte, aircraft int) (m message, err error) {
 			hops:            int(b[3]), id: wire.Uint32(b[4:]),
 		}
 		r.destination, r.destinationSeq = pair(8)
-		r.originator, r.originalSeq = pair(16)
+		r.originator, r.originatorSeq = pair(16)
 		return r, err
 	case len(b) >= 20 && b[0] == typeReply:
 		r := reply{wantsAck: b[1]&flagWantsAck != 0, hops: int(b[3])}

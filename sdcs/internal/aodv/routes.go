@@ -20,7 +20,7 @@ type route struct {
 
 func (r *route) active(now time.Duration) bool { return r != nil && now < r.expires }
 
-func (r *route) precede(neighbour int) {
+func (r *route) addPrecursor(neighbour int) {
 	if !slices.Contains(r.precursors, neighbour) {
 		r.precursors = append(r.precursors, neighbour)
 	}
@@ -28,7 +28,7 @@ func (r *route) precede(neighbour int) {
 
 func newer(a, b uint32) bool { return int32(a-b) > 0 }
 
-func (e *engine) keepAlive(now time.Duration, to int) {
+func (e *engine) refreshRoute(now time.Duration, to int) {
 	if r := e.routes[to]; r.active(now) {
 		r.expires = max(r.expires, now+activeRouteTimeout)
 	}
@@ -41,11 +41,11 @@ func (e *engine) entry(to int) *route {
 	return e.routes[to]
 }
 
-// meet makes a route to the neighbour that a message came from.
-func (e *engine) meet(now time.Duration, neighbour int) {
+// addNeighbourRoute makes a route to the neighbour that a message came from.
+func (e *engine) addNeighbourRoute(now time.Duration, neighbour int) {
 	r := e.entry(neighbour)
 	r.next, r.hops, r.expires = neighbour, 1, max(r.expires, now+activeRouteTimeout)
-	e.found(now, neighbour)
+	e.routeFound(now, neighbour)
 }
 
 // learn takes an offered route if it is fresher, or as fresh and better (6.2, 6.7).
@@ -55,7 +55,7 @@ func (e *engine) learn(now time.Duration, to, next, hops int, seq uint32, lifeti
 		return
 	}
 	r.next, r.hops, r.seq, r.seqKnown, r.expires = next, hops, seq, true, max(r.expires, now+lifetime)
-	e.found(now, to)
+	e.routeFound(now, to)
 }
 
 // linkBroke is case (i) of 6.11. The error for a route that packets are queued
@@ -76,17 +76,17 @@ func (e *engine) linkBroke(now time.Duration, neighbour int) {
 			lost = append(lost, to)
 		}
 	}
-	e.warn(now, lost, false)
+	e.sendError(now, lost, false)
 }
 
-// refuse is case (ii) of 6.11.
-func (e *engine) refuse(now time.Duration, p packet) {
-	e.entry(p.to).precede(p.previous)
-	e.warn(now, []int{p.to}, false)
+// reportNoRoute is case (ii) of 6.11.
+func (e *engine) reportNoRoute(now time.Duration, p packet) {
+	e.entry(p.to).addPrecursor(p.previous)
+	e.sendError(now, []int{p.to}, false)
 }
 
-// hearError is case (iii) of 6.11.
-func (e *engine) hearError(now time.Duration, from int, m routeError) {
+// receiveError is case (iii) of 6.11.
+func (e *engine) receiveError(now time.Duration, from int, m routeError) {
 	var lost []int
 	for _, u := range m.lost {
 		r := e.routes[u.destination]
@@ -102,12 +102,12 @@ func (e *engine) hearError(now time.Duration, from int, m routeError) {
 			r.seq = u.seq
 		}
 	}
-	e.warn(now, lost, m.noDelete)
+	e.sendError(now, lost, m.noDelete)
 }
 
-// warn sends a route error to the precursors of some destinations.
-func (e *engine) warn(now time.Duration, destinations []int, noDelete bool) {
-	var audience route
+// sendError sends a route error to the precursors of some destinations.
+func (e *engine) sendError(now time.Duration, destinations []int, noDelete bool) {
+	var recipients route
 	var lost []unreachable
 	for _, to := range destinations {
 		r := e.routes[to]
@@ -115,19 +115,19 @@ func (e *engine) warn(now time.Duration, destinations []int, noDelete bool) {
 			lost = append(lost, unreachable{to, r.seq})
 		}
 		for _, neighbour := range r.precursors {
-			audience.precede(neighbour)
+			recipients.addPrecursor(neighbour)
 		}
 		if !noDelete {
 			r.precursors = nil
 		}
 	}
-	via := manet.Everyone
-	if len(audience.precursors) == 1 {
-		via = audience.precursors[0]
+	via := manet.Broadcast
+	if len(recipients.precursors) == 1 {
+		via = recipients.precursors[0]
 	}
 	for part := range slices.Chunk(lost, maxUnreachable) {
 		if _, ok := e.errors.take(now); ok {
-			e.post(now, via, 1, routeError{noDelete, part})
+			e.enqueue(now, via, 1, routeError{noDelete, part})
 		}
 	}
 }

@@ -27,7 +27,7 @@ func (e *engine) discover(now time.Duration, to int) *search {
 		s.ttl = r.hops + ttlIncrement
 	}
 	e.Count["discoveries"]++
-	return e.begin(now, to, s)
+	return e.beginSearch(now, to, s)
 }
 
 func (e *engine) repair(now time.Duration, p packet) *search {
@@ -37,24 +37,24 @@ func (e *engine) repair(now time.Duration, p packet) *search {
 	}
 	r.repairableUntil = 0
 	e.Count["local_repairs"]++
-	return e.begin(now, p.to, &search{ttl: max(r.hops, behind/2) + localAddTTL, oldHops: r.hops})
+	return e.beginSearch(now, p.to, &search{ttl: max(r.hops, behind/2) + localAddTTL, oldHops: r.hops})
 }
 
-func (e *engine) begin(now time.Duration, to int, s *search) *search {
+func (e *engine) beginSearch(now time.Duration, to int, s *search) *search {
 	e.searches[to], s.deadline = s, e.quietUntil
-	e.pursue(now, to)
+	e.continueSearch(now, to)
 	return s
 }
 
-// pursue sends a search's next request when it is due, or ends it.
-func (e *engine) pursue(now time.Duration, to int) {
+// continueSearch sends a search's next request when it is due, or ends it.
+func (e *engine) continueSearch(now time.Duration, to int) {
 	s := e.searches[to]
 	if now < s.deadline {
 		e.wake(s.deadline)
 		return
 	}
 	if s.oldHops > 0 && s.asked || s.floods > requestRetries {
-		e.abandon(now, to)
+		e.abandonSearch(now, to)
 		return
 	}
 	if at, ok := e.requests.take(now); !ok {
@@ -70,60 +70,60 @@ func (e *engine) pursue(now time.Duration, to int) {
 	e.requestID++
 	m := request{
 		gratuitous: true, unknownSequence: true, id: e.requestID,
-		destination: to, originator: e.Index, originalSeq: e.seq,
+		destination: to, originator: e.Index, originatorSeq: e.seq,
 	}
 	if r := e.routes[to]; r != nil && r.seqKnown {
 		m.unknownSequence, m.destinationSeq = false, r.seq
 	}
-	e.post(now, manet.Everyone, s.ttl, m)
+	e.enqueue(now, manet.Broadcast, s.ttl, m)
 	s.asked, s.ttl, s.deadline = true, s.ttl+ttlIncrement, now+wait
 	e.wake(s.deadline)
 }
 
-func (e *engine) abandon(now time.Duration, to int) {
+func (e *engine) abandonSearch(now time.Duration, to int) {
 	s := e.searches[to]
 	delete(e.searches, to)
 	for _, p := range s.waiting {
 		switch {
 		case p.previous != e.Index:
 			e.Count["dropped_no_route"]++
-			e.entry(to).precede(p.previous)
-		case s.oldHops > 0: // its own packets deserve a whole discovery
+			e.entry(to).addPrecursor(p.previous)
+		case s.oldHops > 0: // a failed repair of this aircraft's own packet falls back on a route discovery
 			e.route(now, p)
 		default:
 			e.Unreachable(p.Packet)
 		}
 	}
 	if e.routes[to] != nil {
-		e.warn(now, []int{to}, false)
+		e.sendError(now, []int{to}, false)
 	}
 }
 
-// found ends any search for a destination that now has a route.
-func (e *engine) found(now time.Duration, to int) {
+// routeFound ends any search for a destination that now has a route.
+func (e *engine) routeFound(now time.Duration, to int) {
 	s, r := e.searches[to], e.routes[to]
 	if s == nil || !r.active(now) {
 		return
 	}
 	delete(e.searches, to)
 	if s.oldHops > 0 && r.hops > s.oldHops {
-		e.warn(now, []int{to}, true)
+		e.sendError(now, []int{to}, true)
 	}
 	e.data = append(s.waiting, e.data...)
 }
 
-// hearRequest is 6.5 and 6.6.
-func (e *engine) hearRequest(now time.Duration, from int, m request, ttl int) {
+// receiveRequest is 6.5 and 6.6.
+func (e *engine) receiveRequest(now time.Duration, from int, m request, ttl int) {
 	if now < e.blacklist[from] {
 		return
 	}
-	e.meet(now, from)
+	e.addNeighbourRoute(now, from)
 	key := requestKey{m.originator, m.id}
 	if m.hops++; m.originator == e.Index || now < e.seen[key] || m.hops > netDiameter {
 		return
 	}
 	e.seen[key] = now + 2*e.netTraversal()
-	e.learn(now, m.originator, from, m.hops, m.originalSeq, 2*e.netTraversal()-time.Duration(2*m.hops)*e.nodeTraversal)
+	e.learn(now, m.originator, from, m.hops, m.originatorSeq, 2*e.netTraversal()-time.Duration(2*m.hops)*e.nodeTraversal)
 	back, on := e.routes[m.originator], e.routes[m.destination]
 	if m.destination == e.Index && !m.unknownSequence && newer(m.destinationSeq, e.seq) {
 		e.seq = m.destinationSeq
@@ -132,19 +132,19 @@ func (e *engine) hearRequest(now time.Duration, from int, m request, ttl int) {
 	switch {
 	case now < e.quietUntil || !back.active(now):
 	case m.destination == e.Index:
-		e.post(now, back.next, 1, reply{
+		e.enqueue(now, back.next, 1, reply{
 			destination: e.Index, destinationSeq: e.seq, originator: m.originator, lifetime: myRouteTimeout,
 		})
 	case fresh && on.active(now) && !m.destinationOnly && on.next != from:
-		on.precede(back.next)
-		back.precede(on.next)
-		e.post(now, back.next, 1, reply{
+		on.addPrecursor(back.next)
+		back.addPrecursor(on.next)
+		e.enqueue(now, back.next, 1, reply{
 			hops: on.hops, destination: m.destination, destinationSeq: on.seq,
 			originator: m.originator, lifetime: on.expires - now,
 		})
 		if m.gratuitous {
-			e.post(now, on.next, 1, reply{
-				hops: back.hops, destination: m.originator, destinationSeq: m.originalSeq,
+			e.enqueue(now, on.next, 1, reply{
+				hops: back.hops, destination: m.originator, destinationSeq: m.originatorSeq,
 				originator: m.destination, lifetime: back.expires - now,
 			})
 		}
@@ -152,30 +152,30 @@ func (e *engine) hearRequest(now time.Duration, from int, m request, ttl int) {
 		if fresh {
 			m.destinationSeq, m.unknownSequence = on.seq, false
 		}
-		e.post(now+e.Jitter(broadcastJitter), manet.Everyone, ttl-1, m)
+		e.enqueue(now+e.Jitter(broadcastJitter), manet.Broadcast, ttl-1, m)
 	}
 }
 
-// hearReply is 6.7, and 6.9 for another implementation's hello.
-func (e *engine) hearReply(now time.Duration, from int, m reply, hello bool) {
+// receiveReply is 6.7, and 6.9 for another implementation's hello.
+func (e *engine) receiveReply(now time.Duration, from int, m reply, hello bool) {
 	if m.wantsAck {
-		e.post(now, from, 1, replyAck{})
+		e.enqueue(now, from, 1, replyAck{})
 	}
 	if m.hops++; m.destination == e.Index || m.hops > 2*netDiameter {
 		return
 	}
 	e.learn(now, m.destination, from, m.hops, m.destinationSeq, m.lifetime)
-	e.meet(now, from)
+	e.addNeighbourRoute(now, from)
 	on, back := e.routes[m.destination], e.routes[m.originator]
 	if hello || now < e.quietUntil || !on.active(now) || !back.active(now) || back.next == from {
 		return
 	}
-	// The RFC drops a reply that taught nothing, which leaves the originator to
+	// The RFC drops a reply that updates no route, which leaves the originator to
 	// time out. This passes on the route in hand, which is at least as good.
 	m.wantsAck, m.hops, m.destinationSeq, m.lifetime = false, on.hops, on.seq, on.expires-now
-	on.precede(back.next)
-	back.precede(on.next)
-	e.entry(on.next).precede(back.next)
-	e.keepAlive(now, m.originator)
-	e.post(now, back.next, 1, m)
+	on.addPrecursor(back.next)
+	back.addPrecursor(on.next)
+	e.entry(on.next).addPrecursor(back.next)
+	e.refreshRoute(now, m.originator)
+	e.enqueue(now, back.next, 1, m)
 }

@@ -42,7 +42,7 @@ func TestTheRelayOfFigure2SendsOneFrameForTwoPackets(t *testing.T) {
 			f.Run(time.Second)
 			var senders []int
 			for _, sent := range f.Log {
-				if sent.Cargo > 0 {
+				if sent.DataBytes > 0 {
 					senders = append(senders, sent.From)
 				}
 			}
@@ -84,14 +84,14 @@ func graphOf(aircraft int, qualities map[[2]int]float64) *topology {
 }
 
 func TestETXIsTheExpectationOverCandidates(t *testing.T) {
-	f := graphOf(4, map[[2]int]float64{{0, 1}: 0.8, {0, 2}: 1, {1, 2}: 1, {1, 3}: 1, {2, 3}: 0.9}).field(3)
+	f := graphOf(4, map[[2]int]float64{{0, 1}: 0.8, {0, 2}: 1, {1, 2}: 1, {1, 3}: 1, {2, 3}: 0.9}).etxTable(3)
 	want := 0.8*(1/0.64+1) + 0.2*(1+f.etx[2])
 	if !slices.Equal(f.plain[0], []int{1, 2}) || math.Abs(f.etx[0]-want) > 1e-9 {
 		t.Errorf("candidates %v and ETX %v; want [1 2] and %v", f.plain[0], f.etx[0], want)
 	}
-	deaf := graphOf(4, map[[2]int]float64{{0, 1}: 1, {0, 2}: 1, {1, 3}: 1, {2, 3}: 1}).field(3)
-	if len(deaf.plain[0]) != 1 {
-		t.Errorf("%v cannot hear each other", deaf.plain[0])
+	outOfRange := graphOf(4, map[[2]int]float64{{0, 1}: 1, {0, 2}: 1, {1, 3}: 1, {2, 3}: 1}).etxTable(3)
+	if len(outOfRange.plain[0]) != 1 {
+		t.Errorf("%v cannot hear each other", outOfRange.plain[0])
 	}
 }
 
@@ -102,10 +102,10 @@ func TestCodingGainOutranksANearerCandidate(t *testing.T) {
 	}
 	qualities[[2]int{5, 3}] = 0.95
 	g, c, one := graphOf(9, qualities), crossings{}, flow{1, 3}
-	c.add(one, g.field(3))
-	alone := c.candidates(one, g.field(3), 1)
-	c.add(flow{8, 6}, g.field(6))
-	crossed, gain := c.candidates(one, g.field(3), 1), c.gain(one, g.field(3), 1, 5)
+	c.add(one, g.etxTable(3))
+	alone := c.candidates(one, g.etxTable(3), 1)
+	c.add(flow{8, 6}, g.etxTable(6))
+	crossed, gain := c.candidates(one, g.etxTable(3), 1), c.gain(one, g.etxTable(3), 1, 5)
 	if !slices.Equal(alone, []int{2, 5}) || !slices.Equal(crossed, []int{5, 2}) || math.Abs(gain-(1/0.95/0.95+1)) > 1e-9 {
 		t.Errorf("alone %v, crossed %v, with a gain of %v", alone, crossed, gain)
 	}
@@ -136,10 +136,10 @@ func TestBatchesAreCompletedOverALossyChain(t *testing.T) {
 		f.Run(10 * time.Second)
 		f.Stream(0, 3, 0, 400)
 		// Three hops lose 27%, and four attempts leave 0.5%.
-		got, needless := f.Arrived(0, 3), f.Count("duplicates_at_destination")
-		if got < 392 || needless > 20 || f.Count("control_lost") > 0 {
+		got, redundant := f.Arrived(0, 3), f.Count("duplicates_at_destination")
+		if got < 392 || redundant > 20 || f.Count("control_lost") > 0 {
 			t.Errorf("%d of 400 arrived, %d of them twice, and %d control messages were lost",
-				got, needless, f.Count("control_lost"))
+				got, redundant, f.Count("control_lost"))
 		}
 	})
 }
@@ -262,8 +262,8 @@ func FuzzFrame(f *testing.F) {
 		for _, start := range []manettest.Start{NewCentral, NewDistributed} {
 			fleet := busy(t, start)
 			for to, a := range fleet.Aircraft {
-				frame := manet.Frame{To: manet.Everyone, Type: etherType, Payload: slices.Clone(b)}
-				if err := a.Hear(fleet.Now, (to+1)%4, frame); err != nil {
+				frame := manet.Frame{To: manet.Broadcast, Type: etherType, Payload: slices.Clone(b)}
+				if err := a.Receive(fleet.Now, (to+1)%4, frame); err != nil {
 					t.Fatal(err)
 				}
 			}

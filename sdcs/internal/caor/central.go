@@ -15,7 +15,7 @@ import (
 const (
 	costUnit = 16
 	// A parent or a controller is changed only for so much less ETX.
-	clearGain = costUnit / 2
+	switchMargin = costUnit / 2
 	// stampTime is long beside a probe's way across the network, so that most offers have the same stamp.
 	stampTime = 4 * time.Second
 )
@@ -25,7 +25,7 @@ const (
 type central struct {
 	e          *engine
 	branches   map[int]*branch // by root
-	homeLife   uint8
+	homeBootID uint8
 	table      map[flow]*installed
 	controller *controller // nil on an ordinary aircraft
 }
@@ -56,11 +56,11 @@ func NewCentral(host *manet.Host, now time.Duration) manet.Engine {
 }
 
 func (t tree) betterThan(other tree) bool {
-	return t.life != other.life || int16(t.stamp-other.stamp) > 0 || t.stamp == other.stamp && t.cost < other.cost
+	return t.bootID != other.bootID || int16(t.stamp-other.stamp) > 0 || t.stamp == other.stamp && t.cost < other.cost
 }
 
-// climb chooses a parent towards each controller, and the nearest of those as home.
-func (c *central) climb(now time.Duration) {
+// chooseParents chooses a parent towards each controller, and the nearest of those as home.
+func (c *central) chooseParents(now time.Duration) {
 	e, neighbours := c.e, sortedKeys(c.e.neighbours)
 	home, homeCost := nobody, math.MaxInt
 	for _, root := range e.Controllers {
@@ -80,12 +80,12 @@ func (c *central) climb(now time.Duration) {
 				continue
 			}
 			cost := int(trees[i].cost) + int(costUnit*linkETX(quality))
-			if merit := cost - bonus(to == was.parent); merit < least && cost < math.MaxUint16 {
-				least, b.parent, b.tree = merit, to, tree{root, trees[i].life, trees[i].stamp, uint16(cost)}
+			if score := cost - hysteresis(to == was.parent); score < least && cost < math.MaxUint16 {
+				least, b.parent, b.tree = score, to, tree{root, trees[i].bootID, trees[i].stamp, uint16(cost)}
 			}
 		}
-		if (b.parent == nobody) != (was.parent == nobody) || b.life != was.life {
-			e.hurryProbes(now, 2)
+		if (b.parent == nobody) != (was.parent == nobody) || b.bootID != was.bootID {
+			e.probeSoon(now, 2)
 			if c.controller != nil && b.parent != nobody {
 				c.controller.shareAll(now)
 			}
@@ -96,32 +96,32 @@ func (c *central) climb(now time.Duration) {
 		if b.best.cost == 0 || b.betterThan(b.best) {
 			b.best = b.tree
 		}
-		if merit := int(b.cost) - bonus(root == e.own.home); merit < homeCost {
-			home, homeCost = root, merit
+		if score := int(b.cost) - hysteresis(root == e.own.home); score < homeCost {
+			home, homeCost = root, score
 		}
 	}
-	if c.controller != nil || !e.warm() {
+	if c.controller != nil || !e.warmedUp() {
 		return
 	}
 	if home == nobody {
 		e.own.home = nobody
-	} else if life := c.branches[home].life; home != e.own.home || life != c.homeLife {
-		e.own.home, c.homeLife = home, life
+	} else if bootID := c.branches[home].bootID; home != e.own.home || bootID != c.homeBootID {
+		e.own.home, c.homeBootID = home, bootID
 		e.renewReport(now, nil)
 	}
 }
 
-func bonus(present bool) int {
+func hysteresis(present bool) int {
 	if present {
-		return clearGain
+		return switchMargin
 	}
 	return 0
 }
 
-func (c *central) complete(now time.Duration, p *probe) {
-	c.climb(now)
+func (c *central) extendProbe(now time.Duration, p *probe) {
+	c.chooseParents(now)
 	if c.controller != nil {
-		p.trees = append(p.trees, tree{root: c.e.Index, life: c.e.life, stamp: uint16(now / stampTime)})
+		p.trees = append(p.trees, tree{root: c.e.Index, bootID: c.e.bootID, stamp: uint16(now / stampTime)})
 	}
 	for _, root := range sortedKeys(c.branches) {
 		if b := c.branches[root]; b.parent != nobody {
@@ -130,15 +130,16 @@ func (c *central) complete(now time.Duration, p *probe) {
 	}
 }
 
-// hear climbs at once only when a probe offers or withdraws a way; costs can wait for this aircraft's next probe.
-func (c *central) hear(now time.Duration, from int, r *records) {
+// receiveRecords chooses parents at once only when a probe offers or withdraws a path.
+// Costs can wait for this aircraft's next probe.
+func (c *central) receiveRecords(now time.Duration, from int, r *records) {
 	if r.probe == nil {
 		return
 	}
 	for root, b := range c.branches {
 		offered := slices.ContainsFunc(r.probe.trees, func(t tree) bool { return t.root == root })
 		if b.parent == nobody && offered || b.parent == from && !offered {
-			c.climb(now)
+			c.chooseParents(now)
 			return
 		}
 	}
@@ -153,7 +154,7 @@ func (c *central) toward(root int) int {
 
 func (c *central) publish(now time.Duration, extra []byte) {
 	if home := c.e.own.home; home != nobody {
-		c.e.dispatch(now, home, nil, append(c.e.own.record(), extra...))
+		c.e.sendControl(now, home, nil, append(c.e.own.record(), extra...))
 	}
 }
 
@@ -204,17 +205,17 @@ func (c *central) candidates(now time.Duration, f flow) ([]int, bool) {
 	return entry.setOf(c.e.Index), entry.codes
 }
 
-func (c *central) name(p *part, candidates []int) { p.tag = tagOf(candidates) }
+func (c *central) setCandidates(p *part, candidates []int) { p.tag = tagOf(candidates) }
 
-func (c *central) rivals(now time.Duration, sender int, p part) []int {
+func (c *central) senderSet(now time.Duration, sender int, p part) []int {
 	entry := c.table[p.flow]
-	rivals := entry.setOf(sender)
-	if rivals == nil || entry.forwarding == 0 || tagOf(rivals) != p.tag {
+	senderSet := entry.setOf(sender)
+	if senderSet == nil || entry.forwarding == 0 || tagOf(senderSet) != p.tag {
 		return nil
 	}
 	entry.used = now
 	entry.matched++
-	return rivals
+	return senderSet
 }
 
 func (c *central) ackNext(now time.Duration, f flow) int {
@@ -232,7 +233,7 @@ func (c *central) tick(now time.Duration) {
 	maps.DeleteFunc(c.table, func(_ flow, i *installed) bool { return now-i.used > i.timeout })
 	for _, b := range c.branches {
 		if b.parent != nobody && c.e.neighbours[b.parent] == nil {
-			c.climb(now)
+			c.chooseParents(now)
 		}
 	}
 	if c.controller != nil {
@@ -253,7 +254,7 @@ func (c *central) Status() (s onboard.Status) {
 func (c *central) Table(time.Duration) (table []onboard.Entry) {
 	for _, f := range slices.SortedFunc(maps.Keys(c.table), compareFlows) {
 		if ranked := c.table[f].setOf(c.e.Index); ranked != nil {
-			entry := manet.Way(f.dst, ranked...)
+			entry := manet.TableEntry(f.dst, ranked...)
 			entry.Source, entry.Matched = addr.Aircraft(f.src), c.table[f].matched
 			table = append(table, entry)
 		}

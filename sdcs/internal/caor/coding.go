@@ -21,10 +21,10 @@ type held struct {
 	packet []byte
 	since  time.Duration
 
-	holders   []int // heard to have it
-	shownBy   []int // heard to send it uncoded
-	taken     uint8 // a bit for each attempt that this aircraft has taken on
-	unmatched *overheard
+	holders       []int // heard to have it
+	sentUncodedBy []int // heard to send it uncoded
+	taken         uint8 // a bit for each attempt that this aircraft has taken on
+	unmatched     *overheard
 }
 
 type overheard struct {
@@ -43,7 +43,7 @@ func (e *engine) keep(now time.Duration, key packetKey, packet []byte) *held {
 
 func (e *engine) poolTime() time.Duration { return max(poolTime, 1000*e.FrameTime()) }
 
-func (e *engine) forget(now time.Duration) {
+func (e *engine) expirePool(now time.Duration) {
 	for len(e.oldest) > poolSize || len(e.oldest) > 0 && now-e.oldest[0].since > e.poolTime() {
 		delete(e.pool, e.oldest[0].packetKey)
 		e.oldest[0], e.oldest = nil, e.oldest[1:]
@@ -52,7 +52,7 @@ func (e *engine) forget(now time.Duration) {
 
 // decode puts every part into the pool, which it can if at most one is new.
 func (e *engine) decode(now time.Duration, d *data) bool {
-	e.forget(now)
+	e.expirePool(now)
 	missing := -1
 	for i, p := range d.parts {
 		if e.pool[p.packetKey] == nil {
@@ -84,7 +84,7 @@ func (e *engine) chanceOfHolding(now time.Duration, aircraft int, h *held) float
 		return 1
 	}
 	missed := 1.0
-	for _, sender := range h.shownBy {
+	for _, sender := range h.sentUncodedBy {
 		missed *= 1 - qualityOf(n.links, sender)
 	}
 	return 1 - missed
@@ -138,7 +138,7 @@ func (e *engine) choose(now time.Duration) (tasks []*task, d *data) {
 		tasks, packets = append(tasks, t), append(packets, t.held)
 		p := part{packetID: t.id(), size: len(t.packet)}
 		candidates, _ := e.candidates(now, t.flow)
-		e.name(&p, candidates)
+		e.setCandidates(&p, candidates)
 		d.parts = append(d.parts, p)
 		d.payload = append(d.payload, make([]byte, max(p.size-len(d.payload), 0))...)
 		subtle.XORBytes(d.payload, d.payload, t.packet)
@@ -146,35 +146,35 @@ func (e *engine) choose(now time.Duration) (tasks []*task, d *data) {
 	return tasks, d
 }
 
-// luck is how a flow that passes here has fared.
-type luck struct {
+// flowStats says where a flow comes from, and how often its packets could be coded here.
+type flowStats struct {
 	used     time.Duration
 	cameFrom int
 
 	last   *held
 	lastAt time.Duration
 	paired bool    // a packet to code the last with came in time
-	rate   float64 // of that
+	rate   float64 // the moving average of paired
 }
 
-func (e *engine) luckOf(now time.Duration, f flow) *luck {
-	if e.luck[f] == nil {
-		e.luck[f] = &luck{cameFrom: nobody, paired: true, rate: 0.5}
+func (e *engine) statsOf(now time.Duration, f flow) *flowStats {
+	if e.flowStats[f] == nil {
+		e.flowStats[f] = &flowStats{cameFrom: nobody, paired: true, rate: 0.5}
 	}
-	e.luck[f].used = now
-	return e.luck[f]
+	e.flowStats[f].used = now
+	return e.flowStats[f]
 }
 
-// patience is how long a lone packet waits for another to be coded with: not
-// at all, unless this aircraft was ranked for coding and waiting has been paying.
-func (e *engine) patience(now time.Duration, h *held, codes bool) time.Duration {
+// codingWait is how long a lone packet waits for another to be coded with: not
+// at all, unless this aircraft was ranked for coding and waiting has lately found one.
+func (e *engine) codingWait(now time.Duration, h *held, codes bool) time.Duration {
 	wait := 2*e.FrameTime() + 5*time.Millisecond
-	own := e.luckOf(now, h.flow)
+	own := e.statsOf(now, h.flow)
 	if own.rate *= 0.75; own.paired {
 		own.rate += 0.25
 	}
 	own.last, own.lastAt, own.paired = h, now, false
-	for _, other := range e.luck {
+	for _, other := range e.flowStats {
 		if other != own && other.last != nil && now-other.lastAt <= wait && e.codable(now, h, other.last) {
 			own.paired, other.paired = true, true
 		}

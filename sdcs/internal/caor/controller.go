@@ -40,7 +40,7 @@ type controller struct {
 
 // A plan holds on to the graph that it was made from, so that noise in the probes moves nothing.
 type plan struct {
-	field     *field
+	etxTable  *etxTable
 	ackPath   []int
 	sets      map[int][]int
 	sent      map[int][]byte // each aircraft's entry, without its stamp
@@ -119,7 +119,7 @@ func (c *controller) sendShares(now time.Duration) {
 	for _, peer := range c.e.Controllers {
 		for _, body := range bodies {
 			if c.toward(peer) != nobody {
-				c.e.dispatch(now, peer, nil, body)
+				c.e.sendControl(now, peer, nil, body)
 			}
 		}
 	}
@@ -131,15 +131,15 @@ func (c *controller) review(now time.Duration) {
 	c.inView = g.countReached(self)
 	flows, plans, crossings := c.db.flows(self), map[flow]*plan{}, crossings{}
 	for _, f := range flows {
-		field := g.field(f.dst)
-		if c.db.reports[f.src].home == self && len(field.plain[f.src]) > 0 {
+		etxTable := g.etxTable(f.dst)
+		if c.db.reports[f.src].home == self && len(etxTable.plain[f.src]) > 0 {
 			p := cmp.Or(c.plans[f], &plan{})
-			if !p.holds(f, field) {
-				p.field, p.ackPath = field, g.field(f.src).path(f.dst)
+			if !p.holds(f, etxTable) {
+				p.etxTable, p.ackPath = etxTable, g.etxTable(f.src).path(f.dst)
 			}
-			plans[f], field = p, p.field
+			plans[f], etxTable = p, p.etxTable
 		}
-		crossings.add(f, field)
+		crossings.add(f, etxTable)
 	}
 	c.plans = plans
 	for _, f := range slices.SortedFunc(maps.Keys(plans), compareFlows) {
@@ -147,8 +147,8 @@ func (c *controller) review(now time.Duration) {
 	}
 }
 
-func (p *plan) holds(f flow, fresh *field) bool {
-	if p.field == nil || p.field.etx[f.src] > tolerance*fresh.etx[f.src] {
+func (p *plan) holds(f flow, fresh *etxTable) bool {
+	if p.etxTable == nil || p.etxTable.etx[f.src] > tolerance*fresh.etx[f.src] {
 		return false
 	}
 	for i := 1; i < len(p.ackPath); i++ {
@@ -156,7 +156,7 @@ func (p *plan) holds(f flow, fresh *field) bool {
 			return false
 		}
 	}
-	return p.etx(f, fresh.topology) <= tolerance*p.etx(f, p.field.topology)
+	return p.etx(f, fresh.topology) <= tolerance*p.etx(f, p.etxTable.topology)
 }
 
 // etx is what the plan's sets cost on a graph: infinite if a link of theirs is gone.
@@ -187,13 +187,13 @@ func (p *plan) entries(f flow, crossings crossings) map[int]*entry {
 		if sender == f.dst || p.sets[sender] != nil {
 			continue
 		}
-		s := set{sender, crossings.candidates(f, p.field, sender)}
+		s := set{sender, crossings.candidates(f, p.etxTable, sender)}
 		p.sets[sender], senders = s.candidates, append(senders, s.candidates...)
 		of(sender).sets = append(of(sender).sets, s)
 		for rank, a := range s.candidates {
 			e := of(a)
 			e.sets, e.forwarding = append(e.sets, s), min(cmp.Or(e.forwarding, maxCandidates), uint8(rank+1))
-			e.codes = e.codes || crossings.gain(f, p.field, sender, a) > 0
+			e.codes = e.codes || crossings.gain(f, p.etxTable, sender, a) > 0
 		}
 	}
 	of(f.src).forwarding = 1
@@ -210,9 +210,9 @@ func (c *controller) install(now time.Duration, p *plan, entries map[int]*entry)
 		before, p.refreshAt = nil, now+entryRefresh
 	}
 	aircraft := sortedKeys(entries)
-	slices.SortStableFunc(aircraft, func(a, b int) int { return cmp.Compare(p.field.etx[a], p.field.etx[b]) })
+	slices.SortStableFunc(aircraft, func(a, b int) int { return cmp.Compare(p.etxTable.etx[a], p.etxTable.etx[b]) })
 	for _, a := range aircraft {
-		route := c.db.topology().field(c.e.Index).path(a)
+		route := c.db.topology().etxTable(c.e.Index).path(a)
 		if route == nil {
 			continue
 		}
@@ -221,7 +221,7 @@ func (c *controller) install(now time.Duration, p *plan, entries map[int]*entry)
 			c.stamp = nextStamp(now, c.stamp)
 			e.stamp = c.stamp
 			slices.Reverse(route)
-			c.e.dispatch(now, a, route[1:], e.record())
+			c.e.sendControl(now, a, route[1:], e.record())
 		}
 	}
 }

@@ -55,13 +55,13 @@ func (d *distributed) choice(f flow) choice {
 	if d.crossings == nil {
 		d.crossings = crossings{}
 		for _, other := range d.db.flows(d.e.Index) {
-			d.crossings.add(other, d.view.field(other.dst))
+			d.crossings.add(other, d.view.etxTable(other.dst))
 		}
 	}
-	self, field := d.e.Index, d.view.field(f.dst)
-	c := choice{ranked: d.crossings.candidates(f, field, self)}
+	self, etxTable := d.e.Index, d.view.etxTable(f.dst)
+	c := choice{ranked: d.crossings.candidates(f, etxTable, self)}
 	for _, p := range d.crossings[self] {
-		c.codes = c.codes || p.flow == f && d.crossings.gain(f, field, p.previous, self) > 0
+		c.codes = c.codes || p.flow == f && d.crossings.gain(f, etxTable, p.previous, self) > 0
 	}
 	d.choices[f] = c
 	return c
@@ -72,15 +72,15 @@ func (d *distributed) candidates(_ time.Duration, f flow) ([]int, bool) {
 	return c.ranked, c.codes
 }
 
-func (d *distributed) name(p *part, candidates []int)              { p.candidates = candidates }
-func (d *distributed) rivals(_ time.Duration, _ int, p part) []int { return p.candidates }
-func (d *distributed) ackNext(_ time.Duration, f flow) int         { return d.toward(f.src) }
-func (d *distributed) toward(to int) int                           { return d.view.field(to).next[d.e.Index] }
-func (d *distributed) stalled(time.Duration, flow)                 {}
-func (d *distributed) closed(time.Duration, flow)                  {}
-func (d *distributed) receive(time.Duration, control)              {}
-func (d *distributed) complete(_ time.Duration, p *probe)          { p.digest = d.digest }
-func (d *distributed) publish(now time.Duration, _ []byte)         { d.learn(now, d.e.own, now) }
+func (d *distributed) setCandidates(p *part, candidates []int)        { p.candidates = candidates }
+func (d *distributed) senderSet(_ time.Duration, _ int, p part) []int { return p.candidates }
+func (d *distributed) ackNext(_ time.Duration, f flow) int            { return d.toward(f.src) }
+func (d *distributed) toward(to int) int                              { return d.view.etxTable(to).next[d.e.Index] }
+func (d *distributed) stalled(time.Duration, flow)                    {}
+func (d *distributed) closed(time.Duration, flow)                     {}
+func (d *distributed) receive(time.Duration, control)                 {}
+func (d *distributed) extendProbe(_ time.Duration, p *probe)          { p.digest = d.digest }
+func (d *distributed) publish(now time.Duration, _ []byte)            { d.learn(now, d.e.own, now) }
 
 func (d *distributed) learn(now time.Duration, r report, passAt time.Duration) {
 	digest := func(r report) uint16 { return uint16((r.stamp ^ uint32(r.origin)<<20) * 0x9e3779b1 >> 16) }
@@ -100,7 +100,7 @@ func (d *distributed) flood(origin int) *flood {
 	return d.floods[i]
 }
 
-func (d *distributed) hear(now time.Duration, from int, r *records) {
+func (d *distributed) receiveRecords(now time.Duration, from int, r *records) {
 	for _, report := range r.reports {
 		if report.origin == d.e.Index {
 			continue
@@ -116,8 +116,8 @@ func (d *distributed) hear(now time.Duration, from int, r *records) {
 		return
 	}
 	digests := [2]uint16{d.digest, r.probe.digest}
-	stranger := d.e.quality(from) >= usableQuality && !d.view.reach(d.e.Index)[from]
-	if digests[0] != digests[1] && (stranger || digests == d.digests[from]) && now >= d.dumpAt && d.e.warm() {
+	unreachable := d.e.quality(from) >= usableQuality && !d.view.reach(d.e.Index)[from]
+	if digests[0] != digests[1] && (unreachable || digests == d.digests[from]) && now >= d.dumpAt && d.e.warmedUp() {
 		d.dumpAt = now + d.e.slowInterval()
 		for _, origin := range sortedKeys(d.db.reports) {
 			*d.flood(origin) = flood{origin: origin, at: now}
@@ -126,8 +126,8 @@ func (d *distributed) hear(now time.Duration, from int, r *records) {
 	d.digests[from] = digests
 }
 
-// needless tells whether every neighbour has very likely heard the report from another.
-func (d *distributed) needless(f *flood) bool {
+// redundant tells whether every neighbour has very likely heard the report from another.
+func (d *distributed) redundant(f *flood) bool {
 	for to, n := range d.e.neighbours {
 		missed := 1.0
 		for _, sender := range f.sentBy {
@@ -142,7 +142,7 @@ func (d *distributed) needless(f *flood) bool {
 
 func (d *distributed) fill(now time.Duration, b *builder) {
 	d.floods = slices.DeleteFunc(d.floods, func(f *flood) (done bool) {
-		if now < f.at || d.needless(f) {
+		if now < f.at || d.redundant(f) {
 			return now >= f.at
 		}
 		if done = b.add(d.db.reports[f.origin].record()); done {
@@ -172,7 +172,7 @@ func (d *distributed) Status() onboard.Status {
 func (d *distributed) Table(time.Duration) (table []onboard.Entry) {
 	for to := range d.e.Names {
 		if ranked := d.choice(flow{d.e.Index, to}).ranked; len(ranked) > 0 {
-			table = append(table, manet.Way(to, ranked...))
+			table = append(table, manet.TableEntry(to, ranked...))
 		}
 	}
 	return table

@@ -19,9 +19,9 @@ import (
 type router interface {
 	// candidates are this aircraft's for a flow, and codes tells whether it was ranked for a coding gain.
 	candidates(now time.Duration, f flow) (ranked []int, codes bool)
-	// name puts this aircraft's candidates into a part, and rivals finds a sender's.
-	name(p *part, candidates []int)
-	rivals(now time.Duration, sender int, p part) []int
+	// setCandidates puts this aircraft's candidates into a part, and senderSet finds a sender's.
+	setCandidates(p *part, candidates []int)
+	senderSet(now time.Duration, sender int, p part) []int
 	ackNext(now time.Duration, f flow) int
 	// toward is the next hop to a controller.
 	toward(root int) int
@@ -32,8 +32,8 @@ type router interface {
 	stalled(now time.Duration, f flow)
 	closed(now time.Duration, f flow)
 
-	complete(now time.Duration, p *probe)
-	hear(now time.Duration, from int, r *records)
+	extendProbe(now time.Duration, p *probe)
+	receiveRecords(now time.Duration, from int, r *records)
 	receive(now time.Duration, c control)
 	fill(now time.Duration, f *builder)
 	tick(now time.Duration)
@@ -46,7 +46,7 @@ type engine struct {
 	*manet.Host
 	router
 	neighbourhood
-	courier
+	controlQueue
 	relay
 
 	sources map[int]*source // by destination
@@ -57,11 +57,11 @@ type engine struct {
 func newEngine(host *manet.Host, now time.Duration) *engine {
 	e := &engine{Host: host, sources: map[int]*source{}, sinks: map[int]*sink{}}
 	e.neighbourhood = neighbourhood{
-		neighbours: map[int]*neighbour{}, life: uint8(now / time.Millisecond), quick: warmUpProbes,
+		neighbours: map[int]*neighbour{}, bootID: uint8(now / time.Millisecond), quick: warmUpProbes,
 		probeAt: now + host.Jitter(e.quickInterval()), own: report{origin: host.Index, home: nobody},
 	}
-	e.courier = courier{number: uint16(now / time.Millisecond), taken: map[hopID]time.Duration{}}
-	e.pool, e.luck = map[packetKey]*held{}, map[flow]*luck{}
+	e.controlQueue = controlQueue{number: uint16(now / time.Millisecond), taken: map[hopID]time.Duration{}}
+	e.pool, e.flowStats = map[packetKey]*held{}, map[flow]*flowStats{}
 	return e
 }
 
@@ -75,7 +75,7 @@ func (e *engine) reached(now, at time.Duration) bool {
 	return now >= at
 }
 
-func (e *engine) Hear(now time.Duration, from int, frame manet.Frame) error {
+func (e *engine) Receive(now time.Duration, from int, frame manet.Frame) error {
 	if frame.Type != etherType {
 		return nil
 	}
@@ -83,14 +83,14 @@ func (e *engine) Hear(now time.Duration, from int, frame manet.Frame) error {
 	if err != nil {
 		return err
 	}
-	e.hearNeighbour(now, from, r)
-	e.hear(now, from, r)
-	e.hearControls(now, from, r)
+	e.updateNeighbour(now, from, r)
+	e.receiveRecords(now, from, r)
+	e.receiveControls(now, from, r)
 	for _, id := range r.claims {
 		e.yield(from, id)
 	}
 	if r.data != nil {
-		e.hearData(now, from, r.data)
+		e.receiveData(now, from, r.data)
 	}
 	return nil
 }
@@ -131,8 +131,8 @@ func (e *engine) Next(now time.Duration) (manet.Frame, bool) {
 	e.fillProbe(now, &b)
 	e.fillControls(now, &b)
 	e.fill(now, &b)
-	cargo := e.fillData(now, &b)
-	return manet.Frame{To: manet.Everyone, Type: etherType, Payload: b.payload, Cargo: cargo}, len(b.payload) > 1
+	dataBytes := e.fillData(now, &b)
+	return manet.Frame{To: manet.Broadcast, Type: etherType, Payload: b.payload, DataBytes: dataBytes}, len(b.payload) > 1
 }
 
 func (e *engine) Sent(now time.Duration, _ bool) {
@@ -148,7 +148,7 @@ func (e *engine) Tick(now time.Duration) time.Duration {
 	}
 	e.due = now + time.Second
 	e.tickNeighbours(now)
-	e.tickCourier(now)
+	e.tickControlQueue(now)
 	e.tickRelay(now)
 	for _, to := range sortedKeys(e.sources) {
 		e.tickSource(now, e.sources[to])

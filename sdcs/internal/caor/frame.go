@@ -54,7 +54,7 @@ type link struct {
 
 type probe struct {
 	seq      uint16
-	life     uint8 // changes when the sender restarts
+	bootID   uint8 // changes when the sender restarts
 	interval time.Duration
 	digest   uint16 // of the reports that the sender holds, under caor
 	links    []link
@@ -63,10 +63,10 @@ type probe struct {
 
 // A tree is the sender's distance from a controller, under caor-sd.
 type tree struct {
-	root  int
-	life  uint8
-	stamp uint16
-	cost  uint16 // ETX, in sixteenths
+	root   int
+	bootID uint8
+	stamp  uint16
+	cost   uint16 // ETX, in sixteenths
 }
 
 // A report is an aircraft's links and the flows that start at it.
@@ -180,11 +180,11 @@ func (id hopID) appendTo(b []byte) []byte {
 }
 
 func (p *probe) record() []byte {
-	b := append(wire.AppendUint16(nil, p.seq), p.life)
+	b := append(wire.AppendUint16(nil, p.seq), p.bootID)
 	b = wire.AppendUint16(wire.AppendUint16(b, uint16(min(p.interval/centisecond, math.MaxUint16))), p.digest)
 	b = appendLinks(b, p.links)
 	for _, t := range p.trees {
-		b = wire.AppendUint16(wire.AppendUint16(append(appendAircraft(b, t.root), t.life), t.stamp), t.cost)
+		b = wire.AppendUint16(wire.AppendUint16(append(appendAircraft(b, t.root), t.bootID), t.stamp), t.cost)
 	}
 	return appendRecord(nil, recordProbe, b)
 }

@@ -21,7 +21,7 @@ const (
 // A neighbourhood is what an aircraft learns from probes.
 type neighbourhood struct {
 	neighbours map[int]*neighbour
-	life       uint8
+	bootID     uint8
 	probes     int // sent
 	quick      int // probes yet to be sent at short intervals
 	probeAt    time.Duration
@@ -78,18 +78,18 @@ func (e *engine) probeRound() time.Duration {
 	return e.AirTime(len(e.neighbours) * (30 + 3*len(e.neighbours) + 7*len(e.Controllers)))
 }
 
-func (e *engine) hurryProbes(now time.Duration, count int) {
+func (e *engine) probeSoon(now time.Duration, count int) {
 	e.quick, e.probeAt = max(e.quick, count), min(e.probeAt, now+e.quickInterval())
 	e.wake(e.probeAt)
 }
 
-func (e *engine) hearNeighbour(now time.Duration, from int, r *records) {
+func (e *engine) updateNeighbour(now time.Duration, from int, r *records) {
 	n := e.neighbours[from]
 	if p := r.probe; p != nil && (n != nil || len(e.neighbours) < maxNeighbours) {
-		if n == nil || n.life != p.life {
+		if n == nil || n.bootID != p.bootID {
 			n = &neighbour{history: 1, span: 1}
 			e.neighbours[from] = n
-			e.hurryProbes(now, leastProbes+1)
+			e.probeSoon(now, leastProbes+1)
 		} else {
 			gap := int(p.seq - n.seq)
 			n.history, n.span = n.history<<gap|1, min(n.span+gap, probeWindow)
@@ -107,11 +107,11 @@ func (e *engine) fillProbe(now time.Duration, b *builder) {
 	if now < e.probeAt {
 		return
 	}
-	p := &probe{seq: uint16(e.probes), life: e.life, interval: e.slowInterval()}
+	p := &probe{seq: uint16(e.probes), bootID: e.bootID, interval: e.slowInterval()}
 	for _, to := range sortedKeys(e.neighbours) {
 		p.links = append(p.links, link{to, e.neighbours[to].inbound()})
 	}
-	if e.complete(now, p); !b.add(p.record()) {
+	if e.extendProbe(now, p); !b.add(p.record()) {
 		return
 	}
 	e.probes++
@@ -138,7 +138,7 @@ func (e *engine) tickNeighbours(now time.Duration) {
 	}
 }
 
-func (e *engine) warm() bool { return e.probes >= warmUpProbes }
+func (e *engine) warmedUp() bool { return e.probes >= warmUpProbes }
 
 func (e *engine) reportIfChanged(now time.Duration) {
 	changed := now >= e.refreshAt || slices.ContainsFunc(e.own.links, func(l link) bool { return e.neighbours[l.to] == nil })
@@ -146,7 +146,7 @@ func (e *engine) reportIfChanged(now time.Duration) {
 		is, was := e.quality(to), qualityOf(e.own.links, to)
 		changed = changed || math.Abs(is-was) > reportChange && (was > 0 || is >= usableQuality+reportChange/2)
 	}
-	if changed && e.warm() {
+	if changed && e.warmedUp() {
 		e.renewReport(now, nil)
 	}
 }
@@ -171,6 +171,6 @@ func (e *engine) turn(now time.Duration) time.Duration {
 			frames += 2
 		}
 	}
-	const thinking = 5 * time.Millisecond // and the time of flight
-	return thinking + frames*frame
+	const processing = 5 * time.Millisecond // and the time of flight
+	return processing + frames*frame
 }

@@ -15,9 +15,9 @@ type reader struct {
 	err      error
 }
 
-func (r *reader) require(ok bool, complaint string) {
+func (r *reader) require(ok bool, reason string) {
 	if !ok && r.err == nil {
-		r.rest, r.err = nil, errors.New(complaint)
+		r.rest, r.err = nil, errors.New(reason)
 	}
 }
 
@@ -118,7 +118,7 @@ func (r *reader) record(kind uint8, into *records) {
 	switch kind {
 	case recordProbe:
 		p := &probe{
-			seq: r.u16(), life: r.u8(), interval: time.Duration(r.u16()) * centisecond,
+			seq: r.u16(), bootID: r.u8(), interval: time.Duration(r.u16()) * centisecond,
 			digest: r.u16(), links: r.links(),
 		}
 		for r.more() {

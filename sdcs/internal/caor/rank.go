@@ -13,7 +13,7 @@ const (
 
 // rank chooses a sender's candidates, and orders them by equation 2: COST = ETX − α·NCG.
 // The destination goes first whatever a relay could gain.
-func (f *field) rank(sender int, gain func(candidate int) float64) []int {
+func (f *etxTable) rank(sender int, gain func(candidate int) float64) []int {
 	type option struct {
 		link
 		way, cost float64
@@ -32,8 +32,8 @@ func (f *field) rank(sender int, gain func(candidate int) float64) []int {
 	slices.SortStableFunc(options, func(a, b option) int { return cmp.Compare(a.way, b.way) })
 	var chosen []option
 	for _, o := range options {
-		deaf := func(other option) bool { return f.quality(o.to, other.to) < mutualQuality }
-		if len(chosen) < maxCandidates && !slices.ContainsFunc(chosen, deaf) {
+		outOfRange := func(other option) bool { return f.quality(o.to, other.to) < mutualQuality }
+		if len(chosen) < maxCandidates && !slices.ContainsFunc(chosen, outOfRange) {
 			chosen = append(chosen, o)
 		}
 	}
@@ -52,7 +52,7 @@ type passage struct {
 	progress       float64 // the paper's Z
 }
 
-func (f *field) passage(of flow, previous, relay int) passage {
+func (f *etxTable) passage(of flow, previous, relay int) passage {
 	ahead := f.expect(relay, f.plain[relay], func(l link) float64 { return f.etx[l.to] })
 	return passage{of, previous, f.plain[relay][0], f.etx[relay] - ahead}
 }
@@ -60,7 +60,7 @@ func (f *field) passage(of flow, previous, relay int) passage {
 // crossings holds, for each relay, the flows that it could take off their best paths.
 type crossings map[int][]passage
 
-func (c crossings) add(of flow, f *field) {
+func (c crossings) add(of flow, f *etxTable) {
 	for at := of.src; len(f.plain[at]) > 0; at = f.plain[at][0] {
 		for _, l := range f.eligible[at] {
 			if l.to != f.dst {
@@ -72,7 +72,7 @@ func (c crossings) add(of flow, f *field) {
 
 // gain is α·NCG (equation 1) of a relay that gets a flow from previous: the
 // progress of all the packets that it could send at once, or 0 if it could code none.
-func (c crossings) gain(of flow, f *field, previous, relay int) float64 {
+func (c crossings) gain(of flow, f *etxTable, previous, relay int) float64 {
 	if len(c[relay]) == 0 || len(f.plain[relay]) == 0 {
 		return 0
 	}
@@ -93,6 +93,6 @@ func (c crossings) gain(of flow, f *field, previous, relay int) float64 {
 	return sum
 }
 
-func (c crossings) candidates(of flow, f *field, sender int) []int {
+func (c crossings) candidates(of flow, f *etxTable, sender int) []int {
 	return f.rank(sender, func(relay int) float64 { return c.gain(of, f, sender, relay) })
 }

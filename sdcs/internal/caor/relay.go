@@ -12,9 +12,9 @@ import (
 // and then takes the packet on unless it has heard another do so. It says so by
 // sending the packet or, if that must wait, a claim.
 type relay struct {
-	pool   map[packetKey]*held
-	oldest []*held
-	luck   map[flow]*luck
+	pool      map[packetKey]*held
+	oldest    []*held
+	flowStats map[flow]*flowStats
 
 	waiting []*task
 	queue   []*task
@@ -24,32 +24,32 @@ type relay struct {
 // A task is a packet that this aircraft is to send, or may have to.
 type task struct {
 	*held
-	attempt uint8
-	rivals  []int         // the candidates that it came to; nil at its source
-	at      time.Duration // when the wait for better candidates ends, and then that for a packet to code it with
+	attempt   uint8
+	senderSet []int         // the candidates that it came to; nil at its source
+	at        time.Duration // when the wait for better candidates ends, and then that for a packet to code it with
 }
 
 func (t *task) id() packetID { return packetID{t.packetKey, t.attempt} }
 
-func (e *engine) hearData(now time.Duration, from int, d *data) {
+func (e *engine) receiveData(now time.Duration, from int, d *data) {
 	decoded := e.decode(now, d)
 	for _, p := range d.parts {
 		e.yield(from, p.packetID)
-		rivals := e.rivals(now, from, p)
+		senderSet := e.senderSet(now, from, p)
 		if !decoded {
-			if slices.Index(rivals, e.Index) == 0 {
+			if slices.Index(senderSet, e.Index) == 0 {
 				e.Count["undecodable"]++
 			}
 			continue
 		}
 		h := e.pool[p.packetKey]
-		if len(d.parts) == 1 && !slices.Contains(h.shownBy, from) {
-			h.shownBy = append(h.shownBy, from)
+		if len(d.parts) == 1 && !slices.Contains(h.sentUncodedBy, from) {
+			h.sentUncodedBy = append(h.sentUncodedBy, from)
 		}
-		if h.unmatched = nil; rivals == nil && p.dst != e.Index {
+		if h.unmatched = nil; senderSet == nil && p.dst != e.Index {
 			h.unmatched = &overheard{now, from, p}
 		}
-		e.consider(now, from, h, p.attempt, rivals)
+		e.consider(now, from, h, p.attempt, senderSet)
 	}
 }
 
@@ -58,16 +58,16 @@ func (e *engine) rematch(now time.Duration, f flow) {
 	for _, h := range e.oldest {
 		if o := h.unmatched; o != nil && h.flow == f && now-o.at < 8*e.turn(now) {
 			h.unmatched = nil
-			e.consider(now, o.from, h, o.attempt, e.rivals(now, o.from, o.part))
+			e.consider(now, o.from, h, o.attempt, e.senderSet(now, o.from, o.part))
 		}
 	}
 }
 
-func (e *engine) consider(now time.Duration, from int, h *held, attempt uint8, rivals []int) {
-	t, rank := &task{h, attempt, rivals, now}, slices.Index(rivals, e.Index)
+func (e *engine) consider(now time.Duration, from int, h *held, attempt uint8, senderSet []int) {
+	t, rank := &task{h, attempt, senderSet, now}, slices.Index(senderSet, e.Index)
 	switch {
 	case h.dst == e.Index: // chosen or not
-		e.luckOf(now, h.flow).cameFrom = from
+		e.statsOf(now, h.flow).cameFrom = from
 		if h.taken&(1<<attempt) == 0 {
 			e.arrive(now, h)
 		}
@@ -78,7 +78,7 @@ func (e *engine) consider(now time.Duration, from int, h *held, attempt uint8, r
 		e.Count["duplicates_suppressed"]++
 		e.claim(t)
 	case !slices.ContainsFunc(e.waiting, func(w *task) bool { return w.id() == t.id() }):
-		e.luckOf(now, h.flow).cameFrom = from
+		e.statsOf(now, h.flow).cameFrom = from
 		if rank == 0 {
 			e.take(now, t)
 			return
@@ -91,7 +91,8 @@ func (e *engine) consider(now time.Duration, from int, h *held, attempt uint8, r
 
 // claim silences the candidates of lower priority, if there are any.
 func (e *engine) claim(t *task) {
-	if rank := slices.Index(t.rivals, e.Index); rank >= 0 && rank < len(t.rivals)-1 && !slices.Contains(e.claims, t.id()) {
+	rank := slices.Index(t.senderSet, e.Index)
+	if rank >= 0 && rank < len(t.senderSet)-1 && !slices.Contains(e.claims, t.id()) {
 		e.claims = append(e.claims, t.id())
 	}
 }
@@ -101,7 +102,7 @@ func (e *engine) take(now time.Duration, t *task) {
 	earlier := slices.IndexFunc(e.queue, func(q *task) bool { return q.held == t.held })
 	// A candidate that cannot help keeps silent, which leaves the packet to the next.
 	switch {
-	case t.taken&(1<<t.attempt) != 0 || e.Withholds():
+	case t.taken&(1<<t.attempt) != 0 || e.DropsOnPurpose():
 		return
 	case earlier >= 0:
 		e.queue[earlier] = t
@@ -115,12 +116,12 @@ func (e *engine) take(now time.Duration, t *task) {
 		e.queue = append(e.queue, t)
 	}
 	t.taken |= 1 << t.attempt
-	t.at = now + e.patience(now, t.held, codes)
+	t.at = now + e.codingWait(now, t.held, codes)
 	e.wake(t.at)
 	e.claim(t)
 }
 
-// yield gives up a packet that another has claimed or sent. Of two rivals
+// yield gives up a packet that another has claimed or sent. Of two candidates
 // that have both taken it, only the lower yields, so one always keeps it.
 func (e *engine) yield(other int, id packetID) {
 	h := e.pool[id.packetKey]
@@ -138,11 +139,11 @@ func (e *engine) yield(other int, id packetID) {
 			if t.held != h || t.attempt != id.attempt {
 				return false
 			}
-			rank := slices.Index(t.rivals, other)
-			if other != id.dst && (rank < 0 || taken && rank > slices.Index(t.rivals, e.Index)) {
+			rank := slices.Index(t.senderSet, other)
+			if other != id.dst && (rank < 0 || taken && rank > slices.Index(t.senderSet, e.Index)) {
 				return false
 			}
-			if taken && t.rivals == nil {
+			if taken && t.senderSet == nil {
 				return false // the source keeps its timer by sending
 			}
 			// The other may have this aircraft among its own candidates.
@@ -168,12 +169,12 @@ func (e *engine) tickRelay(now time.Duration) {
 	if len(e.queue) == 1 {
 		e.reached(now, e.queue[0].at)
 	}
-	e.forget(now)
-	maps.DeleteFunc(e.luck, func(_ flow, l *luck) bool { return now-l.used > entryTimeout })
+	e.expirePool(now)
+	maps.DeleteFunc(e.flowStats, func(_ flow, l *flowStats) bool { return now-l.used > entryTimeout })
 }
 
-// fillData adds the claims and the next packets, and says how many bytes are cargo.
-func (e *engine) fillData(now time.Duration, b *builder) (cargo int) {
+// fillData adds the claims and the next packets, and says how many bytes are data.
+func (e *engine) fillData(now time.Duration, b *builder) (dataBytes int) {
 	tasks, d := e.choose(now)
 	var record []byte
 	if d != nil {

@@ -9,9 +9,10 @@ import (
 	"testing"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/airbed-net/airbed/nodes/addr"
 	"github.com/airbed-net/airbed/sdcs/onboard"
-	"golang.org/x/sys/unix"
 )
 
 func TestBeamNetsHoldTheBeamsAlone(t *testing.T) {
@@ -32,7 +33,7 @@ func TestConformanceBeamAddresses(t *testing.T) {
 	conform(t, func(r *rig) {
 		r.chain()
 		flow := func(to, beam int) *flow {
-			return r.flowBetween(r.plant.Aircraft[a].Namespace, r.plant.Aircraft[to].Namespace, addr.Beam(to, beam), 0)
+			return r.flowBetween(r.fab.Aircraft[a].Namespace, r.fab.Aircraft[to].Namespace, addr.Beam(to, beam), 0)
 		}
 		air := r.tap()
 		flow(b, a).deliver(1, 8)
@@ -59,11 +60,11 @@ func TestConformanceBeamAddresses(t *testing.T) {
 
 		r.Log("an expired packet is quoted as it was sent")
 		var icmp net.PacketConn
-		r.must(r.plant.Aircraft[a].Do(func() (err error) { icmp, err = net.ListenPacket("ip4:icmp", "0.0.0.0"); return }))
+		r.must(r.fab.Aircraft[a].Do(func() (err error) { icmp, err = net.ListenPacket("ip4:icmp", "0.0.0.0"); return }))
 		defer icmp.Close()
 		r.setOption(f.out, unix.IPPROTO_IP, unix.IP_TTL, 1)
 		_, err := f.out.Write([]byte("probe"))
-		r.must(errors.Join(err, icmp.SetReadDeadline(time.Now().Add(patience))))
+		r.must(errors.Join(err, icmp.SetReadDeadline(time.Now().Add(testTimeout))))
 		const icmpHeader = 8
 		answer := make([]byte, 200)
 		_, _, err = icmp.ReadFrom(answer)
@@ -74,11 +75,11 @@ func TestConformanceBeamAddresses(t *testing.T) {
 
 		r.Log("from a host behind a gateway, which also reaches an address of the user's in the beams' range")
 		host, _ := r.hostBehind(a)
-		r.flowBetween(host, r.plant.Aircraft[d].Namespace, addr.Beam(d, a), 0).deliver(1, 4000)
+		r.flowBetween(host, r.fab.Aircraft[d].Namespace, addr.Beam(d, a), 0).deliver(1, 4000)
 		private := netip.MustParseAddr("10.10.0.4")
 		r.addAddress(a, private)
-		r.flowBetween(host, r.plant.Aircraft[a].Namespace, private, 0).deliver(1, 8)
-		r.flowBetween(r.plant.Aircraft[a].Namespace, r.plant.Aircraft[a].Namespace, private, 0).deliver(1, 8)
+		r.flowBetween(host, r.fab.Aircraft[a].Namespace, private, 0).deliver(1, 8)
+		r.flowBetween(r.fab.Aircraft[a].Namespace, r.fab.Aircraft[a].Namespace, private, 0).deliver(1, 8)
 
 		r.Log("TCP between two beams' addresses, after a restart of the switch")
 		r.kill(a)
@@ -86,10 +87,10 @@ func TestConformanceBeamAddresses(t *testing.T) {
 		var listener net.Listener
 		var near net.Conn
 		target := addr.Beam(d, a).String() + ":5001"
-		r.must(r.plant.Aircraft[d].Do(func() (err error) { listener, err = net.Listen("tcp4", target); return }))
+		r.must(r.fab.Aircraft[d].Do(func() (err error) { listener, err = net.Listen("tcp4", target); return }))
 		defer listener.Close()
-		dialer := net.Dialer{Timeout: patience, LocalAddr: &net.TCPAddr{IP: addr.Beam(a, c).AsSlice()}}
-		r.must(r.plant.Aircraft[a].Do(func() (err error) { near, err = dialer.Dial("tcp4", target); return }))
+		dialer := net.Dialer{Timeout: testTimeout, LocalAddr: &net.TCPAddr{IP: addr.Beam(a, c).AsSlice()}}
+		r.must(r.fab.Aircraft[a].Do(func() (err error) { near, err = dialer.Dial("tcp4", target); return }))
 		far, err := listener.Accept()
 		r.must(err)
 		defer far.Close()
@@ -98,7 +99,7 @@ func TestConformanceBeamAddresses(t *testing.T) {
 			near.Write(make([]byte, size))
 			near.Close()
 		}()
-		far.SetDeadline(time.Now().Add(patience))
+		far.SetDeadline(time.Now().Add(testTimeout))
 		if got, err := io.Copy(io.Discard, far); got != size {
 			r.Errorf("%d of %d bytes arrived: %v", got, size, err)
 		}
@@ -111,7 +112,7 @@ func TestConformanceAnAbsentBeamEndsAtItsAircraft(t *testing.T) {
 		f, air := r.flow(a, b, 0), r.tap()
 		var stray net.Conn
 		target := addr.Beam(b, fleet).String() + ":9"
-		r.must(r.plant.Aircraft[a].Do(func() (err error) { stray, err = net.Dial("udp4", target); return }))
+		r.must(r.fab.Aircraft[a].Do(func() (err error) { stray, err = net.Dial("udp4", target); return }))
 		defer stray.Close()
 		_, err := stray.Write([]byte("lost"))
 		r.must(err)

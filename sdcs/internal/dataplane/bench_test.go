@@ -53,10 +53,10 @@ func openIn(b *testing.B, aircraft *fabric.Aircraft, name string) (plane Plane) 
 // BenchmarkOpen needs a fixed count, such as -benchtime 50x, since each turn takes an aircraft.
 func BenchmarkOpen(b *testing.B) {
 	eachPlane(b, func(b *testing.B, name string) {
-		plant := nodetest.Fabric(b, fabric.Spec{Aircraft: b.N, Beams: 6})
+		fab := nodetest.Fabric(b, fabric.Spec{Aircraft: b.N, Beams: 6})
 		b.ResetTimer()
 		start := cpuTime()
-		for _, aircraft := range plant.Aircraft {
+		for _, aircraft := range fab.Aircraft {
 			openIn(b, aircraft, name)
 		}
 		b.StopTimer()

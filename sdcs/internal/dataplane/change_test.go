@@ -75,7 +75,7 @@ func TestConformanceRestart(t *testing.T) {
 		f.deliver(1, 8)
 		other.deliver(1, 8)
 		air.expect("a>b 20004/64 ip/64", "b>d ip/63", "a>b 16004/64 ip/64", "b>c 16004/63 ip/64", "c>d ip/62")
-		_, err := r.plant.Aircraft[a].Netlink().RouteGet(addr.Aircraft(fleet).AsSlice())
+		_, err := r.fab.Aircraft[a].Netlink().RouteGet(addr.Aircraft(fleet).AsSlice())
 		if !errors.Is(err, unix.ENETUNREACH) {
 			r.Errorf("looking up the dead switch's route gave %v", err)
 		}
@@ -99,9 +99,9 @@ func TestConformanceMisbehaviour(t *testing.T) {
 
 		var ospfIn net.PacketConn
 		var ospfOut net.Conn
-		r.must(r.plant.Aircraft[d].Do(func() (err error) { ospfIn, err = net.ListenPacket("ip4:89", "0.0.0.0"); return }))
+		r.must(r.fab.Aircraft[d].Do(func() (err error) { ospfIn, err = net.ListenPacket("ip4:89", "0.0.0.0"); return }))
 		defer ospfIn.Close()
-		r.must(r.plant.Aircraft[a].Do(func() (err error) {
+		r.must(r.fab.Aircraft[a].Do(func() (err error) {
 			ospfOut, err = net.Dial("ip4:89", addr.Aircraft(d).String())
 			return err
 		}))
@@ -192,7 +192,7 @@ func TestConformanceLabelledPacketsQueueByPriority(t *testing.T) {
 			r.setOption(f.out, unix.IPPROTO_IP, unix.IP_TOS, 7<<5)
 			_, err := f.out.Write([]byte(urgent))
 			r.must(err)
-			f.in.SetReadDeadline(time.Now().Add(patience))
+			f.in.SetReadDeadline(time.Now().Add(testTimeout))
 			for ahead := 0; ; ahead++ {
 				n, err := f.in.Read(packet)
 				r.must(err)
@@ -217,7 +217,7 @@ func TestConformanceHalfSentPacketSurvivesAReplacedRoute(t *testing.T) {
 		r.must(err)
 		r.apply(a, routeTo(d, hop(a, c, node(d))))
 		// The kernel frees the old route after a grace period. Closing a packet socket waits for one.
-		r.must(r.plant.Air.Do(func() error {
+		r.must(r.fab.Air.Do(func() error {
 			for range 10 {
 				fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_CLOEXEC, 0)
 				if err != nil {

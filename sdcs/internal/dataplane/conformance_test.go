@@ -8,9 +8,10 @@ import (
 	"testing"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/airbed-net/airbed/nodes/addr"
 	"github.com/airbed-net/airbed/sdcs/onboard"
-	"golang.org/x/sys/unix"
 )
 
 func TestConformanceLabelOperations(t *testing.T) {
@@ -99,7 +100,7 @@ func TestConformanceTraceroute(t *testing.T) {
 	conform(t, func(r *rig) {
 		r.chain()
 		var icmp net.PacketConn
-		r.must(r.plant.Aircraft[a].Do(func() (err error) { icmp, err = net.ListenPacket("ip4:icmp", "0.0.0.0"); return }))
+		r.must(r.fab.Aircraft[a].Do(func() (err error) { icmp, err = net.ListenPacket("ip4:icmp", "0.0.0.0"); return }))
 		defer icmp.Close()
 		for _, test := range []struct {
 			via  NextHop
@@ -115,7 +116,7 @@ func TestConformanceTraceroute(t *testing.T) {
 				_, err := f.out.Write([]byte("probe"))
 				r.must(err)
 				answer := make([]byte, 200)
-				icmp.SetReadDeadline(time.Now().Add(patience))
+				icmp.SetReadDeadline(time.Now().Add(testTimeout))
 				_, from, err := icmp.ReadFrom(answer)
 				r.must(err)
 				const timeExceeded = 11
@@ -242,7 +243,7 @@ func TestConformanceEqualCostPaths(t *testing.T) {
 		spreads(b, func() *flow {
 			dst = dst.Next()
 			r.addAddress(d, dst)
-			return r.flowBetween(r.plant.Aircraft[a].Namespace, r.plant.Aircraft[d].Namespace, dst, 0)
+			return r.flowBetween(r.fab.Aircraft[a].Namespace, r.fab.Aircraft[d].Namespace, dst, 0)
 		})
 	})
 }

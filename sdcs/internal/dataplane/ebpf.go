@@ -7,10 +7,11 @@ import (
 	"math/bits"
 	"net/netip"
 
-	"github.com/airbed-net/airbed/sdcs/onboard"
 	"github.com/cilium/ebpf"
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
+
+	"github.com/airbed-net/airbed/sdcs/onboard"
 )
 
 // One little-endian object serves amd64 and arm64.
@@ -178,7 +179,7 @@ func (p *ebpfPlane) setRoute(prefix netip.Prefix, via []NextHop) error {
 	if err := p.maps.Routes.Put(routeKey(prefix), p.entry(via)); err != nil {
 		return err
 	}
-	return p.attract(prefix)
+	return p.routeIntoTunnel(prefix)
 }
 
 func (p *ebpfPlane) setLabel(label uint32, via []NextHop) error {
@@ -231,6 +232,6 @@ func eachKey[K any](m *ebpf.Map, visit func(K)) error {
 	return ignore(err, ebpf.ErrKeyNotExist)
 }
 
-func (p *ebpfPlane) tidy(bool) error { return nil }
+func (p *ebpfPlane) freeUnused(bool) error { return nil }
 
 func (p *ebpfPlane) close() error { return p.maps.Close() }

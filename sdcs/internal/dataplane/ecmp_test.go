@@ -28,7 +28,7 @@ func TestConformanceTwoStagesOfECMP(t *testing.T) {
 			source := netip.AddrFrom4([4]byte{192, 168, 0, byte(1 + i)})
 			r.addAddress(a, source)
 			f.out.Close()
-			r.must(r.plant.Aircraft[a].Do(func() (err error) {
+			r.must(r.fab.Aircraft[a].Do(func() (err error) {
 				from := net.UDPAddrFromAddrPort(netip.AddrPortFrom(source, 5000))
 				f.out, err = net.DialUDP("udp4", from, net.UDPAddrFromAddrPort(netip.AddrPortFrom(addr.Aircraft(d), 5001)))
 				return err

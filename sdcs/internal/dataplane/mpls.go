@@ -9,12 +9,13 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/airbed-net/airbed/nodes/addr"
-	"github.com/airbed-net/airbed/sdcs/onboard"
 	"github.com/containernetworking/plugins/pkg/utils/sysctl"
 	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
+
+	"github.com/airbed-net/airbed/nodes/addr"
+	"github.com/airbed-net/airbed/sdcs/onboard"
 )
 
 const loopbackIndex = 1
@@ -26,8 +27,8 @@ const oneSegment = 2048
 // mplsPlane forwards by the kernel's own label routes.
 type mplsPlane struct {
 	*host
-	rules *ruleset
-	lanes *lanes
+	rules      *ruleset
+	markTables *markTables
 	// What this change has used already. An entry is set again in the next
 	// change, because the kernel forgets it when a user takes a beam down.
 	fresh map[neighbour][6]byte
@@ -51,10 +52,10 @@ func openMPLS(h *host) (backend, error) {
 	}
 	p := &mplsPlane{host: h, fresh: map[neighbour][6]byte{}}
 	var err error
-	if p.lanes, err = openLanes(p); err != nil {
+	if p.markTables, err = openMarkTables(p); err != nil {
 		return nil, err
 	}
-	if err = routeBeamNets(p.attractBeamNet); err != nil {
+	if err = routeBeamNets(p.routeBeamNet); err != nil {
 		return nil, err
 	}
 	if p.rules, err = openRuleset(h); err != nil {
@@ -90,8 +91,8 @@ func enableMPLS(h *host) error {
 	return ignore(err, fs.ErrNotExist)
 }
 
-// introduce gives the kernel each next hop's MAC address for good, so that it never asks by ARP.
-func (p *mplsPlane) introduce(via []NextHop) error {
+// addNeighbours gives the kernel each next hop's MAC address for good, so that it never asks by ARP.
+func (p *mplsPlane) addNeighbours(via []NextHop) error {
 	for _, hop := range via {
 		n := neighbour{hop.Beam, hop.Addr}
 		if mac, ok := p.fresh[n]; ok && mac == hop.MAC {
@@ -118,7 +119,7 @@ func kernelLabels(hop NextHop) []int {
 
 // replaceRoute gives an IP route its next hops, and puts it in the kernel.
 func (p *mplsPlane) replaceRoute(route *netlink.Route, via []NextHop) error {
-	if err := p.introduce(via); err != nil {
+	if err := p.addNeighbours(via); err != nil {
 		return err
 	}
 	for _, hop := range via {
@@ -143,7 +144,7 @@ func labelRoute(label uint32) *netlink.Route {
 }
 
 func (p *mplsPlane) setLabel(label uint32, via []NextHop) error {
-	if err := p.introduce(via); err != nil {
+	if err := p.addNeighbours(via); err != nil {
 		return err
 	}
 	route := labelRoute(label)
@@ -167,7 +168,7 @@ func (p *mplsPlane) setLabel(label uint32, via []NextHop) error {
 }
 
 func (p *mplsPlane) setPolicy(m onboard.Match, via []NextHop) error {
-	marks, err := p.lanes.add(via)
+	marks, err := p.markTables.add(via)
 	if err != nil {
 		return err
 	}
@@ -176,10 +177,10 @@ func (p *mplsPlane) setPolicy(m onboard.Match, via []NextHop) error {
 		turns = append(turns, marks[hop])
 	}
 	if err := p.rules.setPolicy(m, turns); err != nil {
-		p.lanes.retire(marks)
+		p.markTables.retire(marks)
 		return err
 	}
-	p.lanes.assign(m, marks)
+	p.markTables.assign(m, marks)
 	return nil
 }
 
@@ -196,7 +197,7 @@ func (p *mplsPlane) dropPolicy(m onboard.Match) error {
 	if err := p.rules.dropPolicy(m); err != nil {
 		return err
 	}
-	p.lanes.assign(m, nil)
+	p.markTables.assign(m, nil)
 	return nil
 }
 
@@ -223,11 +224,11 @@ func (p *mplsPlane) ownRoutes(family int) ([]netlink.Route, error) {
 	return slices.DeleteFunc(routes, func(r netlink.Route) bool { return r.Protocol != routeProtocol }), err
 }
 
-// tidy leaves neighbours alone: there are at most as many as beams in the
+// freeUnused leaves neighbours alone: there are at most as many as beams in the
 // testbed, and permanent ones do not count against the kernel's limit.
-func (p *mplsPlane) tidy(whole bool) error {
+func (p *mplsPlane) freeUnused(whole bool) error {
 	clear(p.fresh)
-	return p.lanes.sweep(whole)
+	return p.markTables.sweep(whole)
 }
 
 func (p *mplsPlane) close() error { return p.rules.conn.CloseLasting() }

@@ -6,11 +6,12 @@ import (
 	"net/netip"
 	"slices"
 
-	"github.com/airbed-net/airbed/nodes/addr"
 	"github.com/google/nftables"
 	"github.com/google/nftables/expr"
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
+
+	"github.com/airbed-net/airbed/nodes/addr"
 )
 
 // Linux routes by prefix alone. So a packet for a beam's address has its aircraft's
@@ -18,8 +19,8 @@ import (
 // are right again by then. Meanwhile the mark holds the byte that differs, and after it this tag.
 var beamMark = []byte{0, 0xab, 0xab, 0xab}
 
-// attractBeamNet adds a route that lets sockets connect. No packet leaves by it.
-func (p *mplsPlane) attractBeamNet(prefix netip.Prefix) error {
+// routeBeamNet adds a route that lets sockets connect. No packet leaves by it.
+func (p *mplsPlane) routeBeamNet(prefix netip.Prefix) error {
 	route := p.ownRoute(prefix)
 	route.Scope, route.MTU = netlink.SCOPE_LINK, addr.IPMTU
 	for _, beam := range p.beams { // all, so that it outlives one that a user takes down

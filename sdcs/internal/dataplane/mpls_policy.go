@@ -7,11 +7,12 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/airbed-net/airbed/nodes/addr"
-	"github.com/airbed-net/airbed/sdcs/onboard"
 	"github.com/google/nftables"
 	"github.com/google/nftables/expr"
 	"golang.org/x/sys/unix"
+
+	"github.com/airbed-net/airbed/nodes/addr"
+	"github.com/airbed-net/airbed/sdcs/onboard"
 )
 
 // A ruleset is what nftables adds to the kernel's label routes: the split of
@@ -145,7 +146,7 @@ func (r *ruleset) addMatchers() error {
 	// A packet that was being built while its route was replaced is left with
 	// the kernel's black hole for a device. A new mark finds it the new route.
 	r.rule(sent, named(expr.MetaKeyOIFNAME, "blackhole_dev\x00"), []expr.Any{
-		&expr.Immediate{Register: register, Data: binary.NativeEndian.AppendUint32(nil, firstLane-1)}, setMark,
+		&expr.Immediate{Register: register, Data: binary.NativeEndian.AppendUint32(nil, firstMark-1)}, setMark,
 	}, verdict(expr.VerdictGoto, policies.Name))
 	received := r.chain(nftables.Chain{Table: r.ip, Name: "received",
 		Type: nftables.ChainTypeFilter, Hooknum: nftables.ChainHookPrerouting, Priority: nftables.ChainPriorityMangle})

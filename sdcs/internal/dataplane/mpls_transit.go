@@ -97,14 +97,14 @@ func (r *ruleset) addTransit() error {
 
 // addMisbehaviour drops a share of the data that came on a beam and is about to leave on one.
 func (r *ruleset) addMisbehaviour(labelled *nftables.Chain) error {
-	gamble := slices.Concat(
+	randomDrop := slices.Concat(
 		[]expr.Any{&expr.Numgen{Register: register, Type: unix.NFT_NG_RANDOM, Modulus: dropScale}},
 		compare(&expr.Byteorder{SourceRegister: register, DestRegister: register, Op: expr.ByteorderHton, Len: 4, Size: 4},
 			expr.CmpOpLt, entryBytes(r.dropBelow())...),
 		verdict(expr.VerdictDrop, ""))
 	accept := verdict(expr.VerdictAccept, "")
-	// judge decides on the packets that a test picks, whose IP header lies under depth labels.
-	judge := func(chain *nftables.Chain, test []expr.Any, depth int) error {
+	// addDropRules drops a share of the data packets that a test picks. Their IP header lies under depth labels.
+	addDropRules := func(chain *nftables.Chain, test []expr.Any, depth int) error {
 		ip := depth * labelSize
 		r.rule(chain, test, is(stackBytes(ip+ipProtocol, 1), ospfProtocol), accept)
 		for _, port := range []int{srcPort, dstPort} {
@@ -113,7 +113,7 @@ func (r *ruleset) addMisbehaviour(labelled *nftables.Chain) error {
 		}
 		r.rule(chain, test, is(stackBytes(ip+ipProtocol, 1), unix.IPPROTO_UDP),
 			is(stackBytes(ip+ipHeader+dstPort, 2), tdrwire.Port>>8, tdrwire.Port&0xff), accept)
-		r.rule(chain, test, gamble)
+		r.rule(chain, test, randomDrop)
 		r.rule(chain, test, accept)
 		return r.conn.Flush()
 	}
@@ -122,13 +122,13 @@ func (r *ruleset) addMisbehaviour(labelled *nftables.Chain) error {
 		Type: nftables.ChainTypeFilter, Hooknum: nftables.ChainHookForward, Priority: nftables.ChainPriorityFilter})
 	for _, from := range []string{anyBeam, "lo\x00"} {
 		inTransit := slices.Concat(named(expr.MetaKeyIIFNAME, from), named(expr.MetaKeyOIFNAME, anyBeam))
-		if err := judge(forwarded, inTransit, 0); err != nil {
+		if err := addDropRules(forwarded, inTransit, 0); err != nil {
 			return err
 		}
 	}
 	passing := r.chain(nftables.Chain{Table: r.frames, Name: "passing"})
 	for nth := range addr.MaxLabels {
-		if err := judge(passing, bottomBit(nth, 1), nth+1); err != nil {
+		if err := addDropRules(passing, bottomBit(nth, 1), nth+1); err != nil {
 			return err
 		}
 	}

@@ -25,8 +25,8 @@ type backend interface {
 	dropPolicy(onboard.Match) error
 	// inherited lists what an earlier switch left.
 	inherited() (keys, error)
-	// tidy frees what no entry uses any more. After a whole change, that includes an earlier switch's.
-	tidy(whole bool) error
+	// freeUnused frees what no entry uses any more. After a whole change, that includes an earlier switch's.
+	freeUnused(whole bool) error
 	close() error
 }
 
@@ -111,7 +111,7 @@ func (p *plane) Apply(c Change) error {
 		p.policies.dropAll(c.DropPolicies, c.Whole, want.policies),
 		p.routes.dropAll(want.dropRoutes, c.Whole, want.routes),
 		p.labels.dropAll(c.DropLabels, c.Whole, want.labels),
-		p.backend.tidy(c.Whole),
+		p.backend.freeUnused(c.Whole),
 	)
 }
 
@@ -165,16 +165,16 @@ func (t table[K]) setAll(want map[K][]NextHop) error {
 }
 
 func (t table[K]) dropAll(named []K, whole bool, keep map[K][]NextHop) error {
-	doomed := slices.Clone(named)
+	unwanted := slices.Clone(named)
 	if whole {
 		for key := range t.held {
 			if _, kept := keep[key]; !kept {
-				doomed = append(doomed, key)
+				unwanted = append(unwanted, key)
 			}
 		}
 	}
 	var errs []error
-	for _, key := range doomed {
+	for _, key := range unwanted {
 		if _, held := t.held[key]; !held {
 			continue
 		}

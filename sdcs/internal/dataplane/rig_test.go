@@ -88,7 +88,7 @@ const (
 type rig struct {
 	testing.TB
 	name     string
-	plant    *fabric.Fabric
+	fab      *fabric.Fabric
 	shaper   *linkshaper.Shaper
 	switches [fleet]*testSwitch
 	drop     [fleet]float64
@@ -107,9 +107,9 @@ func conform(t *testing.T, test func(*rig)) {
 
 func newRig(t testing.TB, name string) *rig {
 	needPlane(t, name)
-	r := &rig{TB: t, name: name, plant: nodetest.Fabric(t, fabric.Spec{Aircraft: fleet, Beams: fleet})}
+	r := &rig{TB: t, name: name, fab: nodetest.Fabric(t, fabric.Spec{Aircraft: fleet, Beams: fleet})}
 	var err error
-	r.shaper, err = linkshaper.Open("auto", r.plant, linkshaper.Options{})
+	r.shaper, err = linkshaper.Open("auto", r.fab, linkshaper.Options{})
 	r.must(err)
 	t.Cleanup(func() {
 		for i := range fleet {
@@ -171,7 +171,7 @@ func (r *rig) start(i int) {
 	r.must(err)
 	out, err := cmd.StdoutPipe()
 	r.must(err)
-	r.must(r.plant.Aircraft[i].Start(cmd))
+	r.must(r.fab.Aircraft[i].Start(cmd))
 	r.switches[i] = &testSwitch{cmd, in, json.NewDecoder(out)}
 	r.must(r.switches[i].ask(onboard.Config{Index: i, Beams: fleet, Dataplane: r.name, Drop: r.drop[i]}))
 }
@@ -259,8 +259,8 @@ func (r *rig) hostBehind(i int) (*fabric.Namespace, netip.Addr) {
 	defer handle.Close()
 	pair := netlink.NewVeth(netlink.NewLinkAttrs())
 	pair.Name, pair.PeerName, pair.PeerNamespace = "lan0", "lan0", netlink.NsFd(handle)
-	r.must(r.plant.Aircraft[i].Netlink().LinkAdd(pair))
-	for end, in := range []*netlink.Handle{r.plant.Aircraft[i].Netlink(), host.Netlink()} {
+	r.must(r.fab.Aircraft[i].Netlink().LinkAdd(pair))
+	for end, in := range []*netlink.Handle{r.fab.Aircraft[i].Netlink(), host.Netlink()} {
 		link, err := in.LinkByName("lan0")
 		r.must(err)
 		address, err := netlink.ParseAddr(fmt.Sprintf("192.168.%d.%d/24", i, end+1))
@@ -280,7 +280,7 @@ func (r *rig) setOption(conn syscall.Conn, level, option, value int) {
 
 func (r *rig) addAddress(i int, address netip.Addr) {
 	r.Helper()
-	in := r.plant.Aircraft[i].Netlink()
+	in := r.fab.Aircraft[i].Netlink()
 	loopback, err := in.LinkByName("lo")
 	r.must(err)
 	r.must(in.AddrAdd(loopback, &netlink.Addr{IPNet: netlink.NewIPNet(address.AsSlice())}))

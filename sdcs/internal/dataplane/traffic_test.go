@@ -10,16 +10,17 @@ import (
 	"strings"
 	"time"
 
-	"github.com/airbed-net/airbed/internal/fabric"
-	"github.com/airbed-net/airbed/internal/nodetest"
-	"github.com/airbed-net/airbed/nodes/addr"
 	"github.com/google/gopacket"
 	"github.com/google/gopacket/layers"
 	"golang.org/x/sys/unix"
+
+	"github.com/airbed-net/airbed/internal/fabric"
+	"github.com/airbed-net/airbed/internal/nodetest"
+	"github.com/airbed-net/airbed/nodes/addr"
 )
 
-// patience only ends a test that would hang.
-const patience = 60 * time.Second
+// testTimeout only ends a test that would hang.
+const testTimeout = 60 * time.Second
 
 // A flow is a connected UDP socket and the socket that it sends to.
 type flow struct {
@@ -29,7 +30,7 @@ type flow struct {
 }
 
 func (r *rig) flow(from, to, port int) *flow {
-	return r.flowBetween(r.plant.Aircraft[from].Namespace, r.plant.Aircraft[to].Namespace, addr.Aircraft(to), port)
+	return r.flowBetween(r.fab.Aircraft[from].Namespace, r.fab.Aircraft[to].Namespace, addr.Aircraft(to), port)
 }
 
 func (r *rig) flowBetween(from, to *fabric.Namespace, dst netip.Addr, port int) *flow {
@@ -51,7 +52,7 @@ func (f *flow) try(size int) error {
 		return err
 	}
 	got := make([]byte, size+1)
-	f.in.SetReadDeadline(time.Now().Add(patience))
+	f.in.SetReadDeadline(time.Now().Add(testTimeout))
 	n, err := f.in.Read(got)
 	if err != nil || !bytes.Equal(got[:n], payload) {
 		return fmt.Errorf("datagram %d of %d bytes arrived as %.16q, %d bytes: %v", f.sent, size, got[:n], n, err)
@@ -96,10 +97,10 @@ func (r *rig) connect(port uint16) (near, far net.Conn) {
 	r.Helper()
 	var listener net.Listener
 	target := netip.AddrPortFrom(addr.Aircraft(d), port).String()
-	r.must(r.plant.Aircraft[d].Do(func() (err error) { listener, err = net.Listen("tcp4", target); return }))
+	r.must(r.fab.Aircraft[d].Do(func() (err error) { listener, err = net.Listen("tcp4", target); return }))
 	defer listener.Close()
-	r.must(r.plant.Aircraft[a].Do(func() (err error) {
-		near, err = net.DialTimeout("tcp4", listener.Addr().String(), patience)
+	r.must(r.fab.Aircraft[a].Do(func() (err error) {
+		near, err = net.DialTimeout("tcp4", listener.Addr().String(), testTimeout)
 		return err
 	}))
 	r.Cleanup(func() { near.Close() })
@@ -119,7 +120,7 @@ func (r *rig) transfer(port uint16, size int) {
 		near.Write(data)
 		near.Close()
 	}()
-	far.SetDeadline(time.Now().Add(patience))
+	far.SetDeadline(time.Now().Add(testTimeout))
 	if got, err := io.ReadAll(far); err != nil || !bytes.Equal(got, data) {
 		r.Fatalf("%d of %d bytes arrived: %v", len(got), size, err)
 	}
@@ -133,7 +134,7 @@ type tap struct {
 
 func (r *rig) tap() *tap {
 	t := &tap{rig: r}
-	r.must(r.plant.Air.Do(func() (err error) {
+	r.must(r.fab.Air.Do(func() (err error) {
 		t.fd, err = unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, unix.ETH_P_ALL<<8)
 		return err
 	}))
@@ -170,7 +171,7 @@ func (t *tap) describe(airIndex int, frame []byte) string {
 		case *layers.Ethernet:
 			from, to := int(l.SrcMAC[5])-1, int(l.DstMAC[5])-1
 			beam := int(l.SrcMAC[3])
-			if t.plant.Aircraft[from].Beams[beam].AirIndex != airIndex || !bytes.Equal(l.SrcMAC, addr.BeamMAC(from, beam)) {
+			if t.fab.Aircraft[from].Beams[beam].AirIndex != airIndex || !bytes.Equal(l.SrcMAC, addr.BeamMAC(from, beam)) {
 				t.Errorf("a frame from %v left by another beam", l.SrcMAC)
 			}
 			words = append(words, fmt.Sprintf("%c>%c", 'a'+from, 'a'+to))
@@ -224,7 +225,7 @@ func (t *tap) await(want string) {
 }
 
 func readOne(conn net.PacketConn) error {
-	conn.SetReadDeadline(time.Now().Add(patience))
+	conn.SetReadDeadline(time.Now().Add(testTimeout))
 	_, _, err := conn.ReadFrom(make([]byte, addr.IPMTU))
 	return err
 }

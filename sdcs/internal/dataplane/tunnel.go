@@ -11,51 +11,51 @@ import (
 )
 
 const (
-	mouthName = "sr0"
-	exitName  = "sr0-labels"
+	entranceName = "sr0"
+	exitName     = "sr0-labels"
 )
 
 // A tunnel takes IP packets from a kernel that cannot label them. It is a veth
-// pair inside the aircraft: every route leads into its mouth, and packets leave
+// pair inside the aircraft: every route leads into its entrance, and packets leave
 // its exit segmented, fragmented and checksummed, ready for their labels. A
 // kernel route does not change with its next hops, so sockets never notice.
 type tunnel struct {
 	*host
-	mouth, exit netlink.Link
-	attracted   map[netip.Prefix]bool
+	entrance, exit netlink.Link
+	routed         map[netip.Prefix]bool
 }
 
 // openTunnel makes the pair, or finishes the one that an earlier switch made.
 func openTunnel(h *host) (*tunnel, error) {
-	t := &tunnel{host: h, attracted: map[netip.Prefix]bool{}}
+	t := &tunnel{host: h, routed: map[netip.Prefix]bool{}}
 	var err error
-	if t.mouth, t.exit, err = AddVeth(h.netlink, mouthName, exitName, addr.IPMTU); err != nil {
+	if t.entrance, t.exit, err = AddVeth(h.netlink, entranceName, exitName, addr.IPMTU); err != nil {
 		return nil, err
 	}
 	err = errors.Join(
-		h.netlink.LinkSetARPOff(t.mouth),
+		h.netlink.LinkSetARPOff(t.entrance),
 		h.netlink.LinkSetUp(t.exit),
-		h.netlink.LinkSetUp(t.mouth),
+		h.netlink.LinkSetUp(t.entrance),
 	)
 	if err != nil {
-		return nil, fmt.Errorf("set up %s: %w", mouthName, err)
+		return nil, fmt.Errorf("set up %s: %w", entranceName, err)
 	}
-	return t, routeBeamNets(t.attract)
+	return t, routeBeamNets(t.routeIntoTunnel)
 }
 
-// attract leads a prefix into the tunnel. The kernel leaves an earlier switch's identical route untouched.
-func (t *tunnel) attract(prefix netip.Prefix) error {
-	if t.attracted[prefix] {
+// routeIntoTunnel leads a prefix into the tunnel. The kernel leaves an earlier switch's identical route untouched.
+func (t *tunnel) routeIntoTunnel(prefix netip.Prefix) error {
+	if t.routed[prefix] {
 		return nil
 	}
 	route := t.ownRoute(prefix)
-	route.LinkIndex, route.Scope = t.mouth.Attrs().Index, netlink.SCOPE_LINK
+	route.LinkIndex, route.Scope = t.entrance.Attrs().Index, netlink.SCOPE_LINK
 	err := t.netlink.RouteReplace(route)
-	t.attracted[prefix] = err == nil
+	t.routed[prefix] = err == nil
 	return err
 }
 
 func (t *tunnel) release(prefix netip.Prefix) error {
-	delete(t.attracted, prefix)
+	delete(t.routed, prefix)
 	return t.deleteRoute(prefix)
 }

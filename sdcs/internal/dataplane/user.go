@@ -131,7 +131,7 @@ func (p *userPlane) forward(f *frame) {
 		p.send(f, beam.Index, hop.MAC[:], beam.HardwareAddr)
 	} else if ok {
 		exit := p.exit.Attrs()
-		p.send(f, exit.Index, p.mouth.Attrs().HardwareAddr, exit.HardwareAddr)
+		p.send(f, exit.Index, p.entrance.Attrs().HardwareAddr, exit.HardwareAddr)
 	}
 }
 
@@ -141,7 +141,7 @@ func (p *userPlane) send(f *frame, index int, dst, src []byte) {
 	if f.labelled {
 		to.Protocol = packetsock.NetworkOrder(unix.ETH_P_MPLS_UC)
 	}
-	whole := f.seal(dst, src)
+	whole := f.addEthernetHeader(dst, src)
 	for full := 1; unix.Sendto(p.senders[p.sender], whole, 0, &to) == unix.EAGAIN; full++ {
 		if full < len(p.senders) {
 			p.sender = (p.sender + 1) % len(p.senders)
@@ -151,7 +151,7 @@ func (p *userPlane) send(f *frame, index int, dst, src []byte) {
 	}
 }
 
-// entersHere judges by the way back to the source, as a socket cannot see where a packet came in.
+// entersHere does a reverse-path lookup, as a socket cannot see where a packet came in.
 func (p *userPlane) entersHere(src netip.Addr) bool {
 	if owner, ok := addr.Owner(src); ok {
 		return owner == p.Index
@@ -159,7 +159,7 @@ func (p *userPlane) entersHere(src netip.Addr) bool {
 	here, known := p.sources[src]
 	if !known {
 		routes, err := p.netlink.RouteGet(src.AsSlice())
-		here = err == nil && len(routes) > 0 && routes[0].LinkIndex != p.mouth.Attrs().Index
+		here = err == nil && len(routes) > 0 && routes[0].LinkIndex != p.entrance.Attrs().Index
 		if len(p.sources) == maxSources {
 			clear(p.sources)
 		}
@@ -176,7 +176,7 @@ func (p *userPlane) change(edit func(*forwarder)) error {
 }
 
 func (p *userPlane) setRoute(prefix netip.Prefix, via []NextHop) error {
-	return errors.Join(p.change(func(fw *forwarder) { fw.setRoute(prefix, via) }), p.attract(prefix))
+	return errors.Join(p.change(func(fw *forwarder) { fw.setRoute(prefix, via) }), p.routeIntoTunnel(prefix))
 }
 
 func (p *userPlane) setLabel(label uint32, via []NextHop) error {
@@ -205,7 +205,7 @@ func (p *userPlane) inherited() (left keys, err error) {
 	return left, err
 }
 
-func (p *userPlane) tidy(bool) error { return p.change(func(*forwarder) { clear(p.sources) }) }
+func (p *userPlane) freeUnused(bool) error { return p.change(func(*forwarder) { clear(p.sources) }) }
 
 func (p *userPlane) close() (err error) {
 	for _, reader := range p.readers {

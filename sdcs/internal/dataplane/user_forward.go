@@ -37,8 +37,8 @@ func (f *frame) push(labels []uint32, ttl byte) {
 	}
 }
 
-// seal puts the Ethernet header on, and gives the whole frame.
-func (f *frame) seal(dst, src []byte) []byte {
+// addEthernetHeader puts the Ethernet header on, and gives the whole frame.
+func (f *frame) addEthernetHeader(dst, src []byte) []byte {
 	whole := f.buffer[f.start-ethernetHeader:]
 	copy(whole, dst)
 	copy(whole[ethernetAddress:], src)

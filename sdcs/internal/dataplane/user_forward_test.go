@@ -116,12 +116,12 @@ func TestTcProgramsAndTheUserPlaneMakeTheSameFrames(t *testing.T) {
 	here := make([]byte, ethernetAddress)
 	for range 3000 {
 		f := randomFrame(t, random)
-		program, in := programs[f.labelled], slices.Clone(f.seal(here, here))
+		program, in := programs[f.labelled], slices.Clone(f.addEthernetHeader(here, here))
 		var want []byte
 		if hop, ok := fw.either(f); hop != nil {
-			want = f.seal(hop.MAC[:], addr.BeamMAC(a, hop.Beam))
+			want = f.addEthernetHeader(hop.MAC[:], addr.BeamMAC(a, hop.Beam))
 		} else if ok {
-			want = f.seal(here, here)
+			want = f.addEthernetHeader(here, here)
 		}
 		got, action := in, uint32(netlink.TC_ACT_REDIRECT)
 		for action == uint32(netlink.TC_ACT_REDIRECT) && bytes.HasPrefix(got, here) {
@@ -158,7 +158,7 @@ func FuzzForward(f *testing.F) {
 		if _, ok := fw.either(frame); !ok {
 			return
 		}
-		frame.seal(nil, nil)
+		frame.addEthernetHeader(nil, nil)
 		if frame.labelled {
 			return
 		}

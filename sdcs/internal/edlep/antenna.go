@@ -6,10 +6,11 @@ import (
 	"fmt"
 	"os"
 
-	"github.com/airbed-net/airbed/sdcs/internal/dlep"
-	"github.com/airbed-net/airbed/sdcs/onboard"
 	"golang.org/x/sync/errgroup"
 	"golang.org/x/sys/unix"
+
+	"github.com/airbed-net/airbed/sdcs/internal/dlep"
+	"github.com/airbed-net/airbed/sdcs/onboard"
 )
 
 // An Antenna is the radio's end. It sends through the queues on the aircraft's
@@ -52,13 +53,13 @@ func (a *Antenna) close() {
 }
 
 // Listen hands over each control frame from the air, with the beam whose session should carry it, until ctx ends.
-func (a *Antenna) Listen(ctx context.Context, heard func(beam int, frame dlep.Frame)) error {
+func (a *Antenna) Listen(ctx context.Context, onFrame func(beam int, frame dlep.Frame)) error {
 	group, ctx := errgroup.WithContext(ctx)
 	for i, t := range a.taps {
 		if t == nil {
 			continue
 		}
-		group.Go(func() error { return drain(t, func(frame dlep.Frame) { heard(a.ports[i].session, frame) }) })
+		group.Go(func() error { return drain(t, func(frame dlep.Frame) { onFrame(a.ports[i].session, frame) }) })
 	}
 	<-ctx.Done()
 	a.close()

@@ -24,9 +24,9 @@ import (
 	"github.com/airbed-net/airbed/sdcs/onboard"
 )
 
-// stall is how late a timer may be before the clock stops for it, so that a
+// stallLimit is how late a timer may be before the clock stops for it, so that a
 // stalled host does not make every neighbour seem silent.
-const stall = 200 * time.Millisecond
+const stallLimit = 200 * time.Millisecond
 
 type forwarder struct {
 	clock      clock.Clock
@@ -39,7 +39,7 @@ type forwarder struct {
 	closed bool
 
 	origin time.Time // of the engine's time: the machine's boot, so that the time keeps rising across a restart
-	alarm  clock.Timer
+	timer  clock.Timer
 	due    time.Duration
 
 	onAir     *manet.Frame
@@ -63,7 +63,7 @@ func Run(
 	defer f.radio.Close()
 
 	f.host = manet.NewHost(config, func(packet []byte) {
-		if len(packet) == 0 || !f.tun.put(packet) {
+		if len(packet) == 0 || !f.tun.write(packet) {
 			f.host.Count["refused_by_kernel"]++
 		}
 	})
@@ -85,8 +85,8 @@ func Run(
 
 	f.step(func(time.Duration) {})
 	failed := make(chan error, 2)
-	go func() { failed <- f.tun.each(f.fromKernel) }()
-	go func() { failed <- f.radio.each(f.fromAir) }()
+	go func() { failed <- f.tun.readPackets(f.fromKernel) }()
+	go func() { failed <- f.radio.readPackets(f.fromAir) }()
 	select {
 	case <-ctx.Done():
 	case err = <-failed:
@@ -99,7 +99,7 @@ func Run(
 
 func (f *forwarder) now() time.Duration {
 	now := clock.Since(f.clock, f.origin)
-	if late := now - f.due; late > stall {
+	if late := now - f.due; late > stallLimit {
 		f.origin = f.origin.Add(late)
 		return f.due
 	}
@@ -128,11 +128,11 @@ func (f *forwarder) step(event func(now time.Duration)) {
 	if f.onAir != nil {
 		due = min(due, f.receiptBy)
 	}
-	// An alarm that comes early does no harm, and costs less than moving it.
-	if f.alarm == nil {
-		f.alarm, f.due = f.clock.AfterFunc(due-now, func() { f.step(func(time.Duration) {}) }), due
+	// A timer that comes early does no harm, and costs less than moving it.
+	if f.timer == nil {
+		f.timer, f.due = f.clock.AfterFunc(due-now, func() { f.step(func(time.Duration) {}) }), due
 	} else if due < f.due || f.due <= now {
-		f.alarm.Reset(due - now)
+		f.timer.Reset(due - now)
 		f.due = due
 	}
 	if s := f.engine.Status(); f.status == nil || s.Routers != f.status.Routers || s.Sessions != f.status.Sessions {
@@ -147,13 +147,13 @@ func (f *forwarder) transmit(now time.Duration) {
 		return
 	}
 	to := net.HardwareAddr{0xff, 0xff, 0xff, 0xff, 0xff, 0xff}
-	if frame.To != manet.Everyone {
+	if frame.To != manet.Broadcast {
 		to = addr.OmniMAC(frame.To)
 	}
 	// Every aircraft may take a turn before each of the radio's attempts.
 	f.onAir, f.receiptBy = &frame, now+5*time.Second+time.Duration(8*len(f.host.Names))*f.host.FrameTime()
 	etherType := binary.BigEndian.AppendUint16(nil, frame.Type)
-	if !f.radio.put(slices.Concat(to, addr.OmniMAC(f.host.Index), etherType, frame.Payload)) {
+	if !f.radio.write(slices.Concat(to, addr.OmniMAC(f.host.Index), etherType, frame.Payload)) {
 		f.receiptBy = now + f.host.FrameTime() + time.Millisecond
 	}
 }
@@ -180,7 +180,7 @@ func (f *forwarder) fromAir(b []byte) {
 	}
 	f.step(func(now time.Duration) {
 		frame := manet.Frame{
-			To: manet.Everyone, Type: binary.BigEndian.Uint16(b[12:]), Payload: bytes.Clone(b[manet.EtherHeader:]),
+			To: manet.Broadcast, Type: binary.BigEndian.Uint16(b[12:]), Payload: bytes.Clone(b[manet.EtherHeader:]),
 		}
 		if to, ok := addr.OmniOwner(b[:6]); ok {
 			frame.To = to
@@ -192,7 +192,7 @@ func (f *forwarder) fromAir(b []byte) {
 		case !known || !f.host.Knows(from) || from == f.host.Index:
 			err = errors.New("the sender is no other aircraft")
 		default:
-			err = f.engine.Hear(now, from, frame)
+			err = f.engine.Receive(now, from, frame)
 		}
 		if err != nil {
 			if f.host.Count["malformed"]++; bits.OnesCount64(f.host.Count["malformed"]) == 1 {
@@ -211,7 +211,7 @@ func (f *forwarder) receipt(now time.Duration, b []byte) error {
 	if f.onAir == nil || size != manet.EtherHeader+len(f.onAir.Payload) {
 		return nil // for a frame of the user's
 	}
-	if f.onAir.To != manet.Everyone {
+	if f.onAir.To != manet.Broadcast {
 		size += manet.EtherHeader // the acknowledgement
 	}
 	// The protocols' timers allow for this much, so beyond it the host shapes what they do.
@@ -220,7 +220,7 @@ func (f *forwarder) receipt(now time.Duration, b []byte) error {
 	}
 	f.host.Count["frames"] += attempts
 	f.host.Count["bytes"] += attempts * uint64(size)
-	f.host.Count["cargo_bytes"] += attempts * uint64(f.onAir.Cargo)
+	f.host.Count["cargo_bytes"] += attempts * uint64(f.onAir.DataBytes)
 	f.onAir = nil
 	f.engine.Sent(now, gaveUp)
 	return nil

@@ -35,7 +35,7 @@ type Plane struct {
 	cfg   onboard.Config
 
 	applying sync.Mutex
-	trap     *trap // nil until a rule is first queued
+	tap      *tap // nil until a rule is first queued
 
 	mu     sync.Mutex
 	queues map[uint32]*queue // by the rule's label
@@ -61,12 +61,12 @@ func queued(l dataplane.LabelRoute) bool {
 func (p *Plane) Apply(c dataplane.Change) (err error) {
 	p.applying.Lock()
 	defer p.applying.Unlock()
-	if p.trap == nil && slices.ContainsFunc(c.Labels, queued) {
-		if p.trap, err = openTrap(p.clock, p.cfg, p.take); err != nil {
+	if p.tap == nil && slices.ContainsFunc(c.Labels, queued) {
+		if p.tap, err = openTap(p.clock, p.cfg, p.take); err != nil {
 			return fmt.Errorf("prepare to queue a flow: %w", err)
 		}
 	}
-	if p.trap == nil {
+	if p.tap == nil {
 		return p.Plane.Apply(c)
 	}
 	stays := map[uint32]bool{}
@@ -83,7 +83,7 @@ func (p *Plane) Apply(c dataplane.Change) (err error) {
 	for label, q := range p.queues {
 		if stay, named := stays[label]; !stay && (named || c.Whole || slices.Contains(c.DropLabels, label)) {
 			delete(p.queues, label)
-			go p.drain(p.trap, label, q)
+			go p.drain(p.tap, label, q)
 		}
 	}
 	return err
@@ -93,13 +93,13 @@ func (p *Plane) Apply(c dataplane.Change) (err error) {
 func (p *Plane) Close() error {
 	p.applying.Lock()
 	defer p.applying.Unlock()
-	if p.trap != nil {
-		p.trap.close()
+	if p.tap != nil {
+		p.tap.close()
 	}
 	return p.Plane.Close()
 }
 
-func (p *Plane) take(t *trap, frame []byte) {
+func (p *Plane) take(t *tap, frame []byte) {
 	label, frame, err := unwrap(frame)
 	if err != nil {
 		return
@@ -116,7 +116,7 @@ func (p *Plane) take(t *trap, frame []byte) {
 	}
 }
 
-func (p *Plane) drain(t *trap, label uint32, q *queue) {
+func (p *Plane) drain(t *tap, label uint32, q *queue) {
 	began := p.clock.Now()
 	held := began.Sub(q.since)
 	slog.Info("recovering a flow", "label", label, "queued_for", held, "packets", len(q.frames), "dropped", q.dropped)
@@ -135,7 +135,7 @@ func (p *Plane) drain(t *trap, label uint32, q *queue) {
 // Offsets in a frame, and the parts of a label stack entry.
 const (
 	sourceMAC, etherType, payload = 6, 12, 14
-	wrapping                      = 8
+	queueLabels                   = 8
 	ipHeader                      = 20
 
 	labelShift    = 12
@@ -144,11 +144,11 @@ const (
 
 // unwrap gives a copy of a frame as it would have left had its rule not been queued, and the rule's label.
 func unwrap(frame []byte) (label uint32, plain []byte, _ error) {
-	if len(frame) < payload+wrapping+ipHeader {
+	if len(frame) < payload+queueLabels+ipHeader {
 		return 0, nil, errors.New("the frame is too short")
 	}
 	entry := binary.BigEndian.Uint32(frame[payload+4:])
-	plain = slices.Concat(frame[:payload], frame[payload+wrapping:])
+	plain = slices.Concat(frame[:payload], frame[payload+queueLabels:])
 	if entry&bottomOfStack != 0 {
 		dataplane.SetTTL(plain[payload:], byte(entry)) // the IP header takes over the TTL
 		binary.BigEndian.PutUint16(plain[etherType:], 0x0800)

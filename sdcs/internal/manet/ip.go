@@ -99,8 +99,8 @@ var (
 	TimeExceeded    = [2]byte{11, 0}
 )
 
-// Complaint builds an ICMP error about a packet, or gives nil where RFC 1122 forbids one.
-func Complaint(from netip.Addr, kind [2]byte, about Packet) Packet {
+// ICMPError builds an ICMP error about a packet, or gives nil where RFC 1122 forbids one.
+func ICMPError(from netip.Addr, kind [2]byte, about Packet) Packet {
 	const echoReply, echoRequest = 0, 8
 	body := about[about.headerSize():]
 	isICMPError := about[9] == protocolICMP && (len(body) == 0 || body[0] != echoReply && body[0] != echoRequest)

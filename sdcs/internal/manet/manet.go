@@ -14,30 +14,30 @@ import (
 )
 
 const (
-	// Everyone is the addressee of a broadcast.
-	Everyone = -1
+	// Broadcast is the destination of a frame for all neighbours.
+	Broadcast = -1
 	// Never is later than any time.
 	Never = time.Duration(math.MaxInt64)
 	// QueueLimit is how many of the users' packets may wait for the channel, under any protocol.
 	QueueLimit = 64
-	// EtherHeader is what a Frame's payload lacks.
+	// EtherHeader is the size of the Ethernet header, which a Frame's payload does not include.
 	EtherHeader = 14
 )
 
 // A Frame is one transmission.
 type Frame struct {
-	To      int // an aircraft, which the radio then repeats the frame for, or Everyone
-	Type    uint16
-	Payload []byte
-	Cargo   int // how many of its bytes are users' packets
+	To        int // an aircraft, which the radio then repeats the frame for, or Everyone
+	Type      uint16
+	Payload   []byte
+	DataBytes int // how many of its bytes are users' packets
 }
 
 // An Engine is one aircraft's protocol. It may keep the slices that it is given.
 type Engine interface {
 	// Send takes an IPv4 packet of this aircraft's for another.
 	Send(now time.Duration, to int, packet []byte)
-	// Hear takes a frame. An error means that it was malformed, and changed nothing.
-	Hear(now time.Duration, from int, frame Frame) error
+	// Receive takes a frame. An error means that it was malformed, and changed nothing.
+	Receive(now time.Duration, from int, frame Frame) error
 	// Next gives the radio, which is free, a frame to send.
 	Next(now time.Duration) (Frame, bool)
 	// Sent tells that the radio is free again, and whether it gave up on the frame's addressee.
@@ -94,8 +94,8 @@ func (h *Host) Locate(a netip.Addr) (aircraft int, ok bool) {
 	return aircraft, longest >= 0 && !a.IsMulticast()
 }
 
-// Withholds draws whether a misbehaving aircraft drops a packet that it should pass on.
-func (h *Host) Withholds() bool {
+// DropsOnPurpose decides at random whether a misbehaving aircraft drops a packet that it should pass on.
+func (h *Host) DropsOnPurpose() bool {
 	if h.Drop == 0 || h.Random.Float64() >= h.Drop {
 		return false
 	}
@@ -106,13 +106,13 @@ func (h *Host) Withholds() bool {
 // Unreachable drops a packet of this aircraft's, and tells its sender.
 func (h *Host) Unreachable(packet []byte) {
 	h.Count["dropped_no_route"]++
-	if complaint := Complaint(addr.Aircraft(h.Index), HostUnreachable, packet); complaint != nil {
-		h.Deliver(complaint)
+	if icmp := ICMPError(addr.Aircraft(h.Index), HostUnreachable, packet); icmp != nil {
+		h.Deliver(icmp)
 	}
 }
 
-// Way is a line of a Table, with one next hop or with candidates in order.
-func Way(to int, via ...int) onboard.Entry {
+// TableEntry is a line of a Table, with one next hop or with candidates in order.
+func TableEntry(to int, via ...int) onboard.Entry {
 	entry := onboard.Entry{Prefix: netip.PrefixFrom(addr.Aircraft(to), 32)}
 	for i, next := range via {
 		entry.Via = append(entry.Via, onboard.Hop{Interface: addr.OmniName, Neighbour: addr.Aircraft(next)})

@@ -72,15 +72,15 @@ type tallyKey struct {
 // A counter keeps the tallies of the rounds that have yet to be reported.
 type counter struct {
 	cfg    onboard.Config
-	rounds map[uint32]*sheet
+	rounds map[uint32]*roundCounts
 }
 
-type sheet struct {
+type roundCounts struct {
 	tdrwire.Report
 	index map[tallyKey]int
 }
 
-func newCounter(cfg onboard.Config) *counter { return &counter{cfg, map[uint32]*sheet{}} }
+func newCounter(cfg onboard.Config) *counter { return &counter{cfg, map[uint32]*roundCounts{}} }
 
 // count takes the start of a frame of some length that passed at a time.
 func (c *counter) count(at time.Time, frame []byte, length uint32) {
@@ -96,7 +96,7 @@ func (c *counter) count(at time.Time, frame []byte, length uint32) {
 	case p.to == self:
 		t.Heard++
 		t.HeardBytes += length
-	case p.lastLabel == 0: // the last label comes off one hop before the egress
+	case p.lastLabel == 0: // penultimate-hop popping: the neighbour is the egress
 		t.Sent++
 	default:
 		t.Sent++
@@ -118,7 +118,7 @@ func (c *counter) entersHere(src netip.Addr) bool {
 func (c *counter) tally(round uint32, key tallyKey) *tdrwire.Tally {
 	s := c.rounds[round]
 	if s == nil {
-		s = &sheet{index: map[tallyKey]int{}}
+		s = &roundCounts{index: map[tallyKey]int{}}
 		c.rounds[round] = s
 	}
 	i, known := s.index[key]

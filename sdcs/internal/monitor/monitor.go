@@ -38,21 +38,21 @@ func Run(ctx context.Context, clk clock.Clock, cfg onboard.Config, fixes io.Read
 	counts := newCounter(cfg)
 	end := clk.Now().Truncate(tdrwire.Period).Add(tdrwire.Period)
 	// The first round began before the tap did.
-	for spoilt := end; ctx.Err() == nil; end = end.Add(tdrwire.Period) {
+	for partialUntil := end; ctx.Err() == nil; end = end.Add(tdrwire.Period) {
 		if missed := tap.readUntil(end, counts.count); missed {
-			spoilt = clk.Now().Add(tdrwire.Period)
+			partialUntil = clk.Now().Add(tdrwire.Period)
 		}
 		round := tdrwire.RoundAt(end) - 1
 		report := counts.take(round)
-		report.Partial = report.Partial || !end.After(spoilt)
+		report.Partial = report.Partial || !end.After(partialUntil)
 		report.Motion = motionAt(end, fix.Load())
-		lie(cfg.Lie, report.Tallies)
-		for _, controller := range audience(cfg, report.Tallies) {
+		falsify(cfg.Lie, report.Tallies)
+		for _, controller := range recipients(cfg, report.Tallies) {
 			socket.Send(controller, tdrwire.Frame{Round: round, Report: report})
 		}
 		if now := clk.Now(); now.Sub(end).Abs() > time.Minute { // the clock was set
 			end, counts = now.Truncate(tdrwire.Period), newCounter(cfg)
-			spoilt = end.Add(tdrwire.Period)
+			partialUntil = end.Add(tdrwire.Period)
 		}
 	}
 	return nil
@@ -66,8 +66,8 @@ func motionAt(t time.Time, fix *onboard.Fix) tdrwire.Motion {
 	return tdrwire.Motion{Position: [3]float64{p.X, p.Y, p.Z}, Velocity: [3]float64{v.X, v.Y, v.Z}}
 }
 
-// audience is the controllers of this aircraft's cluster, and of the neighbours that the tallies are about.
-func audience(cfg onboard.Config, tallies []tdrwire.Tally) []int {
+// recipients is the controllers of this aircraft's cluster, and of the neighbours that the tallies are about.
+func recipients(cfg onboard.Config, tallies []tdrwire.Tally) []int {
 	return slices.DeleteFunc(slices.Clone(cfg.Controllers), func(controller int) bool {
 		cluster := cfg.Cluster(controller)
 		return cluster != cfg.Cluster(cfg.Index) &&
@@ -75,11 +75,11 @@ func audience(cfg onboard.Config, tallies []tdrwire.Tally) []int {
 	})
 }
 
-// exaggeration is how far a liar's counts are from the truth.
+// exaggeration is how far falsified counts are from the truth.
 const exaggeration = 10
 
-// lie makes neighbours seem to get more and pass on less, or the reverse.
-func lie(kind string, tallies []tdrwire.Tally) {
+// falsify makes neighbours seem to get more and pass on less, or the reverse.
+func falsify(kind string, tallies []tdrwire.Tally) {
 	for i := range tallies {
 		switch t := &tallies[i]; kind {
 		case onboard.Slander:

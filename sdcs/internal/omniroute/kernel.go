@@ -6,9 +6,10 @@ import (
 	"net"
 	"net/netip"
 
-	"github.com/airbed-net/airbed/nodes/addr"
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
+
+	"github.com/airbed-net/airbed/nodes/addr"
 )
 
 // routeProtocol marks the kernel routes that are ours. The data plane has 171.
@@ -73,8 +74,8 @@ func (k *kernel) route(to, via uint16) *netlink.Route {
 	}
 }
 
-// match changes what differs from routes. The next call retries what failed.
-func (k *kernel) match(routes map[uint16]route) error {
+// sync changes what differs from routes. The next call retries what failed.
+func (k *kernel) sync(routes map[uint16]route) error {
 	var errs []error
 	for to, r := range routes {
 		if via, ok := k.installed[to]; ok && via == r.via {

@@ -21,7 +21,7 @@ type neighbour struct {
 	expected int    // how many of those bits count
 }
 
-func (n *neighbour) hear(now time.Duration, b beacon) {
+func (n *neighbour) receive(now time.Duration, b beacon) {
 	gap := int(b.sequence - n.last.sequence)
 	if n.expected == 0 || gap == 0 || gap > window {
 		gap = 1 // it is new, or has restarted
@@ -32,7 +32,7 @@ func (n *neighbour) hear(now time.Duration, b beacon) {
 }
 
 // delivery estimates the share of frames that arrive. It starts at 4 in 5, so
-// that one lucky beacon does not outbid a link that has proved itself.
+// that one lucky beacon does not beat a link that has proved itself.
 func (n *neighbour) delivery() float64 {
 	return float64(bits.OnesCount32(n.history)+4) / float64(n.expected+5)
 }

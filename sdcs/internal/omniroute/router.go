@@ -10,7 +10,7 @@ import (
 	"github.com/airbed-net/airbed/sdcs/onboard"
 )
 
-// heldIntervals is how long a route outlives its evidence. Most gaps close by
+// heldIntervals is how long a route is kept after the last beacon that confirmed it. Most gaps close by
 // then, and TCP rides out a silence better than the loss of its route.
 const heldIntervals = 3
 
@@ -57,7 +57,7 @@ func (r *router) jitter(d time.Duration) time.Duration {
 	return d - time.Duration(r.random.Int64N(int64(d/4)))
 }
 
-func (r *router) hear(now time.Duration, b beacon) {
+func (r *router) receive(now time.Duration, b beacon) {
 	if b.sender == r.self {
 		return
 	}
@@ -69,15 +69,15 @@ func (r *router) hear(now time.Duration, b beacon) {
 	}
 	n := r.neighbours[i]
 	detached := slices.ContainsFunc(r.trees, func(t *tree) bool { _, ok := b.branch(t.root); return ok && !t.attached })
-	if detached || !sameShape(n.last, b) {
+	if detached || !sameTopology(n.last, b) {
 		// The short wait gathers the news of several neighbours into one beacon.
 		r.due = min(r.due, now+r.jitter(r.interval/32))
 	}
-	n.hear(now, b)
+	n.receive(now, b)
 }
 
-// sameShape compares two beacons, leaving out what drifts: stamps and costs.
-func sameShape(a, b beacon) bool {
+// sameTopology compares two beacons, leaving out what drifts: stamps and costs.
+func sameTopology(a, b beacon) bool {
 	return slices.EqualFunc(a.branches, b.branches, func(x, y branch) bool {
 		return x.root == y.root && x.parent == y.parent && slices.Equal(x.below, y.below)
 	})
@@ -86,8 +86,8 @@ func sameShape(a, b beacon) bool {
 // step brings the routes up to date, and gives a beacon if one should go out.
 func (r *router) step(now time.Duration) (_ beacon, send bool) {
 	r.neighbours = slices.DeleteFunc(r.neighbours, func(n *neighbour) bool { return n.gone(now, r.interval) })
-	b := beacon{sender: r.self, sequence: r.sent.sequence + 1, branches: r.grow(now)}
-	if !sameShape(b, r.sent) {
+	b := beacon{sender: r.self, sequence: r.sent.sequence + 1, branches: r.updateTrees(now)}
+	if !sameTopology(b, r.sent) {
 		r.pause, r.nextBeacon = r.interval/8, now
 	}
 	if now >= r.nextBeacon {
@@ -107,20 +107,20 @@ func (r *router) step(now time.Duration) (_ beacon, send bool) {
 	return b, send
 }
 
-// grow finds this aircraft's place in each tree, and the routes that follow.
-func (r *router) grow(now time.Duration) (branches []branch) {
-	// A kernel has one route for each destination. Taking the shortest way down
+// updateTrees finds this aircraft's place in each tree, and the routes that follow.
+func (r *router) updateTrees(now time.Duration) (branches []branch) {
+	// A kernel has one route for each destination. Taking the shortest route down
 	// of any tree leaves no loop, as the next aircraft has a shorter one still.
-	ways := map[uint16]way{}
+	downRoutes := map[uint16]downRoute{}
 	for _, t := range r.trees {
 		if t.root == r.self {
 			t.branch, t.attached = branch{root: r.self, parent: r.self, stamp: uint32(now / stampUnit)}, true
 		} else if t.chooseParent(r.self, r.neighbours); !t.attached {
 			continue
 		}
-		down := t.waysDown(r.self, r.neighbours)
+		down := t.routesDown(r.self, r.neighbours)
 		for to, w := range down {
-			keepShorter(ways, to, w)
+			keepShorter(downRoutes, to, w)
 		}
 		if t.root != r.self {
 			t.below = descendants(down)
@@ -128,11 +128,11 @@ func (r *router) grow(now time.Duration) (branches []branch) {
 		branches = append(branches, t.branch)
 	}
 	for _, t := range r.trees {
-		if delete(ways, t.root); t.attached && t.root != r.self {
-			ways[t.root] = way{via: t.parent}
+		if delete(downRoutes, t.root); t.attached && t.root != r.self {
+			downRoutes[t.root] = downRoute{via: t.parent}
 		}
 	}
-	for to, w := range ways {
+	for to, w := range downRoutes {
 		r.routes[to] = route{w.via, now}
 	}
 	maps.DeleteFunc(r.routes, func(_ uint16, route route) bool { return now-route.confirmed > heldIntervals*r.interval })

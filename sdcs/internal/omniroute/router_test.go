@@ -12,8 +12,8 @@ import (
 	"github.com/airbed-net/airbed/sdcs/onboard"
 )
 
-// A sky runs routers over a simulated channel.
-type sky struct {
+// A simulation runs routers over a simulated channel.
+type simulation struct {
 	config  onboard.Config
 	routers []*router
 	loss    func(a, b int) float64 // 1 when out of range
@@ -22,8 +22,8 @@ type sky struct {
 	bytes   int // sent, with Ethernet, IP and UDP headers
 }
 
-func newSky(aircraft int, controllers []int, seed uint64, loss func(a, b int) float64) *sky {
-	s := &sky{loss: loss, random: rand.New(rand.NewPCG(seed, 0)), routers: make([]*router, aircraft)}
+func newSimulation(aircraft int, controllers []int, seed uint64, loss func(a, b int) float64) *simulation {
+	s := &simulation{loss: loss, random: rand.New(rand.NewPCG(seed, 0)), routers: make([]*router, aircraft)}
 	s.config = onboard.Config{Names: make([]string, aircraft), Controllers: controllers, Seed: seed}
 	for i := range aircraft {
 		s.restart(i)
@@ -31,12 +31,12 @@ func newSky(aircraft int, controllers []int, seed uint64, loss func(a, b int) fl
 	return s
 }
 
-func (s *sky) restart(aircraft int) {
+func (s *simulation) restart(aircraft int) {
 	s.config.Index = aircraft
 	s.routers[aircraft] = newRouter(s.config, s.now)
 }
 
-func (s *sky) run(intervals int) {
+func (s *simulation) run(intervals int) {
 	for end := s.now + time.Duration(intervals)*s.routers[0].interval; ; {
 		r := slices.MinFunc(s.routers, func(a, b *router) int { return int(a.due - b.due) })
 		if s.now = min(r.due, end); s.now == end {
@@ -51,14 +51,14 @@ func (s *sky) run(intervals int) {
 		heard, _ := parseBeacon(datagram)
 		for i, other := range s.routers {
 			if s.random.Float64() >= s.loss(int(r.self), i) {
-				other.hear(s.now, heard)
+				other.receive(s.now, heard)
 			}
 		}
 	}
 }
 
 // path follows the routes, and gives nil at a loop, a dead link or a missing route.
-func (s *sky) path(from, to int) []int {
+func (s *simulation) path(from, to int) []int {
 	path := []int{from}
 	for from != to {
 		route, ok := s.routers[from].routes[uint16(to)]
@@ -71,7 +71,7 @@ func (s *sky) path(from, to int) []int {
 	return path
 }
 
-func (s *sky) component(of int) []int {
+func (s *simulation) component(of int) []int {
 	found := []int{of}
 	for i := 0; i < len(found); i++ {
 		for other := range s.routers {
@@ -84,7 +84,7 @@ func (s *sky) component(of int) []int {
 }
 
 // faults lists the pairs whose routes disagree with the truth, and counts all pairs.
-func (s *sky) faults() (faults []string, pairs int) {
+func (s *simulation) faults() (faults []string, pairs int) {
 	for _, c := range s.config.Controllers {
 		component := s.component(c)
 		for a, r := range s.routers {
@@ -100,7 +100,7 @@ func (s *sky) faults() (faults []string, pairs int) {
 	return faults, pairs
 }
 
-func (s *sky) check(t *testing.T, when string) {
+func (s *simulation) check(t *testing.T, when string) {
 	t.Helper()
 	if faults, _ := s.faults(); len(faults) > 0 {
 		t.Fatalf("seed %d, %s: %d faults, such as %s", s.config.Seed, when, len(faults), faults[0])
@@ -130,7 +130,7 @@ func TestRoutesFollowTheTruthThroughChanges(t *testing.T) {
 	for seed := range uint64(30) {
 		random := rand.New(rand.NewPCG(seed, 1))
 		f := scatter(25, random)
-		s := newSky(len(f), []int{0, 1, 2}, seed, f.within(0.3, 0))
+		s := newSimulation(len(f), []int{0, 1, 2}, seed, f.within(0.3, 0))
 		s.run(2)
 		s.check(t, "after the start")
 		copy(f[random.IntN(20):], scatter(5, random))
@@ -148,7 +148,7 @@ func TestRoutesFollowTheTruthThroughChanges(t *testing.T) {
 
 func TestTwoGoodHopsBeatOneBadHop(t *testing.T) {
 	for direct, want := range map[float64][]int{0: {2, 0}, 0.5: {2, 1, 0}} {
-		s := newSky(3, []int{0}, 1, func(a, b int) float64 {
+		s := newSimulation(3, []int{0}, 1, func(a, b int) float64 {
 			if a != 1 && b != 1 {
 				return direct
 			}
@@ -163,7 +163,7 @@ func TestTwoGoodHopsBeatOneBadHop(t *testing.T) {
 
 func TestHundredAircraftOnALossyChannel(t *testing.T) {
 	const rounds, channelRate = 50, 2e6
-	s := newSky(100, []int{0, 1}, 1, scatter(100, rand.New(rand.NewPCG(1, 1))).within(0.25, 0.1))
+	s := newSimulation(100, []int{0, 1}, 1, scatter(100, rand.New(rand.NewPCG(1, 1))).within(0.25, 0.1))
 	s.run(10)
 	began, broken, checked := s.now, 0, 0
 	s.bytes = 0
@@ -191,7 +191,7 @@ func FuzzBeacon(f *testing.F) {
 			t.Fatalf("%+v came back as %+v, %v", b, again, err)
 		}
 		r := newRouter(onboard.Config{Controllers: []int{0, 1}}, 0)
-		r.hear(0, b)
+		r.receive(0, b)
 		r.step(0)
 		for to, route := range r.routes {
 			if to == r.self || route.via != b.sender {

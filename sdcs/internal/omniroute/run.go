@@ -24,7 +24,7 @@ const Port = 1021
 
 const controlTOS = 0xc0
 
-var everyone = netip.AddrPortFrom(netip.AddrFrom4([4]byte{255, 255, 255, 255}), Port)
+var broadcast = netip.AddrPortFrom(netip.AddrFrom4([4]byte{255, 255, 255, 255}), Port)
 
 // Run routes over the omni0 of the caller's namespace until ctx ends. It tells
 // reached the router IDs of the controllers in reach, at first and on each
@@ -47,23 +47,23 @@ func Run(ctx context.Context, clk clock.Clock, config onboard.Config, reached fu
 	for to, via := range k.installed {
 		r.routes[to] = route{via, uptime.now}
 	}
-	var told []int
+	var reported []int
 	datagram := make([]byte, 1<<16)
 	for first := true; ; {
 		if now := uptime.read(r.due); now >= r.due {
 			b, send := r.step(now)
-			err := k.match(r.routes)
+			err := k.sync(r.routes)
 			if send {
-				_, sendErr := conn.WriteToUDPAddrPort(b.encode(), everyone)
+				_, sendErr := conn.WriteToUDPAddrPort(b.encode(), broadcast)
 				err = errors.Join(err, sendErr)
 			}
 			if err != nil && ctx.Err() == nil {
 				slog.Warn("routing over the omnidirectional channel", "error", err)
 			}
-			if controllers := r.controllers(); first || !slices.Equal(controllers, told) {
-				told, first = controllers, false
-				slog.Info("controllers in reach over the omnidirectional channel", "ids", routerIDs(told))
-				reached(routerIDs(told))
+			if controllers := r.controllers(); first || !slices.Equal(controllers, reported) {
+				reported, first = controllers, false
+				slog.Info("controllers in reach over the omnidirectional channel", "ids", routerIDs(reported))
+				reached(routerIDs(reported))
 			}
 		}
 		if err := conn.SetReadDeadline(clock.Deadline(clk, r.due-uptime.now)); err != nil {
@@ -77,7 +77,7 @@ func Run(ctx context.Context, clk clock.Clock, config onboard.Config, reached fu
 			return err
 		}
 		if b, err := parseBeacon(datagram[:n]); err == nil {
-			r.hear(uptime.read(r.due), b)
+			r.receive(uptime.read(r.due), b)
 		}
 	}
 }
@@ -100,7 +100,7 @@ func listen(ctx context.Context) (*net.UDPConn, error) {
 		})
 		return errors.Join(err, refused)
 	}}
-	conn, err := config.ListenPacket(ctx, "udp4", everyone.String())
+	conn, err := config.ListenPacket(ctx, "udp4", broadcast.String())
 	if err != nil {
 		return nil, err
 	}

@@ -10,8 +10,8 @@ import (
 
 const (
 	stampUnit = 100 * time.Millisecond
-	// memory is how many stamps back a tree remembers what it has advertised.
-	memory = uint32(5 * time.Minute / stampUnit)
+	// feasibilityWindow is how many stamps back a tree remembers what it has advertised.
+	feasibilityWindow = uint32(5 * time.Minute / stampUnit)
 )
 
 // A tree is this aircraft's place below one controller.
@@ -32,7 +32,7 @@ type offer struct {
 // tree comes apart at once instead of counting to infinity.
 func (t *tree) feasible(br branch) bool {
 	return !slices.ContainsFunc(t.advertised, func(o offer) bool {
-		return o.stamp >= br.stamp && (o.cost <= br.cost || o.stamp-br.stamp > memory)
+		return o.stamp >= br.stamp && (o.cost <= br.cost || o.stamp-br.stamp > feasibilityWindow)
 	})
 }
 
@@ -41,7 +41,7 @@ func (t *tree) remember() {
 		return // a stricter entry covers it
 	}
 	t.advertised = slices.DeleteFunc(t.advertised, func(o offer) bool {
-		return o.stamp <= t.stamp && (o.cost >= t.cost || t.stamp-o.stamp > memory)
+		return o.stamp <= t.stamp && (o.cost >= t.cost || t.stamp-o.stamp > feasibilityWindow)
 	})
 	t.advertised = append(t.advertised, offer{t.stamp, t.cost})
 }
@@ -66,39 +66,39 @@ func (t *tree) chooseParent(self uint16, neighbours []*neighbour) {
 	t.branch, t.attached = best, bestScore != math.MaxInt
 }
 
-// A way leads down to an aircraft.
-type way struct {
+// A downRoute is a route to an aircraft further from the root.
+type downRoute struct {
 	via  uint16
 	hops uint8
 }
 
-// waysDown gives the aircraft below this one, from the beacons that name it as parent.
-func (t *tree) waysDown(self uint16, neighbours []*neighbour) map[uint16]way {
-	ways := map[uint16]way{}
+// routesDown gives the aircraft below this one, from the beacons that name it as parent.
+func (t *tree) routesDown(self uint16, neighbours []*neighbour) map[uint16]downRoute {
+	downRoutes := map[uint16]downRoute{}
 	for _, n := range neighbours {
 		br, ok := n.last.branch(t.root)
 		if !ok || br.parent != self {
 			continue
 		}
-		ways[n.last.sender] = way{n.last.sender, 1}
+		downRoutes[n.last.sender] = downRoute{n.last.sender, 1}
 		for _, d := range br.below {
 			if d.aircraft != self && d.hops < maxHops {
-				keepShorter(ways, d.aircraft, way{n.last.sender, d.hops + 1})
+				keepShorter(downRoutes, d.aircraft, downRoute{n.last.sender, d.hops + 1})
 			}
 		}
 	}
-	return ways
+	return downRoutes
 }
 
-func keepShorter(ways map[uint16]way, to uint16, w way) {
-	if old, ok := ways[to]; !ok || cmp.Or(cmp.Compare(w.hops, old.hops), cmp.Compare(w.via, old.via)) < 0 {
-		ways[to] = w
+func keepShorter(downRoutes map[uint16]downRoute, to uint16, w downRoute) {
+	if old, ok := downRoutes[to]; !ok || cmp.Or(cmp.Compare(w.hops, old.hops), cmp.Compare(w.via, old.via)) < 0 {
+		downRoutes[to] = w
 	}
 }
 
-func descendants(ways map[uint16]way) (below []descendant) {
-	for _, aircraft := range slices.Sorted(maps.Keys(ways)) {
-		below = append(below, descendant{aircraft, ways[aircraft].hops})
+func descendants(downRoutes map[uint16]downRoute) (below []descendant) {
+	for _, aircraft := range slices.Sorted(maps.Keys(downRoutes)) {
+		below = append(below, descendant{aircraft, downRoutes[aircraft].hops})
 	}
 	return below
 }

@@ -12,7 +12,7 @@ const (
 	sweepInterval = time.Minute
 	refreshAge    = 1800 // seconds
 
-	// reclaimDelay keeps two routers with one ID from outbidding each other at full speed.
+	// reclaimDelay keeps two routers with one ID from overriding each other's LSAs at full speed.
 	reclaimDelay = 20 * time.Millisecond
 )
 
@@ -24,9 +24,9 @@ type entry struct {
 	instance uint32        // counts replacements
 	flushed  bool          // flooded at MaxAge
 
-	owed     uint64 // neighbours that have not acknowledged it
-	sent     uint64 // those of them to whom it is on its way
-	unlisted uint64 // neighbours to whom it is yet to be described
+	unacked     uint64 // neighbours that have not acknowledged it
+	sent        uint64 // those of them to whom it is on its way
+	undescribed uint64 // neighbours to whom it is yet to be described
 }
 
 func (e *entry) age(now time.Duration) uint16 {
@@ -50,8 +50,8 @@ func (r *Router) install(lsa wire.LSA, from *port) {
 		r.entries = append(r.entries, e)
 	}
 	if h.Age == wire.MaxAge {
-		if !slices.Contains(r.dying, e) {
-			r.dying = append(r.dying, e)
+		if !slices.Contains(r.maxAge, e) {
+			r.maxAge = append(r.maxAge, e)
 		}
 		if wasLive {
 			r.cfg.Learn(h.Key, nil)
@@ -89,13 +89,13 @@ func (r *Router) synchronising() bool {
 	return false
 }
 
-// bury removes the flushed LSAs that no neighbour still needs.
-func (r *Router) bury() {
-	if len(r.dying) == 0 || r.synchronising() {
+// removeFlushed removes the flushed LSAs that no neighbour still needs.
+func (r *Router) removeFlushed() {
+	if len(r.maxAge) == 0 || r.synchronising() {
 		return
 	}
-	dead := func(e *entry) bool { return e.flushed && e.owed == 0 }
-	r.dying = slices.DeleteFunc(r.dying, func(e *entry) bool {
+	dead := func(e *entry) bool { return e.flushed && e.unacked == 0 }
+	r.maxAge = slices.DeleteFunc(r.maxAge, func(e *entry) bool {
 		if dead(e) {
 			h := e.lsa.Header()
 			delete(r.db, h.Key)

@@ -10,27 +10,27 @@ import (
 
 // exchanging is the state of a database exchange (sections 10.6 to 10.9).
 type exchanging struct {
-	master   bool
-	opaque   bool             // the neighbour takes opaque LSAs
-	heard    wire.Description // the last one accepted
-	said     wire.Packet      // the last one sent
-	describe retry
-	summary  []*entry
+	master       bool
+	opaque       bool             // the neighbour takes opaque LSAs
+	lastReceived wire.Description // the last one accepted
+	lastSent     wire.Packet      // the last one sent
+	describe     retry
+	summary      []*entry
 
-	wanted  map[wire.Key]wire.Header // the link state request list
-	unasked []wire.Key
-	asked   []wire.Key
-	request retry
+	wanted    map[wire.Key]wire.Header // the link state request list
+	toRequest []wire.Key
+	requested []wire.Key
+	request   retry
 }
 
 const startFlags = wire.FlagInit | wire.FlagMore | wire.FlagMaster
 
 // startExchange enters ExStart: on 2-WayReceived, SeqNumberMismatch and BadLSReq.
 func (r *Router) startExchange(p *port) {
-	r.fallBack(p, exStart)
+	r.resetNeighbour(p, exStart)
 	p.seq++
 	p.master = true
-	p.said = r.description(p, startFlags, nil)
+	p.lastSent = r.description(p, startFlags, nil)
 	p.describe = retry{at: r.now}
 }
 
@@ -50,9 +50,9 @@ func (r *Router) receiveDescription(p *port, in *wire.Packet) error {
 		r.startExchange(p)
 	}
 	if p.state >= exchange {
-		if d == p.heard {
+		if d == p.lastReceived {
 			if !p.master {
-				r.send(p, &p.said)
+				r.send(p, &p.lastSent)
 			}
 			return nil
 		}
@@ -74,7 +74,7 @@ func (p *port) isNext(d wire.Description) bool {
 	if p.master {
 		role, seq = 0, p.seq
 	}
-	return d.Flags&^wire.FlagMore == role && d.Seq == seq && d.Options == p.heard.Options
+	return d.Flags&^wire.FlagMore == role && d.Seq == seq && d.Options == p.lastReceived.Options
 }
 
 // negotiate enters Exchange if d settles who is master.
@@ -94,9 +94,9 @@ func (r *Router) negotiate(p *port, d wire.Description, headers int) bool {
 		switch {
 		case !p.takes(e):
 		case e.flushed:
-			p.owe(e)
+			p.addRetransmit(e)
 		default:
-			e.unlisted |= p.bit
+			e.undescribed |= p.bit
 			p.summary = append(p.summary, e)
 		}
 	}
@@ -106,7 +106,7 @@ func (r *Router) negotiate(p *port, d wire.Description, headers int) bool {
 func (p *port) takes(e *entry) bool { return p.opaque || !e.lsa.Key().Type.Opaque() }
 
 func (r *Router) acceptDescription(p *port, d wire.Description, headers []wire.Header) {
-	p.heard = d
+	p.lastReceived = d
 	for _, h := range headers {
 		if !h.Type.Known() {
 			r.startExchange(p)
@@ -115,15 +115,15 @@ func (r *Router) acceptDescription(p *port, d wire.Description, headers []wire.H
 		newer := 1
 		if e := r.db[h.Key]; e != nil {
 			if newer = h.Compare(e.header(r.now)); newer >= 0 {
-				e.unlisted &^= p.bit // RFC 5243: the neighbour need not hear of it
+				e.undescribed &^= p.bit // RFC 5243: the neighbour need not hear of it
 			}
 		}
 		if newer > 0 && h.Type != wire.LSOpaqueLink {
 			p.wanted[h.Key] = h
-			p.unasked = append(p.unasked, h.Key)
+			p.toRequest = append(p.toRequest, h.Key)
 		}
 	}
-	finished := func() bool { return (d.Flags|p.said.Description.Flags)&wire.FlagMore == 0 }
+	finished := func() bool { return (d.Flags|p.lastSent.Description.Flags)&wire.FlagMore == 0 }
 	if p.master {
 		p.seq++
 		if !finished() {
@@ -141,21 +141,21 @@ func (r *Router) acceptDescription(p *port, d wire.Description, headers []wire.H
 }
 
 func (r *Router) describeNext(p *port, flags uint8) {
-	headers := p.said.Headers[:0]
+	headers := p.lastSent.Headers[:0]
 	for ; len(p.summary) > 0; p.summary = p.summary[1:] {
 		e := p.summary[0]
-		if e.unlisted&p.bit == 0 {
+		if e.undescribed&p.bit == 0 {
 			continue
 		}
 		if wire.DescriptionLen+(len(headers)+1)*wire.HeaderLen > r.room() {
 			flags |= wire.FlagMore
 			break
 		}
-		e.unlisted &^= p.bit
+		e.undescribed &^= p.bit
 		headers = append(headers, e.header(r.now))
 	}
-	p.said = r.description(p, flags, headers)
-	r.send(p, &p.said)
+	p.lastSent = r.description(p, flags, headers)
+	r.send(p, &p.lastSent)
 	p.describe = retry{}
 	p.describe.arm(r.now, p)
 }
@@ -163,7 +163,7 @@ func (r *Router) describeNext(p *port, flags uint8) {
 func (p *port) checkLoaded() {
 	if p.state == loading && len(p.wanted) == 0 {
 		p.state, p.graceEnds = full, 0
-		p.wanted, p.unasked, p.asked = nil, nil, nil
+		p.wanted, p.toRequest, p.requested = nil, nil, nil
 	}
 }
 
@@ -171,7 +171,7 @@ func (r *Router) tickExchange(p *port) time.Duration {
 	next := Never
 	if p.state == exStart || p.state == exchange && p.master {
 		if r.now >= p.describe.at {
-			r.send(p, &p.said)
+			r.send(p, &p.lastSent)
 			p.describe.arm(r.now, p)
 		}
 		next = p.describe.at
@@ -179,18 +179,18 @@ func (r *Router) tickExchange(p *port) time.Duration {
 	if len(p.wanted) == 0 {
 		return next
 	}
-	outstanding := len(p.asked)
-	p.asked = slices.DeleteFunc(p.asked, func(k wire.Key) bool { return !p.wants(k) })
-	if len(p.asked) < outstanding {
+	outstanding := len(p.requested)
+	p.requested = slices.DeleteFunc(p.requested, func(k wire.Key) bool { return !p.wants(k) })
+	if len(p.requested) < outstanding {
 		p.request.tries = 0
 	}
-	if len(p.asked) == 0 || r.now >= p.request.at {
-		for ; len(p.unasked) > 0 && (len(p.asked)+1)*wire.RequestLen <= r.room(); p.unasked = p.unasked[1:] {
-			if p.wants(p.unasked[0]) {
-				p.asked = append(p.asked, p.unasked[0])
+	if len(p.requested) == 0 || r.now >= p.request.at {
+		for ; len(p.toRequest) > 0 && (len(p.requested)+1)*wire.RequestLen <= r.room(); p.toRequest = p.toRequest[1:] {
+			if p.wants(p.toRequest[0]) {
+				p.requested = append(p.requested, p.toRequest[0])
 			}
 		}
-		r.send(p, &wire.Packet{Type: wire.TypeRequest, Requests: p.asked})
+		r.send(p, &wire.Packet{Type: wire.TypeRequest, Requests: p.requested})
 		p.request.arm(r.now, p)
 	}
 	return min(next, p.request.at)

@@ -19,12 +19,12 @@ const (
 
 // flooding is what waits to cross a beam, or to be acknowledged (section 13).
 type flooding struct {
-	queue    []*entry // owed and not sent, among others that no longer are
+	queue    []*entry // to send; it may also hold some that have been acknowledged since
 	replies  []*entry // to send once, unacknowledged
 	flights  []flight // oldest first
 	withheld []flight // from a spare link, oldest first
 	inFlight int
-	timeouts int // since the neighbour last owed nothing
+	timeouts int // since the neighbour last had nothing to acknowledge
 
 	acks  []wire.Header
 	ackAt time.Duration
@@ -37,9 +37,9 @@ type flight struct {
 	at       time.Duration
 }
 
-// owe puts e on the neighbour's retransmission list.
-func (p *port) owe(e *entry) {
-	e.owed |= p.bit
+// addRetransmit puts e on the neighbour's retransmission list.
+func (p *port) addRetransmit(e *entry) {
+	e.unacked |= p.bit
 	p.queue = append(p.queue, e)
 }
 
@@ -48,7 +48,7 @@ func (p *port) release(e *entry) {
 	if e.sent&p.bit != 0 {
 		p.inFlight--
 	}
-	e.owed &^= p.bit
+	e.unacked &^= p.bit
 	e.sent &^= p.bit
 }
 
@@ -117,7 +117,7 @@ func (r *Router) receiveUpdate(p *port, lsas []wire.LSA) (err error) {
 				r.acknowledge(p, h)
 			}
 			p.release(e)
-		case e.owed&p.bit == 0 && !(e.flushed && e.lsa.Header().Seq == wire.MaxSeq):
+		case e.unacked&p.bit == 0 && !(e.flushed && e.lsa.Header().Seq == wire.MaxSeq):
 			p.replies = append(p.replies, e)
 		}
 	}
@@ -162,7 +162,7 @@ func (r *Router) flood(e *entry, from *port) {
 		case from != nil && r.isSpare(p):
 			r.withhold(p, e)
 		default:
-			p.owe(e)
+			p.addRetransmit(e)
 		}
 	}
 }
@@ -172,7 +172,7 @@ func (r *Router) tickFlood(p *port) time.Duration {
 	next := r.releaseWithheld(p)
 	batch := append(r.batch[:0], p.replies...)
 	for ; len(p.queue) > 0 && p.inFlight < window; p.queue = p.queue[1:] {
-		if e := p.queue[0]; (e.owed&^e.sent)&p.bit != 0 {
+		if e := p.queue[0]; (e.unacked&^e.sent)&p.bit != 0 {
 			e.sent |= p.bit
 			p.inFlight++
 			p.flights = append(p.flights, flight{e, e.instance, r.now})
@@ -185,7 +185,7 @@ func (r *Router) tickFlood(p *port) time.Duration {
 		p.queue = nil
 	}
 	if len(p.flights) > 0 {
-		next = min(next, p.flights[0].at+p.patience())
+		next = min(next, p.flights[0].at+p.retransmitInterval())
 	}
 	if len(p.acks) > 0 {
 		if r.now < p.ackAt {
@@ -196,15 +196,15 @@ func (r *Router) tickFlood(p *port) time.Duration {
 	return next
 }
 
-// patience is how long an LSA may go unacknowledged.
-func (p *port) patience() time.Duration { return p.backOff(4*p.ackDelay(), p.timeouts) }
+// retransmitInterval is how long an LSA may go unacknowledged.
+func (p *port) retransmitInterval() time.Duration { return p.backOff(4*p.ackDelay(), p.timeouts) }
 
 func (r *Router) requeueOverdue(p *port) {
 	if p.inFlight == 0 {
 		p.flights, p.timeouts = nil, 0
 		return
 	}
-	overdue, timedOut := r.now-p.patience(), false
+	overdue, timedOut := r.now-p.retransmitInterval(), false
 	for ; len(p.flights) > 0; p.flights = p.flights[1:] {
 		f := p.flights[0]
 		if f.sent&p.bit == 0 || f.instance != f.entry.instance {
@@ -214,7 +214,7 @@ func (r *Router) requeueOverdue(p *port) {
 			break
 		}
 		p.release(f.entry)
-		p.owe(f.entry)
+		p.addRetransmit(f.entry)
 		timedOut = true
 	}
 	if timedOut {

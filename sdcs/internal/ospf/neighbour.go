@@ -18,7 +18,7 @@ const (
 	lastRetry  = 2 * time.Second
 
 	// grace is how long a link stays usable while its neighbour resynchronises. The
-	// radio vouches for the link, and a switch forwards on while its platform restarts.
+	// radio still reports the link, and a switch forwards on while its platform restarts.
 	grace = 10 * time.Second
 
 	// A link that loses this much is given quicker timers, at the cost of more packets.
@@ -82,13 +82,13 @@ func (p *port) backOff(base time.Duration, tries int) time.Duration {
 	return path + min(base<<min(tries, 8), lastRetry)
 }
 
-// greet sends a hello at the next tick, and more until the neighbour has heard one.
-func (p *port) greet(now time.Duration) { p.hello = retry{at: now} }
+// restartHellos sends a hello at the next tick, and more until the neighbour has heard one.
+func (p *port) restartHellos(now time.Duration) { p.hello = retry{at: now} }
 
 func (r *Router) tickHello(p *port) time.Duration {
 	if p.state != down && r.now >= p.deadAt {
-		r.kill(p)
-		p.greet(r.now)
+		r.killNeighbour(p)
+		p.restartHellos(r.now)
 	}
 	if r.now >= p.graceEnds {
 		p.graceEnds = 0
@@ -137,37 +137,37 @@ func (r *Router) receiveHello(p *port, in *wire.Packet) error {
 		return fmt.Errorf("router %v takes area 0 for a stub area", in.Router)
 	}
 	if in.Router != p.neighbour {
-		r.kill(p)
+		r.killNeighbour(p)
 		p.neighbour, p.state = in.Router, initial
-		p.greet(r.now)
+		p.restartHellos(r.now)
 	}
 	p.deadAt = r.now + deadInterval
 	if !slices.Contains(in.Hello.Neighbours, r.cfg.ID) {
-		r.fallBack(p, initial)
-		p.greet(r.now)
+		r.resetNeighbour(p, initial)
+		p.restartHellos(r.now)
 	} else if p.state == initial {
 		r.startExchange(p)
 	}
 	return nil
 }
 
-// fallBack drops what is under way with a neighbour that is still there.
-func (r *Router) fallBack(p *port, to state) {
+// resetNeighbour drops what is under way with a neighbour that is still there.
+func (r *Router) resetNeighbour(p *port, to state) {
 	if p.state == full {
 		p.graceEnds = r.now + grace
 	}
 	if p.state >= exchange {
 		r.forgetEarlyAcks(p)
 		for _, e := range r.entries {
-			e.owed &^= p.bit
+			e.unacked &^= p.bit
 			e.sent &^= p.bit
-			e.unlisted &^= p.bit
+			e.undescribed &^= p.bit
 		}
 	}
 	p.state, p.exchanging, p.flooding = to, exchanging{}, flooding{}
 }
 
-func (r *Router) kill(p *port) {
-	r.fallBack(p, down)
+func (r *Router) killNeighbour(p *port) {
+	r.resetNeighbour(p, down)
 	p.neighbour, p.graceEnds = 0, 0
 }

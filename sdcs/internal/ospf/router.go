@@ -50,7 +50,7 @@ type Router struct {
 
 	db        map[wire.Key]*entry
 	entries   []*entry // db in a fixed order, so that a simulation repeats
-	dying     []*entry // at MaxAge, and kept until every neighbour knows
+	maxAge    []*entry // at MaxAge, and kept until every neighbour knows
 	nextSweep time.Duration
 
 	own         []*ownLSA
@@ -78,14 +78,14 @@ func (r *Router) LinkUp(now time.Duration, beam int, link Link) {
 	p.link = link
 	if !p.up {
 		p.up = true
-		p.greet(now)
+		p.restartHellos(now)
 	}
 }
 
 // LinkDown ends a beam's adjacency at once.
 func (r *Router) LinkDown(beam int) {
 	p := &r.ports[beam]
-	r.kill(p)
+	r.killNeighbour(p)
 	p.up = false
 }
 
@@ -122,7 +122,7 @@ func (r *Router) Receive(now time.Duration, beam int, packet []byte) error {
 	case in.Router != p.neighbour:
 		return nil
 	}
-	// Any packet shows life, which spares a busy or lossy link its adjacency (RFC 4222).
+	// Any packet resets the dead timer, so a busy or lossy link keeps its adjacency (RFC 4222).
 	p.deadAt = now + deadInterval
 	switch {
 	case in.Type == wire.TypeDescription:
@@ -144,7 +144,7 @@ func (r *Router) Tick(now time.Duration) time.Duration {
 	if now >= r.nextSweep {
 		r.sweep()
 	}
-	r.bury()
+	r.removeFlushed()
 	if now >= r.ownDue {
 		r.originate()
 	}

@@ -14,7 +14,7 @@ import (
 // nothing else. A neighbour that knows nothing of this sees ordinary OSPF.
 const (
 	spareAckDelay = time.Second
-	sparePatience = 3 * spareAckDelay
+	spareTimeout  = 3 * spareAckDelay
 )
 
 // Of a spare link's two ends, the first to learn an LSA may acknowledge it before the other has it.
@@ -79,9 +79,9 @@ func (r *Router) sweepEarlyAcks() {
 // SetSpare names, a bit for each, the beams that floods need not cross.
 func (r *Router) SetSpare(beams uint64) { r.spare = beams }
 
-// withhold owes e to the neighbour without sending it yet.
+// withhold puts e on the neighbour's retransmission list without sending it yet.
 func (r *Router) withhold(p *port, e *entry) {
-	e.owed |= p.bit
+	e.unacked |= p.bit
 	p.withheld = append(p.withheld, flight{e, e.instance, r.now})
 	r.acknowledgeBy(p, e.header(r.now), r.now+spareAckDelay)
 }
@@ -93,13 +93,13 @@ func (r *Router) isSpare(p *port) bool { return r.spare&p.bit != 0 && p.state ==
 func (r *Router) releaseWithheld(p *port) time.Duration {
 	for ; len(p.withheld) > 0; p.withheld = p.withheld[1:] {
 		f := p.withheld[0]
-		if f.owed&p.bit == 0 || f.instance != f.entry.instance {
+		if f.unacked&p.bit == 0 || f.instance != f.entry.instance {
 			continue
 		}
-		if due := f.at + sparePatience; r.isSpare(p) && r.now < due {
+		if due := f.at + spareTimeout; r.isSpare(p) && r.now < due {
 			return due
 		}
-		p.owe(f.entry)
+		p.addRetransmit(f.entry)
 	}
 	p.withheld = nil
 	return Never

@@ -54,7 +54,7 @@ func (t *table) newID() uint32 {
 
 func (c *Client) restore(ctx context.Context) {
 	if err := c.cfg.LoadState(stateFile, &c.table); err != nil {
-		slog.Error("the flows of the process before are lost", "err", err)
+		slog.Error("could not restore the flows after a restart", "err", err)
 		c.table = table{}
 	}
 	for _, f := range c.table.Flows {
@@ -65,7 +65,7 @@ func (c *Client) restore(ctx context.Context) {
 
 func (c *Client) save() {
 	if err := c.cfg.SaveState(stateFile, c.table); err != nil {
-		slog.Error("flows will not outlive this process", "err", err)
+		slog.Error("could not save the flows; a restart would lose them", "err", err)
 	}
 }
 
@@ -100,14 +100,14 @@ func (c *Client) handle(ctx context.Context, from *controller, m pcep.Message) {
 	}
 }
 
-// weighed tells whether an LSP has a weight for each path, and no path that is too deep.
-func weighed(l pcep.LSP) bool {
+// validPaths tells whether an LSP has a weight for each path, and no path that is too deep.
+func validPaths(l pcep.LSP) bool {
 	return l.Note != nil && len(l.Note.Weights) == len(l.Paths) && !slices.Contains(l.Note.Weights, 0) &&
 		!slices.ContainsFunc(l.Paths, func(p []pcep.Segment) bool { return len(p) > addr.MaxLabels })
 }
 
 func (c *Client) create(asked pcep.LSP) (*pcep.LSP, pcep.Code) {
-	if asked.ID != 0 || asked.Name == "" || !weighed(asked) || !asked.Note.Match.Dst.Is4() {
+	if asked.ID != 0 || asked.Name == "" || !validPaths(asked) || !asked.Note.Match.Dst.Is4() {
 		return nil, pcep.Unacceptable
 	}
 	if c.table.find(func(f *pcep.LSP) bool { return f.Name == asked.Name || f.Note.Match == asked.Note.Match }) != nil {
@@ -132,7 +132,7 @@ func (c *Client) update(from *controller, asked pcep.LSP) (*pcep.LSP, pcep.Code)
 		return nil, pcep.UnknownLSP
 	case from != c.owner:
 		return nil, pcep.NotDelegated
-	case !weighed(asked):
+	case !validPaths(asked):
 		return nil, pcep.Unacceptable
 	}
 	f.Paths, f.Note.Weights, f.Note.Detail = asked.Paths, asked.Note.Weights, asked.Note.Detail

@@ -63,9 +63,9 @@ type Client struct {
 }
 
 type controller struct {
-	index   int
-	hangUp  context.CancelFunc // nil while out of reach
-	session *pcep.Session
+	index      int
+	disconnect context.CancelFunc // nil while out of reach
+	session    *pcep.Session
 }
 
 // New makes a Client, which calls onSessions when the number of synchronised sessions changes.
@@ -81,7 +81,7 @@ func New(clk clock.Clock, cfg onboard.Config, installer Installer, onSessions fu
 }
 
 // SetReachable names the controllers that have a route, this aircraft included
-// if it carries one. A controller is called on the omnidirectional channel if
+// if it carries one. A controller is dialled on the omnidirectional channel if
 // that is the address given, or if the Config says so. It does not block.
 func (c *Client) SetReachable(controllers []netip.Addr) {
 	controllers = slices.Clone(controllers)
@@ -95,8 +95,8 @@ func (c *Client) SetReachable(controllers []netip.Addr) {
 // Run serves until ctx ends. It begins by installing the paths that an earlier process left.
 func (c *Client) Run(ctx context.Context) {
 	ctx = clock.NewContext(ctx, c.clock) // for the PCEP sessions
-	var calls sync.WaitGroup
-	defer calls.Wait()
+	var connections sync.WaitGroup
+	defer connections.Wait()
 	c.restore(ctx)
 	for {
 		select {
@@ -107,30 +107,30 @@ func (c *Client) Run(ctx context.Context) {
 		case <-c.retry:
 			c.installRest(ctx)
 		case <-c.rerouted:
-			c.followRoutes(ctx, &calls)
+			c.followRoutes(ctx, &connections)
 		}
 	}
 }
 
-// followRoutes calls the controllers that came into reach and hangs up on those
+// followRoutes connects to the controllers that came into reach and disconnects from those
 // that left it, so that neither a takeover nor a return waits for a timer.
-func (c *Client) followRoutes(ctx context.Context, calls *sync.WaitGroup) {
+func (c *Client) followRoutes(ctx context.Context, connections *sync.WaitGroup) {
 	reachable := *c.reachable.Load()
 	for _, peer := range c.controllers {
 		omni := slices.Contains(reachable, addr.Omni(peer.index))
 		inReach := omni || slices.Contains(reachable, addr.Aircraft(peer.index))
 		switch {
-		case inReach && peer.hangUp == nil:
+		case inReach && peer.disconnect == nil:
 			address := addr.Aircraft
 			if omni || c.cfg.OmniControl {
 				address = addr.Omni
 			}
-			call, hangUp := context.WithCancel(ctx)
-			peer.hangUp = hangUp
-			calls.Go(func() { c.call(ctx, call, peer, address(c.cfg.Index), address(peer.index)) })
-		case !inReach && peer.hangUp != nil:
-			peer.hangUp()
-			peer.hangUp = nil
+			connect, disconnect := context.WithCancel(ctx)
+			peer.disconnect = disconnect
+			connections.Go(func() { c.connect(ctx, connect, peer, address(c.cfg.Index), address(peer.index)) })
+		case !inReach && peer.disconnect != nil:
+			peer.disconnect()
+			peer.disconnect = nil
 			c.setSession(peer, nil)
 		}
 	}

@@ -16,12 +16,12 @@ const (
 	// linkCost is the same for all links, so that drifting metrics never move a route.
 	linkCost = 10
 
-	// warning is how long before a foreseen break traffic leaves a link.
-	warning = 3 * time.Second
+	// leaveBefore is how long before a foreseen break traffic leaves a link.
+	leaveBefore = 3 * time.Second
 
-	// longestSilence bounds the wait for every beam's adjacency before the first
+	// baseStartTimeout bounds the wait for every beam's adjacency before the first
 	// advertisement. Waiting lets a restarted platform take up where it left off.
-	longestSilence = 3 * time.Second
+	baseStartTimeout = 3 * time.Second
 
 	// formingTime is how long a new adjacency waits for another, so that one flood tells of both.
 	formingTime = 300 * time.Millisecond
@@ -54,11 +54,11 @@ func (c *core) advertise(now time.Duration) (next time.Duration, advertised bool
 		b.router, b.leaving = router, leaving
 	}
 	if !c.advertising {
-		c.beginAssembly(now)
+		c.beginStagedStart(now)
 	}
 	c.advertising, c.overdue, c.last = true, false, now
 	all := c.advertisements()
-	if c.stage == outlining {
+	if c.stage == routerLSAsOnly {
 		all = all[len(all)-1:]
 	}
 	c.router.Advertise(now, all)
@@ -77,7 +77,7 @@ func (c *core) usableNeighbour(beam int) wire.ID {
 
 // isLeaving has hysteresis, since the forecast of a break wavers.
 func (b *beam) isLeaving(now time.Duration) bool {
-	return b.Up && (now >= b.leaveAt || b.leaving && now+warning >= b.leaveAt)
+	return b.Up && (now >= b.leaveAt || b.leaving && now+leaveBefore >= b.leaveAt)
 }
 
 func (c *core) advertisementDue(now time.Duration) time.Duration {
@@ -88,7 +88,7 @@ func (c *core) advertisementDue(now time.Duration) time.Duration {
 		if full != b.full {
 			b.full, c.stale = full, true
 		}
-		known = known && b.stated && b.Up == full
+		known = known && b.reportedBySwitch && b.Up == full
 		switch {
 		case !b.Up:
 		case router == 0 && b.router == 0:

@@ -23,8 +23,8 @@ const (
 	maxPending = 1024
 )
 
-// A ruleBook holds what controllers have told this aircraft about flows that cross it. Platform.mu guards it.
-type ruleBook struct {
+// A ruleTable holds what controllers have told this aircraft about flows that cross it. Platform.mu guards it.
+type ruleTable struct {
 	rules  map[uint32]ownRule // by label; outlives the process
 	queues map[queueKey]queueState
 }
@@ -47,7 +47,7 @@ type queueState struct {
 	on bool
 }
 
-func (b *ruleBook) inForce() (rules []routing.Rule) {
+func (b *ruleTable) inForce() (rules []routing.Rule) {
 	for _, r := range b.rules {
 		if !r.Removed {
 			rules = append(rules, routing.Rule{Rule: r.Rule, Queued: b.queues[queueKey{r.Flow, r.Next}].on})
@@ -57,19 +57,19 @@ func (b *ruleBook) inForce() (rules []routing.Rule) {
 }
 
 func (p *Platform) restoreRules() {
-	p.book = ruleBook{map[uint32]ownRule{}, map[queueKey]queueState{}}
+	p.flowRules = ruleTable{map[uint32]ownRule{}, map[queueKey]queueState{}}
 	var saved []ownRule
 	if err := p.cfg.LoadState(rulesFile, &saved); err != nil {
-		slog.Error("the flows' rules of the process before are lost", "err", err)
+		slog.Error("could not restore the flows' rules after a restart", "err", err)
 	}
 	for _, r := range saved {
-		p.book.rules[r.In] = r
+		p.flowRules.rules[r.In] = r
 	}
 }
 
 func (p *Platform) saveRules() error {
 	var rules []ownRule
-	for _, r := range p.book.rules {
+	for _, r := range p.flowRules.rules {
 		if !r.Removed {
 			rules = append(rules, r)
 		}
@@ -82,19 +82,19 @@ func (p *Platform) serveOperations(ctx context.Context) {
 	var pending sync.WaitGroup
 	defer pending.Wait()
 	defer context.AfterFunc(ctx, func() { p.agent.Close() })()
-	places := make(chan struct{}, maxPending)
+	slots := make(chan struct{}, maxPending)
 	operation.Receive(p.agent, func(controller int, from netip.AddrPort, r operation.Request) {
-		if !slices.Contains(p.cfg.Controllers, controller) || len(places) == maxPending {
+		if !slices.Contains(p.cfg.Controllers, controller) || len(slots) == maxPending {
 			return
 		}
-		places <- struct{}{}
+		slots <- struct{}{}
 		pending.Go(func() {
 			answer := operation.Answer{ID: r.ID}
 			if err := p.operate(ctx, controller, r); err != nil {
 				answer.Error = err.Error()
 			}
 			p.agent.Send(from, answer)
-			<-places
+			<-slots
 		})
 	})
 }
@@ -124,24 +124,24 @@ func (p *Platform) write(r operation.Request) error {
 		return fmt.Errorf("a flow's labels are from %d to %d", operation.FirstLabel, operation.LastLabel)
 	case rule.Next < 0 || rule.Next >= len(p.cfg.Names):
 		return fmt.Errorf("there is no aircraft %d", rule.Next)
-	case r.ID <= p.book.rules[rule.In].ID:
+	case r.ID <= p.flowRules.rules[rule.In].ID:
 		return nil
 	}
-	p.book.rules[r.Rule.In] = ownRule{*r.Rule, r.Flow, r.ID, r.Undo}
+	p.flowRules.rules[r.Rule.In] = ownRule{*r.Rule, r.Flow, r.ID, r.Undo}
 	return p.saveRules()
 }
 
 // setQueue forgets the state after the lease, which also recovers a flow that is still queued.
 func (p *Platform) setQueue(key queueKey, state queueState) {
-	if state.id <= p.book.queues[key].id {
+	if state.id <= p.flowRules.queues[key].id {
 		return
 	}
-	p.book.queues[key] = state
+	p.flowRules.queues[key] = state
 	p.clock.AfterFunc(queueLease, func() {
 		p.mu.Lock()
 		defer p.mu.Unlock()
-		if p.book.queues[key] == state {
-			delete(p.book.queues, key)
+		if p.flowRules.queues[key] == state {
+			delete(p.flowRules.queues, key)
 			signal(p.wake)
 		}
 	})

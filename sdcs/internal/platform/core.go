@@ -32,7 +32,7 @@ type core struct {
 	lost    map[uint32]lostLink // by adjacency label
 
 	advertiser
-	assembly
+	stagedStart
 	relinked  bool // a router LSA changed since the flooding tree was found
 	restarted bool // an earlier run's LSAs came back
 
@@ -49,9 +49,9 @@ type core struct {
 // A beam is what DLEP says of one, and what we say of it.
 type beam struct {
 	sbi.Neighbour
-	stated  bool          // the switch has spoken of it
-	since   time.Duration // up
-	leaveAt time.Duration
+	reportedBySwitch bool          // at least once
+	since            time.Duration // up
+	leaveAt          time.Duration
 
 	full       bool
 	labelled   bool    // the switch has its adjacency label
@@ -100,7 +100,7 @@ func (c *core) setNeighbour(now time.Duration, n sbi.Neighbour) {
 	if n.Beam < 0 || n.Beam >= len(c.beams) {
 		return
 	}
-	c.firstBy = min(c.firstBy, now+c.patience())
+	c.firstBy = min(c.firstBy, now+c.startTimeout())
 	b := &c.beams[n.Beam]
 	if b.Up && (!n.Up || n.Addr != b.Addr || n.MAC != b.MAC) {
 		c.router.LinkDown(n.Beam)
@@ -116,11 +116,11 @@ func (c *core) setNeighbour(now time.Duration, n sbi.Neighbour) {
 		b.since = now
 		c.replan()
 	}
-	b.Neighbour, b.stated, b.leaveAt = n, true, ospf.Never
+	b.Neighbour, b.reportedBySwitch, b.leaveAt = n, true, ospf.Never
 	if n.Up {
 		c.router.LinkUp(now, n.Beam, ospf.Link{Delay: n.Delay, Loss: n.Loss, Rate: n.Rate})
 		if n.EndsIn > 0 {
-			b.leaveAt = now + n.EndsIn - warning
+			b.leaveAt = now + n.EndsIn - leaveBefore
 		}
 	}
 }
@@ -137,7 +137,7 @@ func (c *core) tick(now time.Duration) time.Duration {
 	if advertised {
 		next = c.flood(now)
 	}
-	return min(next, due, c.assemble(now))
+	return min(next, due, c.advanceStage(now))
 }
 
 func (c *core) flood(now time.Duration) time.Duration {
@@ -159,7 +159,7 @@ func (c *core) flood(now time.Duration) time.Duration {
 // planDue is when plan next has something new.
 func (c *core) planDue() time.Duration {
 	switch {
-	case !c.advertising, c.stage != assembled:
+	case !c.advertising, c.stage != running:
 		return ospf.Never
 	case c.stale:
 		return c.holdUntil

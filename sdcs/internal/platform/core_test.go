@@ -67,14 +67,14 @@ func TestALargeFleetCalculatesItsFirstRoutesOnce(t *testing.T) {
 	})
 }
 
-func TestALargeFleetAssemblesThroughLossAndADeath(t *testing.T) {
+func TestALargeFleetStartsThroughLossAndADeath(t *testing.T) {
 	seeds(t, 4, func(t *testing.T, seed uint64) {
 		f := newFleet(t, 40, seed)
 		f.loss = float64(seed%2) / 5
 		f.scatter()
 		f.startAll()
 		victim := f.aircraft[7]
-		for victim.core == nil || victim.core.stage != outlining {
+		for victim.core == nil || victim.core.stage != routerLSAsOnly {
 			f.run(100 * time.Microsecond)
 		}
 		victim.core = nil
@@ -227,7 +227,7 @@ func TestTheFloodingTreeSurvivesManyChangesAtOnce(t *testing.T) {
 
 		l := f.spareLink()
 		f.packets = 0
-		f.warn(l[0], l[1], warning)
+		f.warn(l[0], l[1], leaveBefore)
 		if f.run(50 * time.Millisecond); f.packets > 3*len(f.aircraft) {
 			t.Errorf("two floods took %d packets among %d aircraft", f.packets, len(f.aircraft))
 		}
@@ -279,8 +279,8 @@ func BenchmarkHandover(b *testing.B) {
 			f.packets, f.plans, f.entries = 0, 0, 0
 			for b.Loop() {
 				l := f.spareLink()
-				f.warn(l[0], l[1], warning)
-				f.run(warning)
+				f.warn(l[0], l[1], leaveBefore)
+				f.run(leaveBefore)
 				f.cut(l[0], l[1])
 				f.link(l[0], l[1])
 				f.run(calm)

@@ -80,9 +80,9 @@ func startFRR(t *testing.T, in *fabric.Namespace) (shows func(command string, te
 
 func TestFRRIsAFullNeighbourAndSIDsCrossBothWays(t *testing.T) {
 	t.Parallel()
-	plant := linked(t, 3, [2]int{0, 1}, [2]int{1, 2})
-	shows := startFRR(t, plant.Aircraft[1].Namespace)
-	a, c := newRig(t, plant, 0, nil, 1), newRig(t, plant, 2, nil, 1)
+	fab := linked(t, 3, [2]int{0, 1}, [2]int{1, 2})
+	shows := startFRR(t, fab.Aircraft[1].Namespace)
+	a, c := newRig(t, fab, 0, nil, 1), newRig(t, fab, 2, nil, 1)
 
 	shows("show ip ospf neighbor", "10.0.0.1 0 Full", "10.0.0.3 0 Full")
 	shows("show ip ospf database segment-routing",

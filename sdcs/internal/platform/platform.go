@@ -21,27 +21,27 @@ import (
 
 // A Platform is a core joined to its sockets.
 type Platform struct {
-	cfg      onboard.Config
-	clock    clock.Clock
-	began    time.Time
-	socket   *socket
-	switcher *sbi.Client
-	pcc      *pcc.Client
-	viewers  *viewers
-	agent    operation.Socket
-	reporter *onboard.Reporter
-	wake     chan struct{} // for program
+	cfg          onboard.Config
+	clock        clock.Clock
+	began        time.Time
+	socket       *socket
+	switchClient *sbi.Client
+	pcc          *pcc.Client
+	viewers      *viewers
+	agent        operation.Socket
+	reporter     *onboard.Reporter
+	wake         chan struct{} // for program
 
-	mu         sync.Mutex
-	core       *core
-	timer      clock.Timer
-	timerAt    time.Duration
-	planAt     time.Duration // when program wakes by itself
-	complained time.Duration
-	connected  bool // a new switch wants the whole table
-	sessions   int
-	requests   []request
-	book       ruleBook
+	mu          sync.Mutex
+	core        *core
+	timer       clock.Timer
+	timerAt     time.Duration
+	planAt      time.Duration // when program wakes by itself
+	lastWarning time.Duration
+	connected   bool // a new switch wants the whole table
+	sessions    int
+	requests    []request
+	flowRules   ruleTable
 }
 
 // Open opens the platform's sockets in the caller's namespace.
@@ -53,7 +53,7 @@ func Open(clk clock.Clock, cfg onboard.Config, reporter *onboard.Reporter) (*Pla
 	}
 	p := &Platform{
 		cfg: cfg, clock: clk, began: clk.Now(), reporter: reporter, wake: make(chan struct{}, 1),
-		switcher: sbi.NewClient(clk, cfg.SwitchSocket()), planAt: ospf.Never, complained: -time.Hour,
+		switchClient: sbi.NewClient(clk, cfg.SwitchSocket()), planAt: ospf.Never, lastWarning: -time.Hour,
 	}
 	var err error
 	if p.socket, err = openSocket(cfg.Index, cfg.Beams); err != nil {
@@ -89,7 +89,7 @@ func (p *Platform) Run(ctx context.Context) {
 	p.timer = p.clock.AfterFunc(0, func() { p.step() })
 	p.mu.Unlock()
 	var tasks sync.WaitGroup
-	tasks.Go(func() { p.switcher.Run(ctx) })
+	tasks.Go(func() { p.switchClient.Run(ctx) })
 	tasks.Go(func() { p.pcc.Run(ctx) })
 	tasks.Go(func() { p.viewers.serve(ctx) })
 	tasks.Go(func() { p.program(ctx) })
@@ -97,8 +97,8 @@ func (p *Platform) Run(ctx context.Context) {
 	tasks.Go(func() { p.socket.watch(p.step) })
 	for ctx.Err() == nil {
 		select {
-		case event := <-p.switcher.Events():
-			p.hear(event)
+		case event := <-p.switchClient.Events():
+			p.handleEvent(event)
 		case <-ctx.Done():
 		}
 	}
@@ -119,7 +119,7 @@ func signal(c chan<- struct{}) {
 	}
 }
 
-func (p *Platform) hear(event sbi.Event) {
+func (p *Platform) handleEvent(event sbi.Event) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	switch {
@@ -145,8 +145,8 @@ func (p *Platform) step() (drained bool) {
 func (p *Platform) advance() (drained bool) {
 	now, views := p.now(), p.core.views
 	drained = p.socket.drain(func(beam int, packet []byte) {
-		if err := p.core.router.Receive(now, beam, packet); err != nil && now > p.complained+time.Second {
-			p.complained = now
+		if err := p.core.router.Receive(now, beam, packet); err != nil && now > p.lastWarning+time.Second {
+			p.lastWarning = now
 			slog.Warn("refused an OSPF packet", "beam", beam, "error", err)
 		}
 	})

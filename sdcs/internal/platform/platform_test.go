@@ -45,8 +45,8 @@ type rig struct {
 
 // linked builds aircraft whose beam b points at aircraft b, for the given pairs.
 func linked(t *testing.T, aircraft int, pairs ...[2]int) *fabric.Fabric {
-	plant := nodetest.Fabric(t, fabric.Spec{Aircraft: aircraft, Beams: aircraft})
-	shaper, err := linkshaper.Open("auto", plant, linkshaper.Options{})
+	fab := nodetest.Fabric(t, fabric.Spec{Aircraft: aircraft, Beams: aircraft})
+	shaper, err := linkshaper.Open("auto", fab, linkshaper.Options{})
 	must(t, err)
 	t.Cleanup(func() { shaper.Close() })
 	var links []linkshaper.Link
@@ -57,7 +57,7 @@ func linked(t *testing.T, aircraft int, pairs ...[2]int) *fabric.Fabric {
 		})
 	}
 	must(t, shaper.Apply(links))
-	return plant
+	return fab
 }
 
 func must(t testing.TB, err error) {
@@ -84,9 +84,9 @@ func background(t *testing.T, run func(context.Context)) (stop func()) {
 	return stop
 }
 
-func newRig(t *testing.T, plant *fabric.Fabric, index int, subnets []netip.Prefix, peers ...int) *rig {
-	r := &rig{T: t, in: plant.Aircraft[index].Namespace, cfg: onboard.Config{
-		Index: index, Names: []string{"a", "b", "c"}, Beams: len(plant.Aircraft), Dir: shortDir(t), Subnets: subnets,
+func newRig(t *testing.T, fab *fabric.Fabric, index int, subnets []netip.Prefix, peers ...int) *rig {
+	r := &rig{T: t, in: fab.Aircraft[index].Namespace, cfg: onboard.Config{
+		Index: index, Names: []string{"a", "b", "c"}, Beams: len(fab.Aircraft), Dir: shortDir(t), Subnets: subnets,
 	}}
 	r.startSwitch(peers...)
 	r.startPlatform()
@@ -219,8 +219,8 @@ func arc(from, to int) onboard.Arc {
 var ship = netip.MustParsePrefix("192.0.2.0/24")
 
 func triangle(t *testing.T) (a, b, c *rig) {
-	plant := linked(t, 3, [2]int{0, 1}, [2]int{0, 2}, [2]int{1, 2})
-	a, b, c = newRig(t, plant, 0, nil, 1, 2), newRig(t, plant, 1, nil, 0, 2), newRig(t, plant, 2, []netip.Prefix{ship}, 0, 1)
+	fab := linked(t, 3, [2]int{0, 1}, [2]int{0, 2}, [2]int{1, 2})
+	a, b, c = newRig(t, fab, 0, nil, 1, 2), newRig(t, fab, 1, nil, 0, 2), newRig(t, fab, 2, []netip.Prefix{ship}, 0, 1)
 	a.reports(onboard.Status{Adjacent: []int{1, 2}, Routers: 3, Arcs: 6})
 	return a, b, c
 }

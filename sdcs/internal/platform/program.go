@@ -25,40 +25,6 @@ const (
 	refusedRetry = 250 * time.Millisecond
 )
 
-// A request sets the path for a match, or with no lists removes it.
-type request struct {
-	path pcc.Path
-	done chan error
-}
-
-// installer takes the PCC's paths.
-type installer struct{ *Platform }
-
-func (i installer) Install(ctx context.Context, path pcc.Path) error {
-	if len(path.Lists) == 0 {
-		return fmt.Errorf("the path of flow %q has no segment list", path.Flow)
-	}
-	return i.ask(ctx, path)
-}
-
-func (i installer) Remove(ctx context.Context, match onboard.Match) error {
-	return i.ask(ctx, pcc.Path{Match: match})
-}
-
-func (i installer) ask(ctx context.Context, path pcc.Path) error {
-	done := make(chan error, 1)
-	i.mu.Lock()
-	i.requests = append(i.requests, request{path, done})
-	i.mu.Unlock()
-	signal(i.wake)
-	select {
-	case err := <-done:
-		return err
-	case <-ctx.Done():
-		return ctx.Err()
-	}
-}
-
 // A programmer keeps the switch in step with the core. While the switch works
 // on one change, flooding goes on and all that happens gathers into the next.
 type programmer struct {
@@ -106,7 +72,7 @@ func (g *programmer) round(ctx context.Context) time.Duration {
 		g.mu.Unlock()
 		return ospf.Never
 	}
-	table = table.WithRules(g.book.inForce())
+	table = table.WithRules(g.flowRules.inForce())
 	if g.connected {
 		g.connected, g.installed = false, nil
 	}
@@ -119,7 +85,7 @@ func (g *programmer) round(ctx context.Context) time.Duration {
 	g.started, g.requests, status.Sessions = true, nil, g.sessions
 	paths := g.paths
 	if g.sessions == 0 {
-		paths = standing(paths, c.network)
+		paths = withoutBrokenLists(paths, c.network)
 	}
 	g.mu.Unlock()
 
@@ -146,11 +112,11 @@ func (g *programmer) round(ctx context.Context) time.Duration {
 	return g.sweepAt
 }
 
-// standing leaves out the lists that are broken further on, which without a controller nobody would mend.
-func standing(paths map[onboard.Match]pcc.Path, network *routing.Network) map[onboard.Match]pcc.Path {
+// withoutBrokenLists leaves out the lists that are broken further on, as no controller is there to repair them.
+func withoutBrokenLists(paths map[onboard.Match]pcc.Path, network *routing.Network) map[onboard.Match]pcc.Path {
 	left := make(map[onboard.Match]pcc.Path, len(paths))
 	for match, path := range paths {
-		path.Lists = slices.DeleteFunc(slices.Clone(path.Lists), func(l pcc.List) bool { return !network.Stands(l.Labels) })
+		path.Lists = slices.DeleteFunc(slices.Clone(path.Lists), func(l pcc.List) bool { return !network.Usable(l.Labels) })
 		left[match] = path
 	}
 	return left
@@ -200,7 +166,7 @@ func (g *programmer) apply(ctx context.Context, now time.Duration, table *routin
 		g.sweepAt = ospf.Never
 	}
 	if changed || whole {
-		if err := g.switcher.Apply(ctx, change); err != nil {
+		if err := g.switchClient.Apply(ctx, change); err != nil {
 			g.installed = nil
 			return err
 		}

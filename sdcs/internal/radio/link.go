@@ -78,14 +78,14 @@ func (l link) satisfies(request []dlep.Item) bool {
 	return true
 }
 
-// departsFrom says whether a router that believes told should hear of l at once.
-func (l link) departsFrom(told link) bool {
-	left, toldLeft := l.left(l.at), told.left(l.at)
-	return (left == 0) != (toldLeft == 0) ||
-		apart(left.Seconds(), toldLeft.Seconds(), 0.1, 0.1) ||
-		apart(float64(l.Rate), float64(told.Rate), 0.05, 0) ||
-		apart(l.Delay.Seconds(), told.Delay.Seconds(), 0.1, 50e-6) ||
-		apart(l.Loss, told.Loss, 0.1, 0.001)
+// differsFrom says whether a router that was told of reported should be told of l at once.
+func (l link) differsFrom(reported link) bool {
+	left, reportedLeft := l.left(l.at), reported.left(l.at)
+	return (left == 0) != (reportedLeft == 0) ||
+		apart(left.Seconds(), reportedLeft.Seconds(), 0.1, 0.1) ||
+		apart(float64(l.Rate), float64(reported.Rate), 0.05, 0) ||
+		apart(l.Delay.Seconds(), reported.Delay.Seconds(), 0.1, 50e-6) ||
+		apart(l.Loss, reported.Loss, 0.1, 0.001)
 }
 
 // apart says whether two values differ by more than a share of the smaller, and by more than a floor.

@@ -26,14 +26,14 @@ const connectionLimit = 8
 // A modem is one beam's transceiver.
 type modem struct {
 	sockets
-	clock    clock.Clock
-	config   onboard.Config
-	beam     int
-	log      *slog.Logger
-	tally    *session.Tally
-	antenna  *edlep.Antenna // nil without EDLEP
-	informed chan struct{}  // closed by the beam's first state
-	absent   bool           // its interface is gone, and it has no sockets
+	clock        clock.Clock
+	config       onboard.Config
+	beam         int
+	log          *slog.Logger
+	sessionCount *session.Counter
+	antenna      *edlep.Antenna // nil without EDLEP
+	stateKnown   chan struct{}  // closed by the beam's first state
+	absent       bool           // its interface is gone, and it has no sockets
 
 	mu      sync.Mutex // also guards every router
 	link    link
@@ -41,10 +41,11 @@ type modem struct {
 }
 
 func openModem(
-	ctx context.Context, clk clock.Clock, config onboard.Config, beam int, tally *session.Tally,
+	ctx context.Context, clk clock.Clock, config onboard.Config, beam int, sessionCount *session.Counter,
 ) (_ *modem, err error) {
 	m := &modem{
-		clock: clk, config: config, beam: beam, log: slog.With("beam", beam), tally: tally, informed: make(chan struct{}),
+		clock: clk, config: config, beam: beam, log: slog.With("beam", beam),
+		sessionCount: sessionCount, stateKnown: make(chan struct{}),
 	}
 	if config.Standby {
 		m.sockets, err = inheritSockets(beam)
@@ -124,12 +125,12 @@ func (m *modem) accept(ctx context.Context) error {
 func (m *modem) serve(ctx context.Context, conn *net.TCPConn) error {
 	s := session.New(m.clock, conn, session.ExtensionsFor(m.config))
 	defer s.Close()
-	opening, err := s.Opening(ctx, dlep.SessionInit)
+	initMessage, err := s.ReadInit(ctx, dlep.SessionInit)
 	if err != nil {
 		return err
 	}
 	select {
-	case <-m.informed:
+	case <-m.stateKnown:
 	case <-ctx.Done():
 		return ctx.Err()
 	}
@@ -137,11 +138,11 @@ func (m *modem) serve(ctx context.Context, conn *net.TCPConn) error {
 		modem:        m,
 		session:      s,
 		addr:         conn.RemoteAddr().(*net.TCPAddr).AddrPort().Addr().Unmap(),
-		destinations: map[dlep.MAC]standing{},
+		destinations: map[dlep.MAC]destinationState{},
 	}
 	m.join(r)
 	defer m.leave(r)
-	peer, _ := dlep.Find[dlep.PeerType](opening.Items)
+	peer, _ := dlep.Find[dlep.PeerType](initMessage.Items)
 	m.log.Info("DLEP session up", "router", conn.RemoteAddr(), "type", peer.Description, "extensions", s.Extensions())
 	return s.Run(ctx, session.HeartbeatFor(m.config), func(message dlep.Message) error {
 		if frame, ok := dlep.Find[dlep.Frame](message.Items); ok {
@@ -156,9 +157,9 @@ func (m *modem) serve(ctx context.Context, conn *net.TCPConn) error {
 func (m *modem) join(r *router) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	r.welcome()
+	r.answerInit()
 	if m.routers = append(m.routers, r); len(m.routers) == 1 {
-		m.tally.Add(1)
+		m.sessionCount.Add(1)
 	}
 }
 
@@ -167,12 +168,12 @@ func (m *modem) leave(r *router) {
 	defer m.mu.Unlock()
 	r.cancelRefresh()
 	if m.routers = slices.DeleteFunc(m.routers, func(other *router) bool { return other == r }); len(m.routers) == 0 {
-		m.tally.Add(-1)
+		m.sessionCount.Add(-1)
 	}
 }
 
-// hear passes a control frame from the air to the routers that agreed on EDLEP.
-func (m *modem) hear(frame dlep.Frame) {
+// forwardFrame passes a control frame from the air to the routers that agreed on EDLEP.
+func (m *modem) forwardFrame(frame dlep.Frame) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	for _, r := range m.routers {
@@ -182,12 +183,12 @@ func (m *modem) hear(frame dlep.Frame) {
 	}
 }
 
-// see takes the beam's new state and passes on what matters of it.
-func (m *modem) see(state onboard.BeamState) {
+// setState takes the beam's new state and passes on what matters of it.
+func (m *modem) setState(state onboard.BeamState) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if m.link.at.IsZero() {
-		close(m.informed)
+		close(m.stateKnown)
 	}
 	m.link = link{state, m.clock.Now()}
 	for _, r := range m.routers {

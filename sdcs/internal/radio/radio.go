@@ -29,9 +29,9 @@ type Radio struct {
 // Open opens every modem's sockets in the caller's namespace, which is the air.
 func Open(ctx context.Context, clk clock.Clock, config onboard.Config, reporter *onboard.Reporter) (*Radio, error) {
 	r := new(Radio)
-	tally := session.NewTally(reporter)
+	sessionCount := session.NewCounter(reporter)
 	for beam := range config.Beams {
-		m, err := openModem(ctx, clk, config, beam, tally)
+		m, err := openModem(ctx, clk, config, beam, sessionCount)
 		if errors.Is(err, unix.ENODEV) {
 			m.log.Warn("the beam has been deleted, so it has no modem")
 			m.absent = true
@@ -68,13 +68,13 @@ func (r *Radio) Run(ctx context.Context, states io.Reader) error {
 	running, stop := context.WithCancelCause(ctx)
 	defer stop(nil)
 	// Nothing can interrupt a plain Reader, so Run does not wait for this goroutine.
-	go func() { stop(r.follow(states)) }()
+	go func() { stop(r.readStates(states)) }()
 	var modems sync.WaitGroup
 	for _, m := range r.modems {
 		modems.Go(func() { stop(m.run(running)) })
 	}
 	if r.antenna != nil {
-		stop(r.antenna.Listen(running, func(beam int, frame dlep.Frame) { r.modems[beam].hear(frame) }))
+		stop(r.antenna.Listen(running, func(beam int, frame dlep.Frame) { r.modems[beam].forwardFrame(frame) }))
 	}
 	modems.Wait()
 	if err := context.Cause(running); ctx.Err() == nil && !errors.Is(err, io.EOF) {
@@ -83,12 +83,12 @@ func (r *Radio) Run(ctx context.Context, states io.Reader) error {
 	return nil
 }
 
-func (r *Radio) follow(states io.Reader) error {
+func (r *Radio) readStates(states io.Reader) error {
 	err := ipc.ReadLines(states, func(state onboard.BeamState) error {
 		if state.Beam < 0 || state.Beam >= len(r.modems) {
 			return fmt.Errorf("got a state for beam %d, but the aircraft has %d beams", state.Beam, len(r.modems))
 		}
-		r.modems[state.Beam].see(state)
+		r.modems[state.Beam].setState(state)
 		return nil
 	})
 	return fmt.Errorf("read a beam's state: %w", err)

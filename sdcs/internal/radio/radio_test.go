@@ -39,21 +39,21 @@ var (
 
 type bench struct {
 	*testing.T
-	plant  *fabric.Fabric
+	fab    *fabric.Fabric
 	states *json.Encoder
 	stop   context.CancelFunc
 }
 
-func open(ctx context.Context, t *testing.T, plant *fabric.Fabric) (r *radio.Radio) {
-	dleptest.Must(t, plant.Air.Do(func() (err error) { r, err = radio.Open(ctx, clock.Real{}, config, nil); return err }))
+func open(ctx context.Context, t *testing.T, fab *fabric.Fabric) (r *radio.Radio) {
+	dleptest.Must(t, fab.Air.Do(func() (err error) { r, err = radio.Open(ctx, clock.Real{}, config, nil); return err }))
 	return r
 }
 
 func start(t *testing.T, first onboard.BeamState) *bench {
 	t.Parallel()
-	plant := nodetest.Fabric(t, fabric.Spec{Aircraft: 1, Beams: 1})
+	fab := nodetest.Fabric(t, fabric.Spec{Aircraft: 1, Beams: 1})
 	ctx, stop := context.WithCancel(t.Context())
-	r := open(ctx, t, plant)
+	r := open(ctx, t, fab)
 	in, out := io.Pipe()
 	done := make(chan error)
 	go func() { done <- r.Run(ctx, in) }()
@@ -61,7 +61,7 @@ func start(t *testing.T, first onboard.BeamState) *bench {
 		dleptest.Must(t, <-done)
 		out.Close()
 	})
-	bench := &bench{t, plant, json.NewEncoder(out), stop}
+	bench := &bench{t, fab, json.NewEncoder(out), stop}
 	bench.see(first)
 	return bench
 }
@@ -84,7 +84,7 @@ func withTTL(ttl int) func(string, string, syscall.RawConn) error {
 
 func (t *bench) dial(from netip.Addr, ttl int) *dleptest.Peer {
 	var conn net.Conn
-	dleptest.Must(t, t.plant.Aircraft[0].Do(func() (err error) {
+	dleptest.Must(t, t.fab.Aircraft[0].Do(func() (err error) {
 		conn, err = (&net.Dialer{Control: withTTL(ttl)}).DialTCP(t.Context(), "tcp4", netip.AddrPortFrom(from, 0), modem)
 		return err
 	}))
@@ -130,7 +130,7 @@ func TestDiscoveryAndSessionFromTheBeamAddress(t *testing.T) {
 	bench := start(t, toB)
 	discover := func(ttl int, datagram []byte) net.PacketConn {
 		var conn net.PacketConn
-		dleptest.Must(t, bench.plant.Aircraft[0].Do(func() (err error) {
+		dleptest.Must(t, bench.fab.Aircraft[0].Do(func() (err error) {
 			conn, err = (&net.ListenConfig{Control: withTTL(ttl)}).ListenPacket(t.Context(), "udp4", ":0")
 			return err
 		}))
@@ -139,13 +139,13 @@ func TestDiscoveryAndSessionFromTheBeamAddress(t *testing.T) {
 		dleptest.Must(t, err)
 		return conn
 	}
-	save := dleptest.Capture(t, bench.plant.Air, bench.plant.Aircraft[0].Beams[0].AirIndex)
+	save := dleptest.Capture(t, bench.fab.Air, bench.fab.Aircraft[0].Beams[0].AirIndex)
 	discovery := dlep.Signal{Type: dlep.PeerDiscovery}.Append(nil)
 	discover(254, discovery)
 	discover(255, []byte("DLEP"))
 	conn := discover(255, discovery)
 	datagram := make([]byte, 1500)
-	dleptest.Must(t, conn.SetReadDeadline(time.Now().Add(dleptest.Patience)))
+	dleptest.Must(t, conn.SetReadDeadline(time.Now().Add(dleptest.Timeout)))
 	n, _, err := conn.ReadFrom(datagram)
 	dleptest.Must(t, err)
 	offer, err := dlep.ParseSignal(datagram[:n])
@@ -168,8 +168,8 @@ func TestStandardRouterGetsStandardMetrics(t *testing.T) {
 	router := bench.dial(addr.Router(0, 0), 255)
 	own := dlep.Address{Add: true, Addr: netip.MustParseAddr("2001:db8::1")}
 	unknown := dlep.Unknown{Kind: 65411, Value: "?"}
-	opening := dlep.NewMessage(dlep.SessionInit, unknown, own, dlep.Extensions{1, 65521}, peer, slow)
-	for _, oneByte := range opening.Append(nil) {
+	initMessage := dlep.NewMessage(dlep.SessionInit, unknown, own, dlep.Extensions{1, 65521}, peer, slow)
+	for _, oneByte := range initMessage.Append(nil) {
 		_, err := router.Write([]byte{oneByte})
 		dleptest.Must(t, err)
 	}

@@ -8,12 +8,12 @@ import (
 	"github.com/airbed-net/airbed/sdcs/internal/dlep/session"
 )
 
-// A standing is where a destination is in its transactions with one router (RFC 8175, section 8).
-type standing int
+// A destinationState is where a destination is in its transactions with one router (RFC 8175, section 8).
+type destinationState int
 
 const (
-	unannounced standing = iota
-	goingUp              // Destination Up awaits its response
+	unannounced destinationState = iota
+	goingUp                      // Destination Up awaits its response
 	up
 	goingDown // Destination Down awaits its response
 	dismissed // by the router's Destination Down; holds until the link ends
@@ -26,8 +26,8 @@ type router struct {
 	session *session.Session
 	addr    netip.Addr
 
-	destinations map[dlep.MAC]standing
-	told         link        // as last reported
+	destinations map[dlep.MAC]destinationState
+	reported     link        // as last reported
 	refresh      clock.Timer // runs while a small change is held back
 }
 
@@ -35,8 +35,8 @@ func (r *router) send(t dlep.MessageType, items ...dlep.Item) {
 	r.session.Send(dlep.NewMessage(t, items...))
 }
 
-// welcome answers Session Initialization.
-func (r *router) welcome() {
+// answerInit answers Session Initialization.
+func (r *router) answerInit() {
 	config, agreed := r.modem.config, r.session.Extensions()
 	items := []dlep.Item{
 		dlep.Status{Code: dlep.Success},
@@ -59,8 +59,8 @@ func (r *router) welcome() {
 // report sends a message with the link's present metrics after the given items.
 func (r *router) report(t dlep.MessageType, items ...dlep.Item) {
 	r.cancelRefresh()
-	r.told = r.modem.link
-	metrics := r.told.metrics(r.modem.config.MaxRate, r.session.Extensions(), r.modem.clock.Now())
+	r.reported = r.modem.link
+	metrics := r.reported.metrics(r.modem.config.MaxRate, r.session.Extensions(), r.modem.clock.Now())
 	r.send(t, append(items, metrics...)...)
 }
 
@@ -87,9 +87,9 @@ func (r *router) reconcile() {
 	case s == unannounced:
 		r.destinations[present] = goingUp
 		r.report(dlep.DestinationUp, present, link.address())
-	case s == up && link.departsFrom(r.told):
+	case s == up && link.differsFrom(r.reported):
 		r.report(dlep.DestinationUpdate, present)
-	case s == up && link.BeamState != r.told.BeamState && r.refresh == nil:
+	case s == up && link.BeamState != r.reported.BeamState && r.refresh == nil:
 		r.refreshLater()
 	}
 }

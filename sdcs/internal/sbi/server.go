@@ -26,18 +26,18 @@ type Server struct {
 	applying sync.Mutex
 
 	mu         sync.Mutex
-	neighbours map[int]dated
+	neighbours map[int]timedNeighbour
 	omni       *Omni
 	platforms  map[net.Conn]chan *notice
 }
 
-// dated remembers when a Neighbour's EndsIn was true.
-type dated struct {
+// timedNeighbour remembers when a Neighbour's EndsIn was true.
+type timedNeighbour struct {
 	Neighbour
 	at time.Time
 }
 
-func (d dated) asOf(now time.Time) *Neighbour {
+func (d timedNeighbour) asOf(now time.Time) *Neighbour {
 	n := d.Neighbour
 	if n.EndsIn > 0 {
 		n.EndsIn = max(n.EndsIn-now.Sub(d.at), 1)
@@ -51,7 +51,9 @@ func Listen(clk clock.Clock, path string) (*Server, error) {
 	if err != nil {
 		return nil, fmt.Errorf("listen for the platform controller: %w", err)
 	}
-	return &Server{clock: clk, listener: listener, neighbours: map[int]dated{}, platforms: map[net.Conn]chan *notice{}}, nil
+	return &Server{
+		clock: clk, listener: listener, neighbours: map[int]timedNeighbour{}, platforms: map[net.Conn]chan *notice{},
+	}, nil
 }
 
 // Serve hands changes to apply, one at a time, until ctx ends. Then it closes the socket.
@@ -73,7 +75,7 @@ func (s *Server) Serve(ctx context.Context, apply func(dataplane.Change) error) 
 func (s *Server) SetNeighbour(n Neighbour) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.neighbours[n.Beam] = dated{n, s.clock.Now()}
+	s.neighbours[n.Beam] = timedNeighbour{n, s.clock.Now()}
 	s.publish(Event{Neighbour: &n})
 }
 

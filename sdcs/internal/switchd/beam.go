@@ -29,13 +29,13 @@ const (
 
 // A beam is the router's end of one beam's DLEP sessions, one after another.
 type beam struct {
-	clock  clock.Clock
-	config onboard.Config
-	tally  *session.Tally
-	view   *view
+	clock        clock.Clock
+	config       onboard.Config
+	sessionCount *session.Counter
+	view         *view
 
-	diversion *edlep.Diversion                // nil without EDLEP
-	carrier   atomic.Pointer[session.Session] // the present session, if it agreed on EDLEP
+	diversion    *edlep.Diversion                // nil without EDLEP
+	edlepSession atomic.Pointer[session.Session] // the present session, if it agreed on EDLEP
 }
 
 func (b *beam) device() string  { return addr.BeamName(b.view.beam) }
@@ -47,7 +47,7 @@ func (b *beam) peerType() dlep.PeerType {
 
 func (b *beam) run(ctx context.Context) error {
 	// The socket outlives discovery, so that a second offer draws no ICMP error.
-	b.view.doubt()
+	b.view.startHoldTimer()
 	signals, err := b.openSignals(ctx)
 	if err != nil {
 		return err
@@ -66,7 +66,7 @@ func (b *beam) run(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		began, err := b.converse(ctx, connectionPoint(offer, from.Addr()))
+		began, err := b.runSession(ctx, connectionPoint(offer, from.Addr()))
 		if ctx.Err() != nil {
 			return ctx.Err()
 		}
@@ -106,8 +106,8 @@ func connectionPoint(offer dlep.Signal, sender netip.Addr) netip.AddrPort {
 	return netip.AddrPortFrom(sender, dlep.Port)
 }
 
-// converse holds one session. It says whether that began, and why it ended.
-func (b *beam) converse(ctx context.Context, at netip.AddrPort) (began bool, err error) {
+// runSession holds one session. It says whether that began, and why it ended.
+func (b *beam) runSession(ctx context.Context, at netip.AddrPort) (began bool, err error) {
 	conn, err := session.Dial(ctx, b.device(), b.own(), at)
 	if err != nil {
 		return false, err
@@ -116,7 +116,7 @@ func (b *beam) converse(ctx context.Context, at netip.AddrPort) (began bool, err
 	s := session.New(b.clock, conn, extensions)
 	defer s.Close()
 	s.Send(dlep.NewMessage(dlep.SessionInit, dlep.HeartbeatInterval(heartbeat), b.peerType(), extensions))
-	opening, err := s.Opening(ctx, dlep.SessionInitResponse)
+	initMessage, err := s.ReadInit(ctx, dlep.SessionInitResponse)
 	if err != nil {
 		return false, err
 	}
@@ -126,15 +126,15 @@ func (b *beam) converse(ctx context.Context, at netip.AddrPort) (began bool, err
 			return false, err
 		}
 		if agreed {
-			b.carrier.Store(s)
-			defer b.carrier.Store(nil)
+			b.edlepSession.Store(s)
+			defer b.edlepSession.Store(nil)
 		}
 	}
 	slog.Info("DLEP session up", "beam", b.view.beam, "modem", at, "extensions", s.Extensions())
-	m := newModem(opening, s.Send, b.view.set)
-	b.tally.Add(1)
-	defer b.tally.Add(-1)
-	defer b.view.doubt()
+	m := newModem(initMessage, s.Send, b.view.set)
+	b.sessionCount.Add(1)
+	defer b.sessionCount.Add(-1)
+	defer b.view.startHoldTimer()
 	return true, s.Run(ctx, heartbeat, func(message dlep.Message) error {
 		if frame, ok := dlep.Find[dlep.Frame](message.Items); ok {
 			b.diversion.Deliver(b.view.beam, frame)
@@ -144,9 +144,9 @@ func (b *beam) converse(ctx context.Context, at netip.AddrPort) (began bool, err
 	})
 }
 
-// carry hands a control frame to the radio. Between sessions it is lost.
-func (b *beam) carry(frame dlep.Frame) {
-	if s := b.carrier.Load(); s != nil {
+// sendFrame hands a control frame to the radio. Between sessions it is lost.
+func (b *beam) sendFrame(frame dlep.Frame) {
+	if s := b.edlepSession.Load(); s != nil {
 		s.Send(dlep.NewMessage(dlep.ControlFrame, frame))
 	}
 }

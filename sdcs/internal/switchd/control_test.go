@@ -12,6 +12,8 @@ import (
 	"testing"
 	"time"
 
+	"golang.org/x/net/ipv4"
+
 	"github.com/airbed-net/airbed/internal/fabric"
 	"github.com/airbed-net/airbed/internal/nodetest"
 	"github.com/airbed-net/airbed/linkshaper"
@@ -23,7 +25,6 @@ import (
 	"github.com/airbed-net/airbed/sdcs/internal/omniroute"
 	"github.com/airbed-net/airbed/sdcs/internal/sbi"
 	"github.com/airbed-net/airbed/sdcs/onboard"
-	"golang.org/x/net/ipv4"
 )
 
 const (
@@ -35,7 +36,7 @@ const (
 // channel. Beam 0 points to the right and beam 1 to the left. The first aircraft is the controller.
 type chain struct {
 	*testing.T
-	plant     *fabric.Fabric
+	fab       *fabric.Fabric
 	shaper    *linkshaper.Shaper
 	configs   []onboard.Config
 	switches  []*process
@@ -44,19 +45,19 @@ type chain struct {
 }
 
 func newChain(t *testing.T, shaper string, options onboard.Config) *chain {
-	c := &chain{T: t, plant: nodetest.Fabric(t, fabric.Spec{Aircraft: 3, Beams: 2, Omni: true})}
+	c := &chain{T: t, fab: nodetest.Fabric(t, fabric.Spec{Aircraft: 3, Beams: 2, Omni: true})}
 	nodetest.Need(t, shaper, linkshaper.Probe(shaper))
 	if options.Dataplane != "" {
 		_, err := sdcs.ChooseDataplane(options.Dataplane)
 		nodetest.Need(t, options.Dataplane, err)
 	}
 	var err error
-	c.shaper, err = linkshaper.Open(shaper, c.plant, linkshaper.Options{})
+	c.shaper, err = linkshaper.Open(shaper, c.fab, linkshaper.Options{})
 	dleptest.Must(t, err)
 	t.Cleanup(func() { c.shaper.Close() })
 	c.setLoss(0)
 	dleptest.Must(t, c.shaper.ApplyOmni([]linkshaper.Hearing{{A: 0, B: 1}, {A: 1, B: 2}}))
-	for i, aircraft := range c.plant.Aircraft {
+	for i, aircraft := range c.fab.Aircraft {
 		config := configure(t, i, 2)
 		config.Controllers, config.Dataplane = []int{0}, options.Dataplane
 		config.EDLEP, config.OmniControl = options.EDLEP, options.OmniControl
@@ -64,7 +65,7 @@ func newChain(t *testing.T, shaper string, options onboard.Config) *chain {
 		dleptest.Must(t, err)
 		c.configs, c.platforms = append(c.configs, config), append(c.platforms, connect(t, config))
 		c.switches = append(c.switches, spawn(t, aircraft.Namespace, "switch", config))
-		c.radios = append(c.radios, spawn(t, c.plant.Air, "radio", config, nil, transmitter).
+		c.radios = append(c.radios, spawn(t, c.fab.Air, "radio", config, nil, transmitter).
 			see(onboard.BeamState{Beam: 0}, onboard.BeamState{Beam: 1}))
 		transmitter.Close()
 	}
@@ -104,10 +105,10 @@ func (c *chain) routeUnderLabels() {
 func (c *chain) connect(to netip.Addr, port uint16) (near, far net.Conn) {
 	at := netip.AddrPortFrom(to, port).String()
 	var listener net.Listener
-	dleptest.Must(c, c.plant.Aircraft[0].Do(func() (err error) { listener, err = net.Listen("tcp4", at); return err }))
+	dleptest.Must(c, c.fab.Aircraft[0].Do(func() (err error) { listener, err = net.Listen("tcp4", at); return err }))
 	defer listener.Close()
-	dleptest.Must(c, c.plant.Aircraft[2].Do(func() (err error) {
-		near, err = net.DialTimeout("tcp4", at, dleptest.Patience)
+	dleptest.Must(c, c.fab.Aircraft[2].Do(func() (err error) {
+		near, err = net.DialTimeout("tcp4", at, dleptest.Timeout)
 		return err
 	}))
 	far, err := listener.Accept()
@@ -154,15 +155,15 @@ var allSPFRouters = &net.IPAddr{IP: net.IP{224, 0, 0, 5}}
 
 // ospfSocket sends and hears OSPF on one beam.
 func (c *chain) ospfSocket(aircraft, beam int) (conn net.PacketConn) {
-	dleptest.Must(c, c.plant.Aircraft[aircraft].Do(func() (err error) {
+	dleptest.Must(c, c.fab.Aircraft[aircraft].Do(func() (err error) {
 		if conn, err = net.ListenPacket("ip4:89", ""); err != nil {
 			return err
 		}
-		device, options := &net.Interface{Index: c.plant.Aircraft[aircraft].Beams[beam].Index}, ipv4.NewPacketConn(conn)
+		device, options := &net.Interface{Index: c.fab.Aircraft[aircraft].Beams[beam].Index}, ipv4.NewPacketConn(conn)
 		return errors.Join(options.SetMulticastInterface(device), options.JoinGroup(device, allSPFRouters))
 	}))
 	c.Cleanup(func() { conn.Close() })
-	dleptest.Must(c, conn.SetDeadline(time.Now().Add(dleptest.Patience)))
+	dleptest.Must(c, conn.SetDeadline(time.Now().Add(dleptest.Timeout)))
 	return conn
 }
 
@@ -174,7 +175,7 @@ func TestConformanceEDLEP(t *testing.T) {
 			t.Parallel()
 			c := newChain(t, pair[0], onboard.Config{EDLEP: true, Dataplane: pair[1]})
 			c.routeUnderLabels()
-			save := dleptest.Capture(t, c.plant.Air, c.plant.Aircraft[1].Beams[1].AirIndex)
+			save := dleptest.Capture(t, c.fab.Air, c.fab.Aircraft[1].Beams[1].AirIndex)
 			near, far := c.connect(addr.Aircraft(0), pcepPort)
 			if took := c.keepalives(near, far, 1); took < 2*linkDelay {
 				t.Errorf("two hops took %v, which is less than their delay", took)
@@ -259,8 +260,8 @@ func TestPCEPCrossesTheOmniChannel(t *testing.T) {
 			reaches := func(want ...netip.Addr) func(sbi.Event) bool {
 				return func(e sbi.Event) bool { return e.Omni != nil && slices.Equal(e.Omni.Controllers, want) }
 			}
-			saveOmni := dleptest.Capture(t, c.plant.Air, c.plant.Aircraft[1].Omni.AirIndex)
-			saveBeam := dleptest.Capture(t, c.plant.Air, c.plant.Aircraft[1].Beams[0].AirIndex)
+			saveOmni := dleptest.Capture(t, c.fab.Air, c.fab.Aircraft[1].Omni.AirIndex)
+			saveBeam := dleptest.Capture(t, c.fab.Air, c.fab.Aircraft[1].Beams[0].AirIndex)
 			for _, p := range c.platforms {
 				p.await(reaches(addr.Aircraft(0)))
 			}
@@ -270,7 +271,7 @@ func TestPCEPCrossesTheOmniChannel(t *testing.T) {
 			}
 			c.keepalives(near, far, 1000)
 			c.switches[1].kill()
-			spawn(t, c.plant.Aircraft[1].Namespace, "switch", c.configs[1])
+			spawn(t, c.fab.Aircraft[1].Namespace, "switch", c.configs[1])
 			c.keepalives(far, near, 1)
 
 			dleptest.Must(t, c.shaper.ApplyOmni([]linkshaper.Hearing{{A: 0, B: 1}}))

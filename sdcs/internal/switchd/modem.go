@@ -10,8 +10,8 @@ import (
 
 // A modem is the router's information base for one session. A beam has one neighbour at most.
 type modem struct {
-	send func(dlep.Message)
-	tell func(sbi.Neighbour)
+	send   func(dlep.Message)
+	report func(sbi.Neighbour)
 
 	declared  map[dlep.ItemType]bool
 	defaults  sbi.Neighbour // the session's metrics
@@ -20,13 +20,13 @@ type modem struct {
 }
 
 // newModem starts from the Session Initialization Response.
-func newModem(opening dlep.Message, send func(dlep.Message), tell func(sbi.Neighbour)) *modem {
-	m := &modem{send: send, tell: tell, declared: map[dlep.ItemType]bool{}}
-	for _, item := range opening.Items {
+func newModem(initMessage dlep.Message, send func(dlep.Message), report func(sbi.Neighbour)) *modem {
+	m := &modem{send: send, report: report, declared: map[dlep.ItemType]bool{}}
+	for _, item := range initMessage.Items {
 		m.declared[item.Type()] = true
 	}
-	measure(&m.defaults, opening.Items)
-	if count, _ := dlep.Find[dlep.DestinationCount](opening.Items); count == 0 {
+	applyMetrics(&m.defaults, initMessage.Items)
+	if count, _ := dlep.Find[dlep.DestinationCount](initMessage.Items); count == 0 {
 		m.publish()
 	}
 	return m
@@ -43,8 +43,8 @@ func (m *modem) handle(message dlep.Message) error {
 	success := dlep.Status{Code: dlep.Success}
 	switch message.Type {
 	case dlep.SessionUpdate:
-		measure(&m.defaults, message.Items)
-		measure(&m.neighbour, message.Items)
+		applyMetrics(&m.defaults, message.Items)
+		applyMetrics(&m.neighbour, message.Items)
 		m.publish()
 		m.send(dlep.NewMessage(dlep.SessionUpdateResponse, success))
 	case dlep.DestinationUp:
@@ -85,21 +85,21 @@ func (m *modem) update(items []dlep.Item) {
 			m.neighbour.Addr = netip.Addr{}
 		}
 	}
-	measure(&m.neighbour, items)
+	applyMetrics(&m.neighbour, items)
 	m.publish()
 }
 
 // publish counts a neighbour as up only once it has an address to route to.
 func (m *modem) publish() {
 	if m.mac != "" && m.neighbour.Addr.IsValid() {
-		m.tell(m.neighbour)
+		m.report(m.neighbour)
 	} else {
-		m.tell(sbi.Neighbour{})
+		m.report(sbi.Neighbour{})
 	}
 }
 
-// measure takes a message's metrics into n. Detail, where there is one, overrides the coarser standard ones.
-func measure(n *sbi.Neighbour, items []dlep.Item) {
+// applyMetrics takes a message's metrics into n. Detail, where there is one, overrides the coarser standard ones.
+func applyMetrics(n *sbi.Neighbour, items []dlep.Item) {
 	for _, item := range items {
 		switch metric, _ := item.(dlep.Metric); metric.Kind {
 		case dlep.RateTx:

@@ -141,7 +141,7 @@ func connect(t testing.TB, config onboard.Config) platform {
 
 func (p platform) await(wanted func(sbi.Event) bool) sbi.Event {
 	p.t.Helper()
-	for limit := time.After(dleptest.Patience); ; {
+	for limit := time.After(dleptest.Timeout); ; {
 		select {
 		case event := <-p.Events():
 			if wanted(event) {

@@ -36,13 +36,13 @@ func Run(
 	if err != nil {
 		return err
 	}
-	tally := session.NewTally(reporter)
+	sessionCount := session.NewCounter(reporter)
 	group, running := errgroup.WithContext(ctx)
 	group.Go(func() error { return server.Serve(running, plane.Apply) })
 	beams := make([]*beam, config.Beams)
 	for i := range beams {
 		b := &beam{
-			clock: clk, config: config, tally: tally, diversion: diversion,
+			clock: clk, config: config, sessionCount: sessionCount, diversion: diversion,
 			view: &view{clock: clk, beam: i, publish: server.SetNeighbour},
 		}
 		beams[i] = b
@@ -50,7 +50,7 @@ func Run(
 	}
 	if config.EDLEP {
 		group.Go(func() error {
-			return diversion.Listen(running, func(beam int, frame dlep.Frame) { beams[beam].carry(frame) })
+			return diversion.Listen(running, func(beam int, frame dlep.Frame) { beams[beam].sendFrame(frame) })
 		})
 	}
 	if config.OmniControl {

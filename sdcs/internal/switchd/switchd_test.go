@@ -34,12 +34,12 @@ func neighbour(s onboard.BeamState) sbi.Neighbour {
 
 func TestPlatformHearsWhatTheRadioSees(t *testing.T) {
 	t.Parallel()
-	plant, config := nodetest.Fabric(t, fabric.Spec{Aircraft: 1, Beams: 2}), configure(t, 0, 2)
-	save := dleptest.Capture(t, plant.Air, plant.Aircraft[0].Beams[0].AirIndex)
+	fab, config := nodetest.Fabric(t, fabric.Spec{Aircraft: 1, Beams: 2}), configure(t, 0, 2)
+	save := dleptest.Capture(t, fab.Air, fab.Aircraft[0].Beams[0].AirIndex)
 	platform := connect(t, config)
-	router := spawn(t, plant.Aircraft[0].Namespace, "switch", config)
+	router := spawn(t, fab.Aircraft[0].Namespace, "switch", config)
 	platform.await(func(e sbi.Event) bool { return e.Connected })
-	radio := spawn(t, plant.Air, "radio", config).see(toB, onboard.BeamState{Beam: 1})
+	radio := spawn(t, fab.Air, "radio", config).see(toB, onboard.BeamState{Beam: 1})
 	platform.expect(neighbour(toB))
 	radio.awaitSessions(2)
 	router.awaitSessions(2)
@@ -47,7 +47,7 @@ func TestPlatformHearsWhatTheRadioSees(t *testing.T) {
 	ending := toB
 	ending.EndsIn = time.Hour
 	radio.see(ending)
-	if n := platform.next(); n.EndsIn <= time.Hour-dleptest.Patience || n.EndsIn > time.Hour {
+	if n := platform.next(); n.EndsIn <= time.Hour-dleptest.Timeout || n.EndsIn > time.Hour {
 		t.Errorf("the link ends in an hour, but the switch says %+v", n)
 	}
 	radio.see(toC)
@@ -74,23 +74,23 @@ func TestPlatformHearsWhatTheRadioSees(t *testing.T) {
 
 func TestKillingEitherSideFlapsNoNeighbour(t *testing.T) {
 	t.Parallel()
-	plant, config := nodetest.Fabric(t, fabric.Spec{Aircraft: 1, Beams: 1}), configure(t, 0, 1)
+	fab, config := nodetest.Fabric(t, fabric.Spec{Aircraft: 1, Beams: 1}), configure(t, 0, 1)
 	platform, state := connect(t, config), toB
-	radio := spawn(t, plant.Air, "radio", config).see(state)
-	router := spawn(t, plant.Aircraft[0].Namespace, "switch", config)
+	radio := spawn(t, fab.Air, "radio", config).see(state)
+	router := spawn(t, fab.Aircraft[0].Namespace, "switch", config)
 	platform.expect(neighbour(state))
 	for range 3 {
 		router.kill()
-		router = spawn(t, plant.Aircraft[0].Namespace, "switch", config)
+		router = spawn(t, fab.Aircraft[0].Namespace, "switch", config)
 		platform.expect(neighbour(state))
 
 		radio.kill()
 		state.Rate *= 2
-		radio = spawn(t, plant.Air, "radio", config).see(state)
+		radio = spawn(t, fab.Air, "radio", config).see(state)
 		platform.expect(neighbour(state))
 	}
 	radio.kill()
-	radio = spawn(t, plant.Air, "radio", config).see(toC)
+	radio = spawn(t, fab.Air, "radio", config).see(toC)
 	platform.expect(sbi.Neighbour{})
 	platform.expect(neighbour(toC))
 	radio.kill()
@@ -100,10 +100,10 @@ func TestKillingEitherSideFlapsNoNeighbour(t *testing.T) {
 
 func TestSwitchWorksWithAStandardModem(t *testing.T) {
 	t.Parallel()
-	plant, config := nodetest.Fabric(t, fabric.Spec{Aircraft: 1, Beams: 1}), configure(t, 0, 1)
+	fab, config := nodetest.Fabric(t, fabric.Spec{Aircraft: 1, Beams: 1}), configure(t, 0, 1)
 	var listener *session.Listener
 	var signals *session.Signals
-	dleptest.Must(t, plant.Air.Do(func() (err error) {
+	dleptest.Must(t, fab.Air.Do(func() (err error) {
 		if listener, err = session.Listen(t.Context(), addr.AirName(0, 0), addr.Modem(0, 0)); err == nil {
 			signals, err = session.ModemSignals(t.Context(), addr.AirName(0, 0), addr.Modem(0, 0))
 		}
@@ -112,9 +112,9 @@ func TestSwitchWorksWithAStandardModem(t *testing.T) {
 	defer listener.Close()
 	defer signals.Close()
 	platform := connect(t, config)
-	spawn(t, plant.Aircraft[0].Namespace, "switch", config)
+	spawn(t, fab.Aircraft[0].Namespace, "switch", config)
 	platform.await(func(e sbi.Event) bool { return e.Connected })
-	_, from, err := signals.Receive(dlep.PeerDiscovery, time.Now().Add(dleptest.Patience))
+	_, from, err := signals.Receive(dlep.PeerDiscovery, time.Now().Add(dleptest.Timeout))
 	dleptest.Must(t, err)
 	dleptest.Must(t, signals.Send(dlep.Signal{Type: dlep.PeerOffer}, from))
 	conn, err := listener.Accept()
@@ -149,10 +149,10 @@ func TestSwitchWorksWithAStandardModem(t *testing.T) {
 
 // BenchmarkNews times one change, up or down, from the radio's input to the platform.
 func BenchmarkNews(b *testing.B) {
-	plant, config := nodetest.Fabric(b, fabric.Spec{Aircraft: 1, Beams: 1}), configure(b, 0, 1)
+	fab, config := nodetest.Fabric(b, fabric.Spec{Aircraft: 1, Beams: 1}), configure(b, 0, 1)
 	platform, states := connect(b, config), []onboard.BeamState{{}, toB}
-	radio := spawn(b, plant.Air, "radio", config).see(toB)
-	spawn(b, plant.Aircraft[0].Namespace, "switch", config)
+	radio := spawn(b, fab.Air, "radio", config).see(toB)
+	spawn(b, fab.Aircraft[0].Namespace, "switch", config)
 	platform.next()
 	for i := 0; b.Loop(); i++ {
 		radio.see(states[i%2])

@@ -19,34 +19,34 @@ type view struct {
 	beam    int
 	publish func(sbi.Neighbour)
 
-	mu     sync.Mutex
-	told   *sbi.Neighbour
-	expiry clock.Timer // runs while no session vouches for told
+	mu       sync.Mutex
+	reported *sbi.Neighbour
+	expiry   clock.Timer // runs while no session confirms reported
 }
 
 // set tells the platform the beam's state. One neighbour goes down before another comes up.
 func (v *view) set(n sbi.Neighbour) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	v.tell(n)
+	v.report(n)
 }
 
-func (v *view) tell(n sbi.Neighbour) {
+func (v *view) report(n sbi.Neighbour) {
 	if v.expiry != nil {
 		v.expiry.Stop()
 		v.expiry = nil
 	}
 	n.Beam = v.beam
-	if v.told != nil && *v.told == n {
+	if v.reported != nil && *v.reported == n {
 		return
 	}
-	wasUp := v.told != nil && v.told.Up
-	replaced := wasUp && n.Up && (v.told.MAC != n.MAC || v.told.Addr != n.Addr)
+	wasUp := v.reported != nil && v.reported.Up
+	replaced := wasUp && n.Up && (v.reported.MAC != n.MAC || v.reported.Addr != n.Addr)
 	if replaced {
 		v.publish(sbi.Neighbour{Beam: v.beam})
 	}
 	v.publish(n)
-	v.told = &n
+	v.reported = &n
 	switch {
 	case n.Up && (!wasUp || replaced):
 		slog.Info("neighbour up", "beam", v.beam, "addr", n.Addr, "rate", n.Rate, "delay", n.Delay, "loss", n.Loss)
@@ -55,8 +55,8 @@ func (v *view) tell(n sbi.Neighbour) {
 	}
 }
 
-// doubt takes the beam down unless a session speaks for it within holdTime.
-func (v *view) doubt() {
+// startHoldTimer takes the beam down unless a session reports its state within holdTime.
+func (v *view) startHoldTimer() {
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	if v.expiry != nil {
@@ -67,7 +67,7 @@ func (v *view) doubt() {
 		v.mu.Lock()
 		defer v.mu.Unlock()
 		if v.expiry == timer {
-			v.tell(sbi.Neighbour{})
+			v.report(sbi.Neighbour{})
 		}
 	})
 	v.expiry = timer

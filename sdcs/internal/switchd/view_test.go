@@ -13,7 +13,7 @@ func TestANeighbourOutlivesItsSessionByTheHoldTime(t *testing.T) {
 	v := view{clock: &fake, publish: func(n sbi.Neighbour) { published <- n }}
 	v.set(sbi.Neighbour{Up: true})
 	<-published
-	v.doubt()
+	v.startHoldTimer()
 	if fake.Advance(holdTime - 1); fake.Waiting() != 1 {
 		t.Fatal("the hold timer is not running")
 	}

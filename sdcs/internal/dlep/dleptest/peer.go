@@ -11,8 +11,8 @@ import (
 	"github.com/airbed-net/airbed/sdcs/internal/dlep"
 )
 
-// Patience only ends a test that would hang.
-const Patience = 90 * time.Second
+// Timeout only ends a test that would hang.
+const Timeout = 90 * time.Second
 
 // A Peer is one end of a DLEP connection, with no behaviour of its own.
 type Peer struct {
@@ -24,7 +24,7 @@ type Peer struct {
 // NewPeer keeps a connection until the test ends.
 func NewPeer(t testing.TB, conn net.Conn, extensions ...dlep.Extension) *Peer {
 	t.Cleanup(func() { conn.Close() })
-	Must(t, conn.SetDeadline(clock.Deadline(clock.Real{}, Patience)))
+	Must(t, conn.SetDeadline(clock.Deadline(clock.Real{}, Timeout)))
 	return &Peer{conn, extensions, t}
 }
 

@@ -18,12 +18,12 @@ import (
 )
 
 const (
-	// openingLimit is how long a peer may take over its first message.
-	openingLimit = time.Minute
+	// initTimeout is how long a peer may take over its first message.
+	initTimeout = time.Minute
 	// silentIntervals is how many of the peer's heartbeats may be missed; the RFC asks for at least 2.
 	silentIntervals = 4
-	// farewellLimit is how long a process that is stopping waits for its peer's answer.
-	farewellLimit = 200 * time.Millisecond
+	// terminationTimeout is how long a process that is stopping waits for its peer's answer.
+	terminationTimeout = 200 * time.Millisecond
 	// backlogLimit is how many bytes a peer may leave unread, beyond what TCP holds.
 	backlogLimit = 1 << 20
 )
@@ -66,11 +66,11 @@ func New(clk clock.Clock, conn *net.TCPConn, ours dlep.Extensions) *Session {
 // Extensions gives those that both peers support, once Opening has returned.
 func (s *Session) Extensions() dlep.Extensions { return s.extensions }
 
-// Opening reads the peer's first message, which must be of the given type, and
+// ReadInit reads the peer's first message, which must be of the given type, and
 // takes the heartbeat interval and the extensions from it.
-func (s *Session) Opening(ctx context.Context, want dlep.MessageType) (dlep.Message, error) {
+func (s *Session) ReadInit(ctx context.Context, want dlep.MessageType) (dlep.Message, error) {
 	defer context.AfterFunc(ctx, func() { s.conn.Close() })()
-	m, err := s.read(s.clock.Now().Add(openingLimit))
+	m, err := s.read(s.clock.Now().Add(initTimeout))
 	if err != nil {
 		return m, fmt.Errorf("read %v: %w", want, err)
 	}
@@ -93,11 +93,11 @@ func (s *Session) Opening(ctx context.Context, want dlep.MessageType) (dlep.Mess
 func (s *Session) Run(ctx context.Context, heartbeat time.Duration, handle func(dlep.Message) error) error {
 	defer context.AfterFunc(ctx, func() {
 		s.sendLast(dlep.NewMessage(dlep.SessionTermination, dlep.Status{Code: dlep.ShuttingDown}))
-		s.clock.AfterFunc(farewellLimit, func() { s.conn.Close() })
+		s.clock.AfterFunc(terminationTimeout, func() { s.conn.Close() })
 	})()
 	done := make(chan struct{})
 	defer close(done)
-	go s.beat(heartbeat, done)
+	go s.sendHeartbeats(heartbeat, done)
 	for {
 		m, err := s.next()
 		if err == nil {
@@ -124,7 +124,7 @@ func (s *Session) Run(ctx context.Context, heartbeat time.Duration, handle func(
 	}
 }
 
-func (s *Session) beat(interval time.Duration, done <-chan struct{}) {
+func (s *Session) sendHeartbeats(interval time.Duration, done <-chan struct{}) {
 	timer := s.clock.NewTimer(interval)
 	defer timer.Stop()
 	for {

@@ -155,17 +155,17 @@ func (f *Fleet) mayStart(i int) bool {
 
 func (f *Fleet) land(from int, a *Aircraft) {
 	frame, attempts := *a.onAir, 1
-	if frame.To != manet.Everyone {
+	if frame.To != manet.Broadcast {
 		attempts = 7
 	}
-	missed := frame.To != manet.Everyone
+	missed := frame.To != manet.Broadcast
 	for to, other := range f.Aircraft {
 		loss, inRange := f.loss[[2]int{from, to}]
-		for n := 0; n < attempts && inRange && (frame.To == to || frame.To == manet.Everyone); n++ {
+		for n := 0; n < attempts && inRange && (frame.To == to || frame.To == manet.Broadcast); n++ {
 			if f.random.Float64() >= loss {
 				heard := frame
 				heard.Payload, missed = bytes.Clone(frame.Payload), false
-				if err := other.Hear(f.Now, from, heard); err != nil {
+				if err := other.Receive(f.Now, from, heard); err != nil {
 					f.t.Fatalf("aircraft %d refused a frame of %d's: %v", to, from, err)
 				}
 				break

@@ -46,7 +46,7 @@ func (n *Network) Calculate(now time.Duration, ports []Port, lost map[uint32]wir
 	n.setPorts(ports)
 	n.updateArcs(now)
 	n.search.forget(0)
-	n.tree = n.shortestPaths(everyone)
+	n.tree = n.shortestPaths(allNodes)
 
 	t = &Table{
 		Routes: make(map[netip.Prefix][]dataplane.NextHop, len(n.nodes)),

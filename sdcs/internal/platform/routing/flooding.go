@@ -48,14 +48,14 @@ func (n *Network) span(root int32) []int32 {
 }
 
 // Complete tells whether the router LSA of every router that is named has come, and whether its SIDs and metrics have too.
-func (n *Network) Complete() (outlined, detailed bool) {
-	detailed = true
+func (n *Network) Complete() (haveRouterLSAs, haveSIDs bool) {
+	haveSIDs = true
 	for i := range n.nodes {
 		v := &n.nodes[i]
 		if len(v.links)+len(v.stubs) == 0 {
 			return false, false
 		}
-		detailed = detailed && v.label(v.nodeSID()) != 0 && min(len(v.adjacent), len(v.metrics)) >= len(v.links)
+		haveSIDs = haveSIDs && v.label(v.nodeSID()) != 0 && min(len(v.adjacent), len(v.metrics)) >= len(v.links)
 	}
-	return true, detailed
+	return true, haveSIDs
 }

@@ -25,13 +25,13 @@ func (n *Network) settleTime() time.Duration {
 // settleGrain lets changes that came close together settle in one calculation.
 const settleGrain = 250 * time.Millisecond
 
-// startup is the time in which a network first assembles. New arcs are settled
+// startup is the time in which a network first converges. New arcs are settled
 // at once then, since no traffic flows yet and all of them are new.
 type startup struct{ quietAt, endsBy time.Duration }
 
 const longestStartup = 30 * time.Second
 
-// Starting tells whether the network is still assembling for the first time, as of the last calculation.
+// Starting tells whether the network is still converging for the first time, as of the last calculation.
 func (n *Network) Starting(now time.Duration) bool { return now < min(n.start.quietAt, n.start.endsBy) }
 
 // updateArcs brings the arcs into line with the advertised links.
@@ -91,24 +91,24 @@ type reach struct {
 	distance uint32
 	parent   int32  // on one of the shortest paths
 	beams    uint64 // from self: where those paths leave
-	tainted  bool   // from another node: one of them takes an unsettled arc
+	unstable bool   // from another node: one of them takes an unsettled arc
 }
 
 func (t *tree) reaches(v int32) bool { return t.to[v].distance != absent }
 
 // search holds the memory that one calculation's trees share.
 type search struct {
-	heap     []uint64 // distance, then node
-	trees    []*tree
-	used     int
-	cautious map[int32]*tree
+	heap        []uint64 // distance, then node
+	trees       []*tree
+	used        int
+	stableTrees map[int32]*tree
 }
 
 // forget frees every tree after the first few for use again.
 func (s *search) forget(keep int) {
 	const spare = 16
 	s.used, s.trees = keep, slices.Clip(s.trees[:min(len(s.trees), spare)])
-	clear(s.cautious)
+	clear(s.stableTrees)
 }
 
 func (s *search) begin(nodes int, root int32) *tree {
@@ -152,8 +152,8 @@ func (s *search) pop() (distance uint32, v int32) {
 	return uint32(top >> 32), int32(top)
 }
 
-// everyone asks shortestPaths for the whole tree.
-const everyone = -1
+// allNodes asks shortestPaths for the whole tree.
+const allNodes = -1
 
 // shortestPaths runs Dijkstra's algorithm from self, until it has the goal.
 func (n *Network) shortestPaths(goal int32) *tree {
@@ -186,12 +186,12 @@ func (n *Network) shortestPaths(goal int32) *tree {
 	return t
 }
 
-// cautiousPaths finds, up to a distance, the nodes that root reaches the same
+// stablePaths finds, up to a distance, the nodes that root reaches the same
 // way whoever has heard of which change. With every arc at its least cost, those
 // are the nodes to which no shortest path takes an unsettled arc.
-func (n *Network) cautiousPaths(root int32, limit uint32) *tree {
+func (n *Network) stablePaths(root int32, limit uint32) *tree {
 	s := &n.search
-	if t := s.cautious[root]; t != nil {
+	if t := s.stableTrees[root]; t != nil {
 		return t
 	}
 	t := s.begin(len(n.nodes), root)
@@ -204,20 +204,20 @@ func (n *Network) cautiousPaths(root int32, limit uint32) *tree {
 			continue
 		}
 		for _, a := range n.nodes[v].arcs {
-			tainted := t.to[v].tainted || a.settles != 0
+			unstable := t.to[v].unstable || a.settles != 0
 			if next := &t.to[a.to]; distance+a.least < next.distance {
-				*next = reach{distance: distance + a.least, tainted: tainted}
+				*next = reach{distance: distance + a.least, unstable: unstable}
 				s.push(next.distance, a.to)
 			} else if distance+a.least == next.distance {
-				next.tainted = next.tainted || tainted
+				next.unstable = next.unstable || unstable
 			}
 		}
 	}
-	if s.cautious == nil {
-		s.cautious = map[int32]*tree{}
+	if s.stableTrees == nil {
+		s.stableTrees = map[int32]*tree{}
 	}
-	s.cautious[root] = t
+	s.stableTrees[root] = t
 	return t
 }
 
-func (t *tree) safe(v int32) bool { return t.reaches(v) && !t.to[v].tainted }
+func (t *tree) safe(v int32) bool { return t.reaches(v) && !t.to[v].unstable }

@@ -26,7 +26,7 @@ func (n *Network) waysTo(ways []way, v int32) []way {
 	beams := n.tree.to[v].beams
 	if n.unsettled > 0 && n.unsettled <= maxUnsettled {
 		for fresh := beams &^ n.nodes[v].plain; fresh != 0; fresh &= fresh - 1 {
-			if beam := bits.TrailingZeros64(fresh); !n.cautiousPaths(n.behind(beam), absent).safe(v) {
+			if beam := bits.TrailingZeros64(fresh); !n.stablePaths(n.behind(beam), absent).safe(v) {
 				beams &^= 1 << beam
 			}
 		}
@@ -54,8 +54,8 @@ func (n *Network) steer(t *tree, goal int32, limit uint32) (way, bool) {
 	}
 	slices.Reverse(path)
 	w := way{beam: bits.TrailingZeros64(n.beamsTo(path[0])), reader: path[0]}
-	for at := 0; !n.cautiousPaths(w.reader, limit).safe(goal); w.reader = path[at] {
-		from, safe := &n.nodes[w.reader], n.cautiousPaths(w.reader, limit)
+	for at := 0; !n.stablePaths(w.reader, limit).safe(goal); w.reader = path[at] {
+		from, safe := &n.nodes[w.reader], n.stablePaths(w.reader, limit)
 		label, end := from.labelTo(n.nodes[path[at+1]].id), at+1
 		for i := at + 1; i < len(path) && safe.safe(path[i]); i++ {
 			if l := from.label(n.nodes[path[i]].nodeSID()); l != 0 {

@@ -77,9 +77,9 @@ func bitRate(bytesPerSecond float32) uint64 {
 	return uint64(math.Round(rate/unit) * unit)
 }
 
-// Stands reports whether, as of the last calculation, every segment of a list
+// Usable reports whether, as of the last calculation, every segment of a list
 // leads to a router in reach or over a link that is not about to break.
-func (n *Network) Stands(labels []uint32) bool {
+func (n *Network) Usable(labels []uint32) bool {
 	at, ok := int32(self), true
 	for i := 0; ok && i < len(labels); i++ {
 		at, ok = n.follow(at, labels[i])

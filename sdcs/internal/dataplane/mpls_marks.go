@@ -5,20 +5,20 @@ import (
 	"fmt"
 	"net/netip"
 
-	"github.com/airbed-net/airbed/sdcs/onboard"
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
+
+	"github.com/airbed-net/airbed/sdcs/onboard"
 )
 
 const (
-	firstLane    = 171_000_000
-	lanePriority = 17100
+	firstMark        = 171_000_000
+	markRulePriority = 17100
 )
 
-// A lane is one next hop of a policy: a routing table with a single route, and
-// a rule that sends packets there when their mark is the table's number. The
-// kernel's own multipath would keep a flow on one path.
-type lanes struct {
+// markTables holds a routing table for each next hop of each policy. The table has a single route, and a rule sends
+// packets there when their mark is the table's number. The kernel's own multipath would keep a flow on one path.
+type markTables struct {
 	plane     *mplsPlane
 	next      uint32 // numbers are not used twice, so a marked packet cannot stray
 	inUse     map[onboard.Match][]uint32
@@ -26,8 +26,8 @@ type lanes struct {
 	inherited []uint32
 }
 
-func openLanes(p *mplsPlane) (*lanes, error) {
-	l := &lanes{plane: p, next: firstLane, inUse: map[onboard.Match][]uint32{}}
+func openMarkTables(p *mplsPlane) (*markTables, error) {
+	l := &markTables{plane: p, next: firstMark, inUse: map[onboard.Match][]uint32{}}
 	routes, err := p.ownRoutes(netlink.FAMILY_V4)
 	if err != nil {
 		return nil, fmt.Errorf("list routes: %w", err)
@@ -46,7 +46,7 @@ func openLanes(p *mplsPlane) (*lanes, error) {
 		}
 	}
 	for table := range found {
-		if table >= firstLane {
+		if table >= firstMark {
 			l.inherited = append(l.inherited, uint32(table))
 			l.next = max(l.next, uint32(table)+1)
 		}
@@ -54,27 +54,27 @@ func openLanes(p *mplsPlane) (*lanes, error) {
 	return l, nil
 }
 
-func (l *lanes) route(mark uint32) *netlink.Route {
+func (l *markTables) route(mark uint32) *netlink.Route {
 	route := l.plane.ownRoute(netip.PrefixFrom(netip.IPv4Unspecified(), 0))
 	route.Table = int(mark)
 	return route
 }
 
-func laneRule(mark uint32) *netlink.Rule {
+func markRule(mark uint32) *netlink.Rule {
 	rule := netlink.NewRule()
-	rule.Family, rule.Priority, rule.Protocol = netlink.FAMILY_V4, lanePriority, routeProtocol
+	rule.Family, rule.Priority, rule.Protocol = netlink.FAMILY_V4, markRulePriority, routeProtocol
 	rule.Mark, rule.Table = mark, int(mark)
 	return rule
 }
 
-// add makes a lane for each next hop, and gives their marks.
-func (l *lanes) add(via []NextHop) (marks []uint32, err error) {
+// add makes a table for each next hop, and gives their marks.
+func (l *markTables) add(via []NextHop) (marks []uint32, err error) {
 	for i := range via {
 		mark := l.next
 		l.next++
 		marks = append(marks, mark)
 		if err = l.plane.replaceRoute(l.route(mark), via[i:i+1]); err == nil {
-			err = l.plane.netlink.RuleAdd(laneRule(mark))
+			err = l.plane.netlink.RuleAdd(markRule(mark))
 		}
 		if err != nil {
 			l.retire(marks)
@@ -84,18 +84,18 @@ func (l *lanes) add(via []NextHop) (marks []uint32, err error) {
 	return marks, nil
 }
 
-// assign notes which lanes a policy now uses, in place of any before.
-func (l *lanes) assign(m onboard.Match, marks []uint32) {
+// assign notes which tables a policy now uses, in place of any before.
+func (l *markTables) assign(m onboard.Match, marks []uint32) {
 	l.retire(l.inUse[m])
 	if l.inUse[m] = marks; marks == nil {
 		delete(l.inUse, m)
 	}
 }
 
-func (l *lanes) retire(marks []uint32) { l.retired = append(l.retired, marks...) }
+func (l *markTables) retire(marks []uint32) { l.retired = append(l.retired, marks...) }
 
-// sweep removes the lanes that no policy uses.
-func (l *lanes) sweep(whole bool) error {
+// sweep removes the tables that no policy uses.
+func (l *markTables) sweep(whole bool) error {
 	if whole {
 		l.retire(l.inherited)
 		l.inherited = nil
@@ -103,7 +103,7 @@ func (l *lanes) sweep(whole bool) error {
 	var errs []error
 	for _, mark := range l.retired {
 		errs = append(errs,
-			ignore(l.plane.netlink.RuleDel(laneRule(mark)), unix.ENOENT),
+			ignore(l.plane.netlink.RuleDel(markRule(mark)), unix.ENOENT),
 			ignore(l.plane.netlink.RouteDel(l.route(mark)), unix.ESRCH))
 	}
 	l.retired = nil

@@ -17,45 +17,46 @@ const (
 
 	// The kernel repeats a lost SYN only after a second, and the first is often
 	// lost because the route back is not there yet. A fresh attempt is quicker.
-	firstPatience = 100 * time.Millisecond
-	maxPatience   = 5 * time.Second
+	firstDialTimeout = 100 * time.Millisecond
+	maxDialTimeout   = 5 * time.Second
 )
 
-// call keeps a session with one controller until hungUp ends. ctx is Run's.
-func (c *Client) call(ctx, hungUp context.Context, peer *controller, local, remote netip.Addr) {
-	pause, patience := firstPause, firstPatience
-	for hungUp.Err() == nil {
-		attempt, cancel := clock.WithTimeout(hungUp, c.clock, patience)
+// connect keeps a session with one controller until connected ends. ctx is Run's.
+func (c *Client) connect(ctx, connected context.Context, peer *controller, local, remote netip.Addr) {
+	pause, timeout := firstPause, firstDialTimeout
+	for connected.Err() == nil {
+		attempt, cancel := clock.WithTimeout(connected, c.clock, timeout)
 		conn, err := pcep.Dial(attempt, local, remote)
 		unanswered := err != nil && attempt.Err() != nil
 		cancel()
 		if unanswered {
-			patience = min(patience*3/2, maxPatience)
+			timeout = min(timeout*3/2, maxDialTimeout)
 			continue
 		}
 		var session *pcep.Session
 		if err == nil {
-			session, err = pcep.Open(hungUp, conn, pcep.Capabilities{MaxLabels: addr.MaxLabels, Notes: true})
+			session, err = pcep.Open(connected, conn, pcep.Capabilities{MaxLabels: addr.MaxLabels, Notes: true})
 		}
 		if err == nil {
-			err = c.converse(ctx, hungUp, peer, session)
+			err = c.serveSession(ctx, connected, peer, session)
 			slog.Info("PCEP session ended", "controller", remote, "err", err)
-			pause, patience = firstPause, firstPatience
+			pause, timeout = firstPause, firstDialTimeout
 		}
-		if clock.Sleep(hungUp, c.clock, pause) != nil {
+		if clock.Sleep(connected, c.clock, pause) != nil {
 			return
 		}
 		pause = min(2*pause, maxPause)
 	}
 }
 
-func (c *Client) converse(ctx, hungUp context.Context, peer *controller, session *pcep.Session) error {
-	// Once Run has hung up, it may be calling the same controller anew: nothing from this call may reach it.
+func (c *Client) serveSession(ctx, connected context.Context, peer *controller, session *pcep.Session) error {
+	// Once Run has disconnected, it may connect to the same controller again.
+	// Nothing from this session may reach it then.
 	post := func(do func()) {
 		select {
-		case <-hungUp.Done():
+		case <-connected.Done():
 		case c.work <- func() {
-			if hungUp.Err() == nil {
+			if connected.Err() == nil {
 				do()
 			}
 		}:

@@ -21,14 +21,14 @@ import (
 
 const (
 	// Frames cross this veth pair, which checksums them, and are read at its far end.
-	mouthName, endName = "queue0", "queue0-end"
+	entranceName, endName = "queue0", "queue0-end"
 	// filterPriority is ahead of every other filter on a beam.
 	filterPriority = 80
 	socketBuffer   = 4 << 20
 )
 
-// A trap takes frames from the beams, and gives them back.
-type trap struct {
+// A tap takes frames from the beams, and gives them back.
+type tap struct {
 	socket *os.File
 	raw    syscall.RawConn
 	beams  map[[6]byte]int // interface indexes by MAC address
@@ -41,17 +41,17 @@ func unlessExists(err error) error {
 	return err
 }
 
-// openTrap also finishes what an earlier switch began.
-func openTrap(clk clock.Clock, cfg onboard.Config, take func(*trap, []byte)) (*trap, error) {
-	mouth, end, err := addPair(clk)
+// openTap also finishes what an earlier switch began.
+func openTap(clk clock.Clock, cfg onboard.Config, take func(*tap, []byte)) (*tap, error) {
+	entrance, end, err := addPair(clk)
 	if err != nil {
 		return nil, err
 	}
-	t := &trap{beams: map[[6]byte]int{}}
+	t := &tap{beams: map[[6]byte]int{}}
 	for b := range cfg.Beams {
 		beam, err := netlink.LinkByName(addr.BeamName(b))
 		if err == nil {
-			err = divert(beam.Attrs().Index, mouth)
+			err = divert(beam.Attrs().Index, entrance)
 		}
 		if err != nil {
 			return nil, fmt.Errorf("set a tc filter on %s (cls_u32, act_mirred): %w", addr.BeamName(b), err)
@@ -84,9 +84,9 @@ func openTrap(clk clock.Clock, cfg onboard.Config, take func(*trap, []byte)) (*t
 	return t, nil
 }
 
-func addPair(clk clock.Clock) (mouth, end int, _ error) {
+func addPair(clk clock.Clock) (entrance, end int, _ error) {
 	handle := new(netlink.Handle)
-	near, far, err := dataplane.AddVeth(handle, mouthName, endName, addr.BeamMTU)
+	near, far, err := dataplane.AddVeth(handle, entranceName, endName, addr.BeamMTU)
 	if err != nil {
 		return 0, 0, err
 	}
@@ -94,12 +94,12 @@ func addPair(clk clock.Clock) (mouth, end int, _ error) {
 		_, err = dataplane.AwaitUp(clk, handle, near, 2*time.Second) // if it is later still, the first frames are lost
 	}
 	if err != nil {
-		return 0, 0, fmt.Errorf("set up %s: %w", mouthName, err)
+		return 0, 0, fmt.Errorf("set up %s: %w", entranceName, err)
 	}
 	return near.Attrs().Index, far.Attrs().Index, nil
 }
 
-func divert(beam, mouth int) error {
+func divert(beam, entrance int) error {
 	const firstKey = 0x800<<20 | 1 // a fixed handle keeps a second switch from adding a second filter
 	if err := unlessExists(netlink.QdiscAdd(dataplane.Hook(beam))); err != nil {
 		return err
@@ -113,14 +113,14 @@ func divert(beam, mouth int) error {
 			Flags: netlink.TC_U32_TERMINAL,
 			Keys:  []netlink.TcU32Key{{Mask: 0xfffff << labelShift, Val: operation.QueueLabel << labelShift}},
 		},
-		Actions: []netlink.Action{netlink.NewMirredAction(mouth)},
+		Actions: []netlink.Action{netlink.NewMirredAction(entrance)},
 	}))
 }
 
 // send puts a frame on the beam that it was taken from, which may drop it as it may any other.
-func (t *trap) send(frame []byte) {
+func (t *tap) send(frame []byte) {
 	to := packetsock.Address(binary.BigEndian.Uint16(frame[etherType:]), t.beams[[6]byte(frame[sourceMAC:])])
 	_ = t.raw.Control(func(fd uintptr) { _ = unix.Sendto(int(fd), frame, unix.MSG_DONTWAIT, to) })
 }
 
-func (t *trap) close() { t.socket.Close() }
+func (t *tap) close() { t.socket.Close() }

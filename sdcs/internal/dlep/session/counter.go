@@ -6,22 +6,22 @@ import (
 	"github.com/airbed-net/airbed/sdcs/onboard"
 )
 
-// A Tally tells the emulator how many beams have a session.
-type Tally struct {
+// A Counter tells the emulator how many beams have a session.
+type Counter struct {
 	mu       sync.Mutex
 	reporter *onboard.Reporter
 	sessions int
 }
 
-// NewTally reports that there are none yet.
-func NewTally(reporter *onboard.Reporter) *Tally {
-	t := &Tally{reporter: reporter}
+// NewCounter reports that there are none yet.
+func NewCounter(reporter *onboard.Reporter) *Counter {
+	t := &Counter{reporter: reporter}
 	t.Add(0)
 	return t
 }
 
 // Add changes the count and reports it.
-func (t *Tally) Add(change int) {
+func (t *Counter) Add(change int) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.sessions += change

@@ -16,16 +16,16 @@ const (
 	outboxLimit = 1024
 )
 
-// A courier carries control messages, each hop acknowledged (section 2.3).
-type courier struct {
+// A controlQueue forwards control messages, each hop acknowledged (section 2.3).
+type controlQueue struct {
 	number  uint16
-	outbox  []*parcel
+	outbox  []*queuedControl
 	hopAcks []hopID
 	taken   map[hopID]time.Duration // until when a repeat is known as one
 	sweepAt time.Duration
 }
 
-type parcel struct {
+type queuedControl struct {
 	control
 	routed   bool // its next hop is fixed
 	detoured bool
@@ -33,26 +33,26 @@ type parcel struct {
 	at       time.Duration // of its next attempt; Never while it is on the air
 }
 
-// dispatch starts a message, along a route that ends with its addressee, or else by the aircraft's own tables.
-func (e *engine) dispatch(now time.Duration, to int, route []int, body []byte) {
+// sendControl starts a message, along a route that ends with its addressee, or else by the aircraft's own tables.
+func (e *engine) sendControl(now time.Duration, to int, route []int, body []byte) {
 	inside, err := parseRecords(body, len(e.Names), true)
 	if err == nil && len(body) <= maxBody && len(route) <= maxHops {
-		e.carry(now, control{hopsLeft: maxHops, origin: e.Index, to: to, route: route, body: body, inside: inside})
+		e.forwardControl(now, control{hopsLeft: maxHops, origin: e.Index, to: to, route: route, body: body, inside: inside})
 	}
 }
 
-func (e *engine) carry(now time.Duration, c control) {
+func (e *engine) forwardControl(now time.Duration, c control) {
 	switch {
 	case c.to == e.Index:
 		for _, ack := range c.inside.batchAcks {
-			e.hearBatchAck(now, ack)
+			e.receiveBatchAck(now, ack)
 		}
 		e.receive(now, c)
 	case c.hopsLeft == 0 || len(e.outbox) >= outboxLimit:
 		e.Count["control_lost"]++
 	default:
 		e.number++
-		p := &parcel{control: c, routed: len(c.route) > 0, at: now}
+		p := &queuedControl{control: c, routed: len(c.route) > 0, at: now}
 		if p.number, p.hopsLeft = e.number, c.hopsLeft-1; p.routed {
 			p.next, p.route = c.route[0], c.route[1:]
 		}
@@ -61,7 +61,7 @@ func (e *engine) carry(now time.Duration, c control) {
 }
 
 func (e *engine) fillControls(now time.Duration, b *builder) {
-	e.outbox = slices.DeleteFunc(e.outbox, func(p *parcel) (givenUp bool) {
+	e.outbox = slices.DeleteFunc(e.outbox, func(p *queuedControl) (givenUp bool) {
 		if now < p.at {
 			return false
 		}
@@ -88,16 +88,16 @@ func (e *engine) fillControls(now time.Duration, b *builder) {
 }
 
 // detour tries a silent next hop through the neighbour that best hears both, since probes take seconds to show a break.
-func (e *engine) detour(p *parcel) {
-	const toll = maxHops / 4 // ends the search for an aircraft that is gone
+func (e *engine) detour(p *queuedControl) {
+	const detourCost = maxHops / 4 // ends the search for an aircraft that is gone
 	via, best := nobody, mutualQuality
 	for _, to := range sortedKeys(e.neighbours) {
 		if q := e.quality(to) * qualityOf(e.neighbours[to].links, p.next); q > best {
 			via, best = to, q
 		}
 	}
-	if p.detoured = true; via != nobody && p.hopsLeft > 2*toll && len(p.route) < maxHops {
-		p.next, p.route, p.routed, p.hopsLeft = via, append([]int{p.next}, p.route...), true, p.hopsLeft-toll
+	if p.detoured = true; via != nobody && p.hopsLeft > 2*detourCost && len(p.route) < maxHops {
+		p.next, p.route, p.routed, p.hopsLeft = via, append([]int{p.next}, p.route...), true, p.hopsLeft-detourCost
 	}
 }
 
@@ -114,7 +114,7 @@ func (e *engine) ackHop(now time.Duration, f flow) int {
 	if next := e.ackNext(now, f); e.neighbours[next] != nil {
 		return next
 	}
-	if l := e.luck[f]; l != nil {
+	if l := e.flowStats[f]; l != nil {
 		return l.cameFrom
 	}
 	return nobody
@@ -130,10 +130,10 @@ func (e *engine) awaitHopAcks(now time.Duration) {
 	}
 }
 
-func (e *engine) hearControls(now time.Duration, from int, r *records) {
+func (e *engine) receiveControls(now time.Duration, from int, r *records) {
 	for _, ack := range r.hopAcks {
 		if ack.sender == e.Index {
-			e.outbox = slices.DeleteFunc(e.outbox, func(p *parcel) bool { return p.number == ack.number })
+			e.outbox = slices.DeleteFunc(e.outbox, func(p *queuedControl) bool { return p.number == ack.number })
 		}
 	}
 	for _, c := range r.controls {
@@ -144,12 +144,12 @@ func (e *engine) hearControls(now time.Duration, from int, r *records) {
 		e.hopAcks = append(e.hopAcks, id)
 		if e.countControl(c); now >= e.taken[id] {
 			e.taken[id] = now + 2*hopAttempts*hopAttempts*e.turn(now)
-			e.carry(now, c)
+			e.forwardControl(now, c)
 		}
 	}
 }
 
-func (e *engine) tickCourier(now time.Duration) {
+func (e *engine) tickControlQueue(now time.Duration) {
 	for _, p := range e.outbox {
 		e.reached(now, p.at)
 	}
