@@ -69,6 +69,8 @@ func Run(
 	})
 	f.host.Count["malformed"] = 0
 	f.engine = start(f.host, f.now())
+	f.timer = clk.AfterFunc(time.Hour, func() { f.step(func(time.Duration) {}) }) // each step sets it anew
+	defer f.timer.Stop()
 	for path, view := range map[string]func(time.Duration) any{
 		config.TableSocket():    func(now time.Duration) any { return append([]onboard.Entry{}, f.engine.Table(now)...) },
 		config.CountersSocket(): func(time.Duration) any { return maps.Clone(f.host.Count) },
@@ -128,13 +130,8 @@ func (f *forwarder) step(event func(now time.Duration)) {
 	if f.onAir != nil {
 		due = min(due, f.receiptBy)
 	}
-	// A timer that comes early does no harm, and costs less than moving it.
-	if f.timer == nil {
-		f.timer, f.due = f.clock.AfterFunc(due-now, func() { f.step(func(time.Duration) {}) }), due
-	} else if due < f.due || f.due <= now {
-		f.timer.Reset(due - now)
-		f.due = due
-	}
+	f.timer.Reset(due - now)
+	f.due = due
 	if s := f.engine.Status(); f.status == nil || s.Routers != f.status.Routers || s.Sessions != f.status.Sessions {
 		f.status = new(s)
 		f.reporter.Status(s)
