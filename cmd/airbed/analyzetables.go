@@ -158,13 +158,13 @@ func linkSheet(links []analysis.Link) sheet {
 }
 
 func controlSheet(protocols []analysis.Control) sheet {
-	s := newSheet("CONTROL,WHERE,FRAMES,BYTES,NOTES")
+	s := newSheet("CONTROL,WHERE,FRAMES,BYTES,BEFORE 0 S,FROM 0 S,NOTES")
 	for _, p := range protocols {
 		where := "to and from modems"
 		if p.OnAir {
 			where = "on the air"
 		}
-		s.add(p.Protocol, where, p.Frames, p.Bytes, p.Notes)
+		s.add(p.Protocol, where, p.Frames, p.Bytes, p.StartupBytes, p.Bytes-p.StartupBytes, p.Notes)
 	}
 	return s
 }

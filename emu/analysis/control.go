@@ -30,9 +30,10 @@ type protocolKey struct {
 }
 
 type protocolCount struct {
-	frames, bytes uint64
-	overOmni      bool
-	series        series.Series[byteCount]
+	frames, bytes               uint64
+	startupFrames, startupBytes uint64
+	overOmni                    bool
+	series                      series.Series[byteCount]
 }
 
 type byteCount uint64
@@ -86,6 +87,9 @@ func (a *analyzer) countControl(name string, onAir bool, s *observation) {
 		a.protocols[key] = count
 	}
 	count.frames, count.bytes = count.frames+1, count.bytes+uint64(s.Length)
+	if s.Time < a.origin {
+		count.startupFrames, count.startupBytes = count.startupFrames+1, count.startupBytes+uint64(s.Length)
+	}
 	count.overOmni, s.tap.wasRead = count.overOmni || onAir && s.tap.omni, true
 	*count.series.At(a.axis, s.Time) += byteCount(s.Length)
 }

@@ -47,7 +47,7 @@ var columns = map[string]string{
 	"path_series":    "flow t path packets",
 	"links":          "from to frames bytes lost up_s rate_bps utilisation peak_utilisation notes",
 	"link_series":    "from to t throughput_bps utilisation",
-	"control":        "protocol on_air frames bytes notes",
+	"control":        "protocol on_air frames bytes notes startup_frames startup_bytes",
 	"control_series": "protocol on_air t throughput_bps",
 	"changes":        "t kind a b converged_ms rerouted_ms notes",
 }
@@ -73,7 +73,7 @@ func (r *Result) rows(table string, row func(...any)) {
 		}
 	case "control":
 		for _, c := range r.Control {
-			row(c.Protocol, c.OnAir, c.Frames, c.Bytes, c.Notes)
+			row(c.Protocol, c.OnAir, c.Frames, c.Bytes, c.Notes, c.StartupFrames, c.StartupBytes)
 		}
 	case "control_series":
 		for _, c := range r.Control {

@@ -228,6 +228,16 @@ func TestARunsFolderAddsTheClockLinksAndLastPackets(t *testing.T) {
 	expect(t, "from the captures alone", fate(flowNamed(t, analyze(t, filepath.Join(run, "pcap")), "video")), "100 by ab")
 }
 
+func TestControlTrafficIsSplitWhereTheClockStarts(t *testing.T) {
+	s := newFakeRun(t, a, b)
+	for i, at := range []time.Duration{500 * ms, 900 * ms, 1500 * ms} {
+		s.flood(at, a, b, a, uint32(i+1), []int{b})
+	}
+	ospf := analyze(t, s.saveRun(`{"version": 1}`, `1.0 "t":0,"kind":"play","speed":1`)).Control[0]
+	expect(t, "frames", fmt.Sprint(ospf.Protocol, ospf.Frames, ospf.StartupFrames), "ospf3 2")
+	expect(t, "bytes at start-up", ospf.StartupBytes, ospf.Bytes/3*2)
+}
+
 func TestContradictingTheReceiverIsAWarning(t *testing.T) {
 	run := diamond(t).saveRun(`{"version": 1, "flows": [{"name": "video", "port": 61000, "sent": 400, "received": 390}]}`)
 	expectWarning(t, analyze(t, run).Warnings, "show 400 packets arriving, but its receiver counted 390")

@@ -190,6 +190,7 @@ func (a *analyzer) controlResults() []Control {
 		c := Control{
 			Protocol: key.name, OnAir: key.onAir, Frames: count.frames,
 			Bytes: count.bytes, Notes: a.controlNotes(key, count),
+			StartupFrames: count.startupFrames, StartupBytes: count.startupBytes,
 		}
 		for t, bytes := range count.series.All(a.axis) {
 			c.Series = append(c.Series, ControlSample{a.seconds(t), bitRate(bytes, a.axis.Width())})

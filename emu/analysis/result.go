@@ -187,6 +187,9 @@ type Control struct {
 	Bytes    uint64          `json:"bytes"`
 	Series   []ControlSample `json:"series"`
 	Notes    Notes           `json:"notes"`
+	// Of Frames and Bytes, those from before the clock first played. They are 0 without the run's folder.
+	StartupFrames uint64 `json:"startup_frames"`
+	StartupBytes  uint64 `json:"startup_bytes"`
 }
 
 // A ControlSample is a protocol's traffic in one bucket.

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/airbed-net/airbed/emu/scenario"
+	"github.com/airbed-net/airbed/internal/schedulers"
 	"github.com/airbed-net/airbed/sdcs/onboard"
 )
 
@@ -43,9 +44,9 @@ func configs(c Config) []onboard.Config {
 	return all
 }
 
-// clusters numbers each aircraft's cluster, for the one scheduler that has them.
+// clusters numbers each aircraft's cluster, for a scheduler that has them.
 func clusters(s *scenario.Scenario) (numbers []int) {
-	if s.Scheduler != onboard.TDR {
+	if !schedulers.Named(s.Scheduler).TakesClusters {
 		return nil
 	}
 	names := []string{""}

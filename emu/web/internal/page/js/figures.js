@@ -141,9 +141,16 @@ export function measuredTables(analysis, counted, { seek, focus }) {
         known(link.peak_utilisation, percent),
       ],
     }));
-  const control = (analysis.control ?? []).map(({ protocol, on_air, frames, bytes, notes }) => ({
+  const control = (analysis.control ?? []).map(({ protocol, on_air, frames, bytes, startup_bytes, notes }) => ({
     notes,
-    cells: [protocol, on_air ? "on the air" : "to the modem", count(frames), scaled(bytes, "B")],
+    cells: [
+      protocol,
+      on_air ? "on the air" : "to the modem",
+      count(frames),
+      scaled(bytes, "B"),
+      scaled(startup_bytes, "B"),
+      scaled(bytes - startup_bytes, "B"),
+    ],
   }));
   const changes = (analysis.changes ?? []).map((change) => ({
     notes: change.notes,
@@ -203,7 +210,7 @@ export function measuredTables(analysis, counted, { seek, focus }) {
       : []),
     folded("Paths", ["flow", "path", "packets", "first", "last"], paths),
     folded("Links, busiest first", ["link", "frames", "bytes", "lost", "utilisation", "peak"], links),
-    folded("Control traffic", ["protocol", "where", "frames", "bytes"], control),
+    folded("Control traffic", ["protocol", "where", "frames", "bytes", "before 0 s", "from 0 s"], control),
     folded("Convergence after each change", ["time", "change", "link", "routing converged", "flows rerouted"], changes),
     counted.length > 0 && !lacking ? own : "",
   ];

@@ -81,8 +81,8 @@
  * @property {Measured[] | null} flows
  * @property {{from: string, to: string, frames: number, bytes: number, lost: number, utilisation: number | null,
  *   peak_utilisation: number | null, series: LinkSample[] | null, notes: string[]}[] | null} links
- * @property {{protocol: string, on_air: boolean, frames: number, bytes: number, series: {t: number,
- *   throughput_bps: number}[] | null, notes: string[]}[] | null} control
+ * @property {{protocol: string, on_air: boolean, frames: number, bytes: number, startup_bytes: number,
+ *   series: {t: number, throughput_bps: number}[] | null, notes: string[]}[] | null} control
  * @property {{t: number, kind: string, a: string, b: string, converged_ms: number | null,
  *   rerouted_ms: number | null, notes: string[]}[] | null} changes
  * @property {Record<string, string>} legend What each note means.
