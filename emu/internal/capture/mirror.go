@@ -21,8 +21,8 @@ import (
 
 const (
 	mirrorName = "mirror0"
-	// mirrorPriority is ahead of every filter by which airbed's own stack takes packets away.
-	mirrorPriority = 70
+	// MirrorPriority is ahead of every filter by which airbed's own stack takes packets away.
+	MirrorPriority = 70
 )
 
 // A Mirror copies the packets that an aircraft's own programs and hosts send, as they come to their
@@ -139,7 +139,7 @@ func (m *Mirror) attach(device int, hook uint32) error {
 	}
 	request := nl.NewNetlinkRequest(unix.RTM_NEWTFILTER, unix.NLM_F_CREATE|unix.NLM_F_REPLACE|unix.NLM_F_ACK)
 	request.AddData(&nl.TcMsg{
-		Ifindex: int32(device), Handle: 1, Parent: hook, Info: netlink.MakeHandle(mirrorPriority, nl.Swap16(unix.ETH_P_ALL)),
+		Ifindex: int32(device), Handle: 1, Parent: hook, Info: netlink.MakeHandle(MirrorPriority, nl.Swap16(unix.ETH_P_ALL)),
 	})
 	request.AddData(nl.NewRtAttr(nl.TCA_KIND, nl.ZeroTerminated("bpf")))
 	request.AddData(options)

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"syscall"
 
+	"github.com/airbed-net/airbed/emu/internal/capture"
 	"github.com/airbed-net/airbed/internal/nlwatch"
 	"github.com/airbed-net/airbed/nodes/addr"
 	"github.com/vishvananda/netlink"
@@ -42,8 +43,8 @@ var (
 	}
 )
 
-// filterPriorities are those of airbed's tc filters.
-var filterPriorities = []uint32{80, 85, 86, 87, 170, 171} // of the switch, and 170 of the capture
+// filterPriorities are those of airbed's tc filters: the capture's, and then the switch's.
+var filterPriorities = []uint32{capture.MirrorPriority, 80, 85, 86, 87, 171}
 
 const nftTableName = "airbed"
 
