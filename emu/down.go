@@ -113,7 +113,7 @@ func endProcess(pidfd int, signal unix.Signal) bool {
 	return n > 0
 }
 
-// removeEnded removes the folder of a testbed that has ended, and mends the files that it was writing.
+// removeEnded removes the folder of a testbed that has ended, and repairs the files that it was writing.
 func removeEnded(dir rundir.Dir) error {
 	lock, err := dir.Claim()
 	if err != nil {

@@ -85,7 +85,8 @@ func TestAStandingClockForecastsNoBreak(t *testing.T) {
 		testbed := emutest.StartYAML(t, parting, emu.Options{Out: out, Paused: paused, SkipReport: true})
 		stop(t, testbed)
 		const resources = "dlep.dataitem.resources" // seconds until a break, or 100
-		all, ending := tshark(t, pcap(out, "a"), resources), tshark(t, pcap(out, "a"), resources+" < 100 && "+resources+" > 0")
+		all, ending := tshark(t, pcap(out, "a"), resources), tshark(t, pcap(out, "a"),
+			resources+" < 100 && "+resources+" > 0")
 		if len(all) == 0 || paused != (len(ending) == 0) {
 			t.Errorf("paused: %v; %d of %d DLEP messages forecast a break", paused, len(ending), len(all))
 		}

@@ -22,9 +22,9 @@ func doctorCommand() *cobra.Command {
 	c := &cobra.Command{
 		Use:     "doctor",
 		GroupID: groupHost,
-		Short:   "Say what this machine can do, and how to mend what it cannot",
+		Short:   "Say what this machine can do, and how to fix what it cannot",
 		Long: `Try each shaper and data plane as this user, check the host's limits and the optional tools,
-and give the command that mends each fault. It changes no setting itself.
+and give the command that fixes each fault. It changes no setting itself.
 
 The exit status is 0 if this user can start a testbed on this kernel, and 1 if not.`,
 		Args: cobra.NoArgs,
@@ -50,7 +50,7 @@ The exit status is 0 if this user can start a testbed on this kernel, and 1 if n
 			err = printDiagnosis(c, report)
 		}
 		if err == nil && !report.Usable {
-			err = errors.New("this user cannot start a testbed on this kernel; mend what failed, or use 'airbed run --vm'")
+			err = errors.New("this user cannot start a testbed on this kernel; fix what failed, or use 'airbed run --vm'")
 		}
 		return err
 	}
@@ -69,19 +69,19 @@ func thisHost(c *cobra.Command) (doctor.Host, error) {
 func printDiagnosis(c *cobra.Command, report doctor.Report) error {
 	rows := [][]string{{"CHECK", "STATUS", "DETAIL"}}
 	var fixes []string
-	mends := map[string][]string{}
+	checksOf := map[string][]string{}
 	for _, check := range report.Checks {
 		rows = append(rows, []string{check.Name, string(check.Status), check.Detail})
 		if check.Fix != "" && !slices.Contains(fixes, check.Fix) {
 			fixes = append(fixes, check.Fix)
 		}
-		mends[check.Fix] = append(mends[check.Fix], check.Name)
+		checksOf[check.Fix] = append(checksOf[check.Fix], check.Name)
 	}
 	if err := printTable(c, rows); err != nil {
 		return err
 	}
 	for _, fix := range fixes {
-		fmt.Fprintf(c.OutOrStdout(), "\nFor %s:\n    %s\n", strings.Join(mends[fix], ", "), fix)
+		fmt.Fprintf(c.OutOrStdout(), "\nFor %s:\n    %s\n", strings.Join(checksOf[fix], ", "), fix)
 	}
 	if report.Usable {
 		fmt.Fprintf(c.OutOrStdout(), "\nA testbed here uses the %s shaper and the %s data plane.\n",

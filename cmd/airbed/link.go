@@ -66,7 +66,7 @@ Each override adds to the earlier ones. Packets queued or in flight are kept, un
 		override.Loss = new(float64(loss))
 		return err
 	})
-	down := flags.Bool("down", false, "cut it without warning; --down=false mends it")
+	down := flags.Bool("down", false, "cut it without warning; --down=false restores it")
 	c.RunE = onTestbed(func(c *cobra.Command, testbed *emu.Testbed, args []string) error {
 		if flags.Changed("down") {
 			override.Down = down

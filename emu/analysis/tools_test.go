@@ -29,10 +29,10 @@ type chain struct {
 	*emu.Testbed
 }
 
-// A mishap loses packets from a to c until it is mended.
-type mishap struct {
-	want         string // where, and why
-	befall, mend func(chain)
+// A fault loses packets from a to c until it is mended.
+type fault struct {
+	want        string // where, and why
+	start, undo func(chain)
 	// pingOnly is for one that makes a's kernel refuse packets, which ends iperf3.
 	pingOnly bool
 }
@@ -44,7 +44,7 @@ func (c chain) shell(aircraft, script string) {
 	}
 }
 
-func onLink(want, one, other string, bad, good emu.Override) mishap {
+func onLink(want, one, other string, bad, good emu.Override) fault {
 	set := func(o emu.Override) func(chain) {
 		return func(c chain) {
 			if err := c.SetLink(c.Context(), one, other, o); err != nil {
@@ -52,12 +52,12 @@ func onLink(want, one, other string, bad, good emu.Override) mishap {
 			}
 		}
 	}
-	return mishap{want: want, befall: set(bad), mend: set(good)}
+	return fault{want: want, start: set(bad), undo: set(good)}
 }
 
-func onAircraft(want, aircraft, bad, good string) mishap {
-	return mishap{
-		want: want, befall: func(c chain) { c.shell(aircraft, bad) }, mend: func(c chain) { c.shell(aircraft, good) },
+func onAircraft(want, aircraft, bad, good string) fault {
+	return fault{
+		want: want, start: func(c chain) { c.shell(aircraft, bad) }, undo: func(c chain) { c.shell(aircraft, good) },
 	}
 }
 
@@ -73,14 +73,14 @@ var (
 	expiry       = onAircraft("b ttl expired", "a", "echo 1 >/proc/sys/net/ipv4/ip_default_ttl",
 		"echo 64 >/proc/sys/net/ipv4/ip_default_ttl")
 	// Routing withdraws a's route to c.
-	noRouteAtSource = mishap{"a no route", brokenBeam.befall, brokenBeam.mend, true}
+	noRouteAtSource = fault{"a no route", brokenBeam.start, brokenBeam.undo, true}
 
-	staticMishaps = []mishap{sourceQueue, transitQueue, channelLoss, brokenBeam, noRoute, expiry}
+	staticMishaps = []fault{sourceQueue, transitQueue, channelLoss, brokenBeam, noRoute, expiry}
 )
 
 func TestAgainstIperf3AndPing(t *testing.T) {
 	t.Parallel()
-	for dataplane, mishaps := range map[string][]mishap{
+	for dataplane, mishaps := range map[string][]fault{
 		"none": staticMishaps,
 		"ebpf": {sourceQueue, transitQueue, channelLoss, expiry, noRouteAtSource},
 		"user": {sourceQueue, expiry, noRouteAtSource},
@@ -92,7 +92,7 @@ func TestAgainstIperf3AndPing(t *testing.T) {
 func TestStockKernelAgainstIperf3AndPing(t *testing.T) {
 	nodetest.Need(t, "netem", linkshaper.Probe("netem"))
 	t.Run("none", func(t *testing.T) { holdToTools(t, "netem", "none", staticMishaps) })
-	t.Run("mpls", func(t *testing.T) { holdToTools(t, "netem", "mpls", []mishap{sourceQueue}) })
+	t.Run("mpls", func(t *testing.T) { holdToTools(t, "netem", "mpls", []fault{sourceQueue}) })
 }
 
 func startChain(t *testing.T, shaper, dataplane string) chain {
@@ -204,14 +204,14 @@ func (p *tool) interrupt() {
 	}
 }
 
-// counts is what iperf3 and ping say of one mishap.
+// counts is what iperf3 and ping say of one fault.
 type counts struct {
 	port               int
 	sent, lost, newest uint64 // datagrams; the server knows of none after the newest that it read
 	pings, unanswered  uint64
 }
 
-func (c chain) suffer(m mishap, port int) counts {
+func (c chain) suffer(m fault, port int) counts {
 	const answer, silence = `bytes from .*icmp_seq=(\d+)`, `no answer yet for icmp_seq=(\d+)`
 	var server, client *tool
 	if !m.pingOnly {
@@ -222,9 +222,9 @@ func (c chain) suffer(m mishap, port int) counts {
 	}
 	ping := c.start("a", "ping -n -O -i 0.02 c")
 	ping.await(answer, 1)
-	m.befall(c)
+	m.start(c)
 	ping.await(silence, len(ping.numbers(silence))+30)
-	m.mend(c)
+	m.undo(c)
 	// Once pings that were sent since then come back, no more are lost.
 	mended := slices.Max(ping.numbers(`icmp_seq=(\d+)`))
 	nodetest.Eventually(c, func() error {
@@ -248,7 +248,7 @@ func (c chain) suffer(m mishap, port int) counts {
 	return n
 }
 
-func holdToTools(t *testing.T, shaper, dataplane string, mishaps []mishap) {
+func holdToTools(t *testing.T, shaper, dataplane string, mishaps []fault) {
 	c := startChain(t, shaper, dataplane)
 	var theirs []counts
 	for i, m := range mishaps {

@@ -79,7 +79,7 @@ func (s *Scenario) noteUnusedUnderOmni(note noteFunc) {
 	why := "the stack " + s.Stack + " sends everything at omni.rate"
 	note(slices.ContainsFunc(s.Links, func(l Link) bool { return l.Rate != 0 }), "links", why+", whatever a link's rate")
 	note(slices.ContainsFunc(s.Events, func(e Event) bool { return e.Rate != 0 }), "events", why+", whatever a link's rate")
-	note(s.Radio.Rate != defaultRate, "radio.rate", why)
+	note(s.Radio.Rate != defaultRate && s.Radio.Preset == "", "radio.rate", why)
 	why = "the stack " + s.Stack + " does not use the beams"
 	note(s.Radio.Slot != 0, "radio.slot", why)
 	note(s.Radio.Loss != nil && len(s.Links) == 0, "radio.loss", why+"; see omni.loss")

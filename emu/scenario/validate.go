@@ -106,7 +106,7 @@ func (s *Scenario) checkAircraft() error {
 		case len(ways) > 1:
 			return s.errorf(path+"."+ways[1], "%s is already placed by %s; keep one", a.Name, ways[0])
 		case len(ways) == 0 && len(s.Links) == 0 && len(s.Tracks) == 0:
-			return s.errorf(path, "%s has no position; give it at, waypoints or racetrack, or list the scenario's links",
+			return s.errorf(path, "%s has no position; give it at, waypoints, racetrack or wander, or list the links",
 				a.Name)
 		case a.Track != "" && len(s.Tracks) == 0:
 			return s.errorf(path+".track", "there are no track files; add one under tracks, or with --tracks")

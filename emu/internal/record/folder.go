@@ -1,4 +1,5 @@
-// Package record writes a run's folder: its events, warnings, logs, map and summary. docs/reference/runs.md gives the format.
+// Package record writes a run's folder: its events, warnings, logs, map and summary.
+// docs/reference/runs.md gives the format.
 package record
 
 import (

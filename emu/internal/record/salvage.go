@@ -16,13 +16,13 @@ func (f *Folder) Abandon() {
 	Salvage(f.Path())
 }
 
-// Salvage mends the folder of a run that ended without its summary: it cuts off
+// Salvage repairs the folder of a run that ended without its summary: it cuts off
 // whatever was half written, so that every file opens.
 func Salvage(out string) {
 	if out == "" || InUse(out) || os.Remove(filepath.Join(out, pendingSummary)) != nil {
 		return
 	}
-	// Each is mended if it can be. There is nobody to tell if not, and the rest still should be.
+	// Each is repaired if it can be. There is nobody to tell if not, and the rest still should be.
 	pcaps, _ := os.ReadDir(filepath.Join(out, "pcap"))
 	for _, pcap := range pcaps {
 		_ = capture.Repair(filepath.Join(out, "pcap", pcap.Name()))

@@ -29,7 +29,8 @@ func TestChanges(t *testing.T) {
 		user  = `import "example.com/m/p"; func F(p.T) {}`
 		alias = useIn + "type T = in.T"
 		whole = "type T struct{ A int }; func (T) M() {}"
-		boxes = "type B[V ~int | string] struct{ X V }; func (B[V]) Get() (v V) { return }; func N[V any](V) (b B[int]) { return }"
+		boxes = "type B[V ~int | string] struct{ X V }; func (B[V]) Get() (v V) { return }; " +
+			"func N[V any](V) (b B[int]) { return }"
 	)
 	for name, c := range map[string]struct {
 		before, after module
@@ -38,9 +39,13 @@ func TestChanges(t *testing.T) {
 		"additions":          {module{p: whole}, module{p: whole + "; func (T) N() {}; var V int"}, ""},
 		"internal changes":   {module{in: whole}, module{}, ""},
 		"a function removed": {module{p: "func F() {}"}, module{}, "p.F: removed"},
-		"a parameter added":  {module{p: "func F() {}"}, module{p: "func F(int) {}"}, "p.F: changed from func() to func(int)"},
+		"a parameter added": {
+			module{p: "func F() {}"}, module{p: "func F(int) {}"}, "p.F: changed from func() to func(int)",
+		},
 		"a constant changed": {module{p: "const C = 1"}, module{p: "const C = 2"}, "p.C: value changed"},
-		"comparability lost": {module{p: "type T struct{}"}, module{p: "type T struct{ s []int }"}, "p.T: old is comparable"},
+		"comparability lost": {
+			module{p: "type T struct{}"}, module{p: "type T struct{ s []int }"}, "p.T: old is comparable",
+		},
 		"an interface grown": {module{p: "type I interface{}"}, module{p: "type I interface{ M() }"}, "p.I.M: added"},
 		"a type moved":       {module{p: whole, q: user}, module{alias, user, whole}, ""},
 		"a moved type loses a method": {
@@ -54,7 +59,8 @@ func TestChanges(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			changes, err := incompatible(c.before.write(t), c.after.write(t))
-			if got := strings.Join(changes, "\n"); err != nil || !strings.Contains(got, c.want) || c.want == "" && got != "" {
+			if got := strings.Join(changes, "\n"); err != nil || !strings.Contains(got, c.want) ||
+				c.want == "" && got != "" {
 				t.Errorf("got %q, %v; want %q", got, err, c.want)
 			}
 		})

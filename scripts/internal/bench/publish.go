@@ -46,11 +46,14 @@ func (all records) tables(aligned bool) string {
 	host.algorithms()
 	guest := table{records: all, prefix: "vm-", lines: [][]string{header}}
 	guest.againstMininet("10 aircraft, 30 links")
-	return markdown(host.lines, aligned) +
+	text := markdown(host.lines, aligned) +
 		"\nGrowth, in the built-in scenario with the whole stack and a 1 s step:\n\n" + markdown(all.growth(), aligned) +
 		"\nNetem and kernel MPLS, beside Mininet in the same virtual machine (row `vm`). Only the ratios count:\n\n" +
-		markdown(guest.lines, aligned) +
-		"\nWhere each row was measured, and the share of that machine which went to other work meanwhile:\n\n" +
+		markdown(guest.lines, aligned)
+	if !aligned { // the page names its machine in prose
+		return text
+	}
+	return text + "\nWhere each row was measured, and the share of that machine which went to other work meanwhile:\n\n" +
 		markdown(all.conditions(), aligned)
 }
 

@@ -47,7 +47,7 @@ func (p Packet) Dst() netip.Addr { return netip.AddrFrom4([4]byte(p[16:])) }
 // TTL is the time to live.
 func (p Packet) TTL() int { return int(p[8]) }
 
-// SetTTL also mends the checksum.
+// SetTTL also updates the checksum.
 func (p Packet) SetTTL(ttl int) {
 	p[8], p[10], p[11] = byte(ttl), 0, 0
 	wire.PutUint16(p[10:], checksum(p[:p.headerSize()]))

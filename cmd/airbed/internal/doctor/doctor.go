@@ -1,4 +1,4 @@
-// Package doctor says what a host can do for airbed, and how to mend what it cannot.
+// Package doctor says what a host can do for airbed, and how to fix what it cannot.
 package doctor
 
 import (

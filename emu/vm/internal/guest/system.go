@@ -20,7 +20,7 @@ func ShareTag(index int) string { return fmt.Sprint("share", index) }
 // when many processes ask for one module at once, busybox answers the others before it is ready.
 var preloaded = []string{
 	"mpls_router", "mpls_iptunnel", "veth", "sch_htb", "sch_prio", "sch_netem", "sch_ingress",
-	"cls_u32", "cls_bpf", "act_mirred", "nf_tables", "nft_numgen", "nft_fib_ipv4",
+	"cls_u32", "cls_bpf", "act_mirred", "nf_tables", "nft_numgen", "nft_fib_ipv4", "tun",
 }
 
 // The limits that all namespaces share, raised so that they never cap a testbed.
