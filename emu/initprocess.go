@@ -30,6 +30,7 @@ type initProcess struct {
 	cmd      *exec.Cmd
 	daemon   *ipc.Conn
 	progress func(string)
+	heard    chan struct{} // of progress
 	ready    chan struct{}
 	probed   map[string]string // set before ready is closed
 
@@ -63,7 +64,10 @@ func startInit(name string, dir rundir.Dir, lock *os.File, out string, progress 
 		conn.Close()
 		return nil, errorOf(ErrUnsupported, "this user may not make namespaces here (%v).\n%s", errors.Unwrap(err), offerVM)
 	}
-	p := &initProcess{cmd: cmd, daemon: conn, ready: make(chan struct{}), gone: make(chan struct{})}
+	p := &initProcess{
+		cmd: cmd, daemon: conn,
+		heard: make(chan struct{}, 1), ready: make(chan struct{}), gone: make(chan struct{}),
+	}
 	var telling sync.Mutex
 	p.progress = func(line string) {
 		telling.Lock()
@@ -90,6 +94,10 @@ func (p *initProcess) listen(dir rundir.Dir, out string) {
 		switch {
 		case notice.Progress != "":
 			p.progress(notice.Progress)
+			select {
+			case p.heard <- struct{}{}:
+			default:
+			}
 		case notice.Unsupported:
 			p.err = errorOf(ErrUnsupported, "%s.\n%s", notice.Failed, offerVM)
 		case notice.Failed != "":
@@ -119,19 +127,30 @@ func seeLog(out string) string {
 	return "; see " + record.DaemonLog(out)
 }
 
-func (p *initProcess) launch(ctx context.Context, launch api.Launch, fds ...int) error {
+// launch waits until the testbed is ready. A daemon that converges says so every few seconds, and gives up by itself.
+// maxSilence is for one that is stopped or stuck.
+func (p *initProcess) launch(ctx context.Context, launch api.Launch, maxSilence time.Duration, fds ...int) error {
 	_ = p.daemon.Send(launch, fds...) // a daemon that cannot hear has ended, and says why below
-	select {
-	case <-p.ready:
-		return nil
-	case <-p.gone:
-		if p.probed != nil {
+	every := min(15*time.Second, maxSilence)
+	for silence := time.Duration(0); silence < maxSilence; {
+		select {
+		case <-p.ready:
 			return nil
+		case <-p.gone:
+			if p.probed != nil {
+				return nil
+			}
+			return cmp.Or(p.err, errors.New("the testbed was ended while it started"))
+		case <-ctx.Done():
+			return fmt.Errorf("the start was interrupted: %w", context.Cause(ctx))
+		case <-p.heard:
+			silence = 0
+		case <-time.After(every):
+			silence += every
+			p.progress("still building the testbed")
 		}
-		return cmp.Or(p.err, errors.New("the testbed was ended while it started"))
-	case <-ctx.Done():
-		return fmt.Errorf("the start was interrupted: %w", context.Cause(ctx))
 	}
+	return fmt.Errorf("the testbed's daemon has said nothing for %v, and is stopped or stuck", maxSilence)
 }
 
 // stop ends the testbed and waits until every process of it is gone.

@@ -28,6 +28,9 @@ import (
 // DefaultName is the name of a testbed that was given none.
 const DefaultName = "default"
 
+// startSilence is how long a daemon may build without a word. Each aircraft adds a second.
+const startSilence = 2 * time.Minute
+
 // Options says how to run a scenario. The zero value is valid.
 type Options struct {
 	// Name tells a user's testbeds apart.
@@ -124,7 +127,7 @@ func Start(ctx context.Context, world *scenario.World, options Options) (*Testbe
 		Name: options.Name, Dir: string(dir), Out: options.Out, Began: began,
 		Shaper: options.Shaper, Dataplane: options.Dataplane, Speed: options.Speed, Paused: options.Paused,
 		Endless: options.Detach && world.OpenEnded,
-	}, int(worldFile.Fd()))
+	}, startSilence+time.Duration(len(world.Beams))*time.Second, int(worldFile.Fd()))
 	if err == nil && options.Detach {
 		err = p.daemon.Send(api.Detach{Detach: true})
 	}
@@ -197,7 +200,7 @@ func Probe(ctx context.Context) (map[string]error, error) {
 		return nil, err
 	}
 	defer p.stop()
-	if err := p.launch(ctx, api.Launch{Probe: true}); err != nil {
+	if err := p.launch(ctx, api.Launch{Probe: true}, startSilence); err != nil {
 		return nil, err
 	}
 	obstacles := map[string]error{}

@@ -54,3 +54,16 @@ func TestASlowAnswerIsAwaitedWhileTheDaemonAnswersPings(t *testing.T) {
 		t.Error(err)
 	}
 }
+
+func TestAStartDoesNotWaitForAStoppedDaemon(t *testing.T) {
+	conn, far, err := ipc.Pair()
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer far.Close()
+	defer conn.Close()
+	p := &initProcess{daemon: conn, progress: func(string) {}}
+	if err := p.launch(t.Context(), api.Launch{}, time.Millisecond); err == nil || !strings.Contains(err.Error(), "stuck") {
+		t.Errorf("got %v", err)
+	}
+}

@@ -9,9 +9,10 @@ import (
 	"os"
 	"strings"
 
+	"github.com/spf13/cobra"
+
 	"github.com/airbed-net/airbed/controllerstub/update/planners"
 	"github.com/airbed-net/airbed/emu/scenario"
-	"github.com/spf13/cobra"
 )
 
 //go:embed init.yaml
@@ -28,7 +29,7 @@ var starterScenario = strings.NewReplacer(
 func describeChoices(key string) string {
 	var lines []string
 	for _, choice := range scenario.Choices(key) {
-		lines = append(lines, fmt.Sprintf("- %-11s%s", choice.Name, choice.Summary))
+		lines = append(lines, fmt.Sprintf("- %-10s %s", choice.Name, choice.Summary))
 	}
 	return strings.Join(lines, "\n# ")
 }

@@ -228,6 +228,10 @@ func (p planPrinter) printInstant(s scenario.Snapshot) error {
 	if err := printTable(p.command, rows); err != nil {
 		return err
 	}
+	if p.world.Scenario.OnOmni() {
+		p.printf("\nThe stack %s uses only the omni channel, where %d pairs are in range; --json lists them.\n"+
+			"The beam links shown here carry nothing.\n", p.world.Scenario.Stack, len(s.Omni))
+	}
 	if len(s.Links) == 0 {
 		p.printf("\nNo links at %v.\n", s.T)
 		return nil

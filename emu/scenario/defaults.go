@@ -40,7 +40,9 @@ func (s *Scenario) fillSettings() {
 		fill(&s.Omni, &Omni{})
 	}
 	if s.Omni != nil {
-		s.Omni = &Omni{cmp.Or(s.Omni.Range, s.Radio.Range), cmp.Or(s.Omni.Rate, defaultOmniRate), s.Omni.Loss, s.Omni.Margin}
+		s.Omni = new(*s.Omni) // the caller's is left as it is
+		fill(&s.Omni.Range, s.Radio.Range)
+		fill(&s.Omni.Rate, defaultOmniRate)
 		fill(&s.Control, ControlOmni)
 	}
 	fill(&s.Control, ControlBeams)

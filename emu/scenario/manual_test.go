@@ -32,21 +32,31 @@ func page(t *testing.T, name string) string {
 
 func TestManualNamesEveryKey(t *testing.T) {
 	manual := page(t, "scenario.md")
-	var walk func(reflect.Type)
-	walk = func(of reflect.Type) {
+	// A key is looked for under the heading of its part, since several parts have a `delay` or a `loss`.
+	headings := map[string]string{
+		"Scenario": "Top level", "Radio": "Radios", "Omni": "The omni channel", "Aircraft": "Aircraft",
+		"Link": "Listed links", "Flow": "Flows", "Event": "Events",
+	}
+	var walk func(reflect.Type, string)
+	walk = func(of reflect.Type, heading string) {
 		switch {
 		case of.Kind() == reflect.Pointer || of.Kind() == reflect.Slice:
-			walk(of.Elem())
+			walk(of.Elem(), heading)
 		case !strict.IsScalar(of) && of != reflect.TypeFor[track.Source]():
+			if own := headings[of.Name()]; own != "" {
+				heading = own
+			}
+			_, section, _ := strings.Cut(manual, "\n## "+heading+"\n")
+			section, _, _ = strings.Cut(section, "\n## ")
 			for _, field := range strict.Fields(of) {
-				if !strings.Contains(manual, "`"+field.Key+"`") {
-					t.Errorf("docs/reference/scenario.md lacks the key %s of %s", field.Key, of.Name())
+				if !strings.Contains(section, "`"+field.Key+"`") {
+					t.Errorf("docs/reference/scenario.md lacks the key %s under %q", field.Key, heading)
 				}
-				walk(field.Type)
+				walk(field.Type, heading)
 			}
 		}
 	}
-	walk(reflect.TypeFor[Scenario]())
+	walk(reflect.TypeFor[Scenario](), "")
 }
 
 // trackFormats takes the names from the error that lists them, as their table is internal to package track.

@@ -9,11 +9,16 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// AddClsact gives a device the qdisc that holds tc filters, unless it has one.
-func AddClsact(in *Namespace, device int) error {
-	err := in.netlink.QdiscAdd(&netlink.Clsact{QdiscAttrs: netlink.QdiscAttrs{
+// Clsact is the qdisc that holds a device's tc filters.
+func Clsact(device int) netlink.Qdisc {
+	return &netlink.Clsact{QdiscAttrs: netlink.QdiscAttrs{
 		LinkIndex: device, Parent: netlink.HANDLE_CLSACT, Handle: netlink.MakeHandle(0xffff, 0),
-	}})
+	}}
+}
+
+// AddClsact gives a device that qdisc, unless it has one.
+func AddClsact(in *Namespace, device int) error {
+	err := in.netlink.QdiscAdd(Clsact(device))
 	if err != nil && !errors.Is(err, unix.EEXIST) {
 		return fmt.Errorf("add a clsact qdisc (sch_ingress): %w", err)
 	}

@@ -84,7 +84,7 @@ func (d *daemon) finish(failure error) (*result.Summary, error) {
 	return s, unsaved
 }
 
-// warnOfHost says how the host distorted a run.
+// warnOfHost says how the host distorted a run. The experiments know two of these by their first words.
 func warnOfHost(warn func(bool, string, ...any), s *result.Summary, air linkshaper.Stats) {
 	late, frames := s.Forwarders["receipts_late"], s.Forwarders["receipts"]
 	warn(100*late > frames, "the forwarders woke late for %d of their %d frames, which adds to the delays", late, frames)

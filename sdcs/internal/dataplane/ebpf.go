@@ -11,6 +11,7 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
+	"github.com/airbed-net/airbed/internal/fabric"
 	"github.com/airbed-net/airbed/sdcs/onboard"
 )
 
@@ -121,7 +122,7 @@ func openMapsOf(id ebpf.ProgramID, live map[string]*ebpf.Map) error {
 
 func (p *ebpfPlane) attach(link netlink.Link, program *ebpf.Program, name string) error {
 	index := link.Attrs().Index
-	err := ignore(p.netlink.QdiscAdd(Hook(index)), unix.EEXIST)
+	err := ignore(p.netlink.QdiscAdd(fabric.Clsact(index)), unix.EEXIST)
 	if err == nil {
 		err = p.netlink.FilterReplace(&netlink.BpfFilter{
 			FilterAttrs: netlink.FilterAttrs{

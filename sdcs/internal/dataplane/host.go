@@ -94,13 +94,6 @@ func (h *host) listRoutes() ([]netip.Prefix, error) {
 	return prefixes, err
 }
 
-// Hook is the qdisc that holds a device's tc filters.
-func Hook(device int) netlink.Qdisc {
-	return &netlink.Clsact{QdiscAttrs: netlink.QdiscAttrs{
-		LinkIndex: device, Parent: netlink.HANDLE_CLSACT, Handle: netlink.MakeHandle(0xffff, 0),
-	}}
-}
-
 // dump repeats a listing that a change interrupted.
 func dump[T any](list func() ([]T, error)) (items []T, err error) {
 	for range 10 {

@@ -13,6 +13,7 @@ import (
 	"golang.org/x/net/bpf"
 	"golang.org/x/sys/unix"
 
+	"github.com/airbed-net/airbed/internal/fabric"
 	"github.com/airbed-net/airbed/internal/packetsock"
 	"github.com/airbed-net/airbed/nodes/addr"
 	"github.com/airbed-net/airbed/sdcs/internal/dataplane"
@@ -97,7 +98,7 @@ func (d *Diversion) Set(beam int, on bool) error {
 		if p.session != beam {
 			continue
 		}
-		err := netlink.QdiscAdd(dataplane.Hook(p.index))
+		err := netlink.QdiscAdd(fabric.Clsact(p.index))
 		if err != nil && !errors.Is(err, unix.EEXIST) {
 			return fmt.Errorf("add a clsact qdisc to %s: %w", p.name, err)
 		}

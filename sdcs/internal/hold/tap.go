@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/airbed-net/airbed/internal/clock"
+	"github.com/airbed-net/airbed/internal/fabric"
 	"github.com/airbed-net/airbed/internal/operation"
 	"github.com/airbed-net/airbed/internal/packetsock"
 	"github.com/airbed-net/airbed/nodes/addr"
@@ -101,7 +102,7 @@ func addPair(clk clock.Clock) (entrance, end int, _ error) {
 
 func divert(beam, entrance int) error {
 	const firstKey = 0x800<<20 | 1 // a fixed handle keeps a second switch from adding a second filter
-	if err := unlessExists(netlink.QdiscAdd(dataplane.Hook(beam))); err != nil {
+	if err := unlessExists(netlink.QdiscAdd(fabric.Clsact(beam))); err != nil {
 		return err
 	}
 	return unlessExists(netlink.FilterAdd(&netlink.U32{
