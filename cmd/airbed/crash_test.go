@@ -116,7 +116,11 @@ func TestKillingAnyProcessAtAnyMomentLeavesNothing(t *testing.T) {
 		"airbed:controller", "airbed:exec", "down",
 	}
 	random := rand.New(rand.NewPCG(7, 7))
-	for round := range 5 * len(kinds) {
+	each := 5
+	if testing.Short() {
+		each = 2
+	}
+	for round := range each * len(kinds) {
 		kind, out := kinds[round%len(kinds)], d.path(fmt.Sprint("out", round))
 		moment := time.Duration(random.Float64() * random.Float64() * float64(500*time.Millisecond))
 		t.Logf("killing %s after %v", kind, moment)

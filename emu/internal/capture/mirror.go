@@ -1,7 +1,6 @@
 package capture
 
 import (
-	"context"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -57,8 +56,8 @@ type Entry struct {
 }
 
 // AddMirrors gives each aircraft a Mirror, which copies for as long as the aircraft lasts, unless a user removes it.
-// An Entry gets the filter whenever it is made, until ctx ends. After an error, the Mirrors that failed are nil.
-func AddMirrors(ctx context.Context, f *fabric.Fabric, options MirrorOptions) ([]*Mirror, error) {
+// An Entry gets the filter whenever it is made, until stop returns. After an error, the Mirrors that failed are nil.
+func AddMirrors(f *fabric.Fabric, options MirrorOptions) (_ []*Mirror, stop func(), _ error) {
 	mirrors := make([]*Mirror, len(f.Aircraft))
 	var group errgroup.Group
 	group.SetLimit(2 * runtime.NumCPU())
@@ -69,12 +68,14 @@ func AddMirrors(ctx context.Context, f *fabric.Fabric, options MirrorOptions) ([
 		})
 	}
 	err := group.Wait()
-	if options.Entry.Name != "" {
-		if err := watchEntry(ctx, f.Air, mirrors, options.Entry); err != nil {
-			return make([]*Mirror, len(mirrors)), fmt.Errorf("watch for %s: %w", options.Entry.Name, err)
-		}
+	if options.Entry.Name == "" {
+		return mirrors, func() {}, err
 	}
-	return mirrors, err
+	stop, watchErr := watchEntry(f.Air, mirrors, options.Entry)
+	if watchErr != nil {
+		return make([]*Mirror, len(mirrors)), func() {}, fmt.Errorf("watch for %s: %w", options.Entry.Name, watchErr)
+	}
+	return mirrors, stop, err
 }
 
 func newMirror(f *fabric.Fabric, index int, options MirrorOptions) (*Mirror, error) {

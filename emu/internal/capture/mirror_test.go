@@ -41,7 +41,8 @@ func subscriptions(t *testing.T, in *fabric.Namespace) (count int) {
 
 func TestMirrorsFollowTheirEntry(t *testing.T) {
 	f := nodetest.Fabric(t, fabric.Spec{Aircraft: 3})
-	_, err := AddMirrors(t.Context(), f, MirrorOptions{Entry: Entry{Name: "entry", Ingress: true}})
+	_, stop, err := AddMirrors(f, MirrorOptions{Entry: Entry{Name: "entry", Ingress: true}})
+	defer stop()
 	must(t, err)
 	for range 2 { // as when the process that makes the device restarts
 		for i, a := range f.Aircraft {

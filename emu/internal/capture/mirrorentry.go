@@ -1,8 +1,8 @@
 package capture
 
 import (
-	"context"
 	"errors"
+	"sync"
 	"syscall"
 
 	"github.com/vishvananda/netlink"
@@ -13,35 +13,39 @@ import (
 	"github.com/airbed-net/airbed/internal/nlwatch"
 )
 
-// watchEntry attaches a mirror's filter whenever its aircraft gets a device of the entry's name, until ctx ends.
+// watchEntry attaches a mirror's filter whenever its aircraft gets a device of the entry's name, until it is stopped.
 // Where that fails, the analysis finds that the copies are missing and says so.
-func watchEntry(ctx context.Context, air *fabric.Namespace, mirrors []*Mirror, entry Entry) error {
+func watchEntry(air *fabric.Namespace, mirrors []*Mirror, entry Entry) (stop func(), _ error) {
 	watcher, err := nlwatch.New()
 	if err != nil {
-		return err
+		return nil, err
 	}
 	byID, err := subscribe(watcher, air, mirrors, entry.Name)
 	if err != nil {
 		watcher.Close()
-		return err
+		return nil, err
 	}
-	context.AfterFunc(ctx, watcher.Close)
+	var running sync.WaitGroup
 	// Each aircraft gets its own goroutine, so that none waits for the others while its stack begins to send.
 	notified := func(id int, message syscall.NetlinkMessage) {
 		if message.Header.Type == nlwatch.Overrun {
 			for _, m := range byID {
-				go m.findEntry(entry)
+				running.Go(func() { m.findEntry(entry) })
 			}
 		} else if m := byID[id]; m != nil {
-			go m.attachEntry(int(nl.DeserializeIfInfomsg(message.Data).Index), entry)
+			device := int(nl.DeserializeIfInfomsg(message.Data).Index)
+			running.Go(func() { m.attachEntry(device, entry) })
 		}
 	}
-	go func() {
+	running.Go(func() {
 		for watcher.Wait() {
 			watcher.Read(notified)
 		}
-	}()
-	return nil
+	})
+	return func() {
+		watcher.Close()
+		running.Wait()
+	}, nil
 }
 
 // subscribe gives the mirrors by the id of their notifications. One socket in the air serves all aircraft,

@@ -93,7 +93,8 @@ func (d *daemon) addMirrors() []*capture.Mirror {
 		o.Entry = d.stack.FirstQueue(d.dataplane)
 	}
 	o.Beams, o.Omni = !d.stack.OnOmni && o.Entry.Name == "", !d.stack.OnOmni
-	mirrors, err := capture.AddMirrors(d.closing, d.fabric, o)
+	mirrors, stop, err := capture.AddMirrors(d.fabric, o)
+	context.AfterFunc(d.closing, stop)
 	if err != nil {
 		d.progress("warning: the captures will lack what your own programs lose in their aircraft's queues: %v", err)
 	}
