@@ -26,6 +26,12 @@ func TestCountersThatComeOutLowSaySo(t *testing.T) {
 		return nil
 	})
 	check(t, syscall.Kill(processOf(t, testbed, 1, "forwarder").PID, syscall.SIGSTOP))
+	nodetest.Eventually(t, func() error {
+		if p := processOf(t, testbed, 1, "forwarder"); p.State != "stopped" {
+			return fmt.Errorf("the forwarder is %+v", p)
+		}
+		return nil
+	})
 	warnings := strings.Join(stop(t, testbed).Warnings, "\n")
 	for _, want := range []string{"on a was restarted, so the totals lack", "b did not give its counters"} {
 		if !strings.Contains(warnings, want) {

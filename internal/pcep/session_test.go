@@ -2,6 +2,8 @@ package pcep
 
 import (
 	"bufio"
+	"errors"
+	"io"
 	"net"
 	"reflect"
 	"testing"
@@ -18,7 +20,18 @@ func scripted(t *testing.T, offer open) (near *Session, far *Session, err error)
 	hello := append(encoded(t, Message{Type: typeOpen, open: offer}), encoded(t, Message{Type: typeKeepalive})...)
 	go theirs.Write(hello)
 	near, err = Open(t.Context(), ours, Capabilities{})
-	return near, &Session{clock: clock.Real{}, conn: theirs, in: bufio.NewReader(theirs)}, err
+	return near, &Session{clock: clock.Real{}, conn: socketLike{theirs}, in: bufio.NewReader(theirs)}, err
+}
+
+// socketLike lets the test read what it has buffered after the near end has closed.
+// A net.Pipe refuses a deadline from then on, which a socket does not.
+type socketLike struct{ net.Conn }
+
+func (c socketLike) SetReadDeadline(at time.Time) error {
+	if err := c.Conn.SetReadDeadline(at); !errors.Is(err, io.ErrClosedPipe) {
+		return err
+	}
+	return nil
 }
 
 // expect skips to the next message of a type.
