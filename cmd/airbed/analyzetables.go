@@ -95,7 +95,7 @@ func (s sheet) notes() (names []string) {
 }
 
 func flowSheets(flows []analysis.Flow) []sheet {
-	counts := newSheet("FLOW,SENT,RECEIVED,LOST,UNOBSERVED,REORDERED,DUPLICATES,RESENT,OFFERED,THROUGHPUT,NOTES")
+	counts := newSheet("FLOW,SENT,RECEIVED,LOST,UNOBSERVED,REORDERED,DUPLICATES,RESENT,SEND RATE,OFFERED,THROUGHPUT,NOTES")
 	delays := newSheet("FLOW,DELAY P50,P90,P99,MAX,JITTER,RTT P50,RTT P99,OUTAGES,LONGEST,NOTES")
 	paths := newSheet("FLOW,PATH,PACKETS,SHARE,FIRST,LAST,NOTES")
 	losses := newSheet("FLOW,LOST AT,CAUSE,PACKETS,FIRST,LAST,NOTES")
@@ -104,8 +104,13 @@ func flowSheets(flows []analysis.Flow) []sheet {
 		if f.Loss != nil {
 			lost = fmt.Sprintf("%d (%s)", f.Lost, percent(*f.Loss))
 		}
+		// The offered load is lower by the time that the last packets took, which matters behind a long queue.
+		sendRate := ""
+		if f.SendRate > 1.01*f.Offered {
+			sendRate = inBits(f.SendRate)
+		}
 		counts.add(f.Name, f.Sent, f.Received, lost, ifAny(f.Unobserved), ifAny(f.Reordered), ifAny(f.Duplicates),
-			ifAny(f.Retransmitted), inBits(f.Offered), inBits(f.Throughput), f.Notes)
+			ifAny(f.Retransmitted), sendRate, inBits(f.Offered), inBits(f.Throughput), f.Notes)
 
 		row := []any{f.Name, "", "", "", "", inMilliseconds(f.Jitter), "", "", ifAny(uint64(len(f.Outages))), "", f.Notes}
 		if d := f.Delay; d != nil {

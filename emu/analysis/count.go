@@ -11,6 +11,7 @@ func (a *analyzer) countSent(p *packet) *flowBucket {
 	f := p.flow
 	f.totals.Sent, f.offered = f.totals.Sent+p.count, f.offered+p.count*uint64(p.size)
 	f.start, f.end = min(f.start, p.sent), max(f.end, p.sent)
+	f.offeredUntil = max(f.offeredUntil, p.sent)
 	bucket := f.series.At(a.axis, p.sent)
 	bucket.sent += p.count
 	return bucket

@@ -39,7 +39,7 @@ var columns = map[string]string{
 	"flows": `flow protocol source destination from to priority sent received lost unobserved duplicates reordered
 		retransmitted start_s end_s bytes throughput_bps offered_bps loss delay_from jitter_ms
 		delay_min_ms delay_p50_ms delay_p90_ms delay_p99_ms delay_max_ms delay_mean_ms
-		rtt_min_ms rtt_p50_ms rtt_p90_ms rtt_p99_ms rtt_max_ms rtt_mean_ms notes`,
+		rtt_min_ms rtt_p50_ms rtt_p90_ms rtt_p99_ms rtt_max_ms rtt_mean_ms send_rate_bps notes`,
 	"paths":          "flow path packets first_s last_s notes",
 	"losses":         "flow at next cause packets first_s last_s notes",
 	"outages":        "flow start_s end_s packets notes",
@@ -92,7 +92,10 @@ func (f *Flow) rows(table string, row func(...any)) {
 	switch table {
 	case "flows":
 		// A lone packet has no rate.
-		var throughput, offered *float64
+		var throughput, offered, sendRate *float64
+		if f.SendRate > 0 {
+			sendRate = &f.SendRate
+		}
 		if f.Offered > 0 {
 			if offered = &f.Offered; f.Loss != nil || f.Received > 0 {
 				throughput = &f.Throughput
@@ -102,7 +105,7 @@ func (f *Flow) rows(table string, row func(...any)) {
 			f.Name, f.Protocol, f.Source, f.Destination, f.From, f.To, f.Priority,
 			f.Sent, f.Received, f.Lost, f.Unobserved, f.Duplicates, f.Reordered, f.Retransmitted,
 			f.Start, f.End, f.Bytes, throughput, offered, f.Loss, f.DelayFrom, f.Jitter,
-		}, f.Delay.values(), f.RTT.values(), []any{f.Notes})...)
+		}, f.Delay.values(), f.RTT.values(), []any{sendRate, f.Notes})...)
 	case "paths":
 		for _, p := range f.Paths {
 			row(f.Name, p.String(), p.Packets, p.First, p.Last, f.Notes)

@@ -21,12 +21,16 @@ type event struct {
 	Delay                  *float64 `json:"delay_us"`
 	Loss                   *float64
 	Down                   *bool
+	Interface, MAC         string
+	MTU                    int
+	After                  float64
 }
 
 // runLog is the events that bear on links, flows and the clock.
 type runLog struct {
 	events        []event
-	ready, played int64 // 0 if it never was
+	ready, played int64              // 0 if it never was
+	settings      map[port][]setting // of the interfaces that programs changed, in order
 }
 
 var loggedKinds = []string{
@@ -49,10 +53,15 @@ func (l *runLog) read(path string) error {
 		if err := json.Unmarshal(lines.Bytes(), &e); err != nil && !errors.As(err, &mismatch) && len(lines.Bytes()) > 0 {
 			return fmt.Errorf("%s:%d: %w", path, number, err)
 		}
-		if !slices.Contains(loggedKinds, e.Kind) || e.Time <= 0 || e.Time > math.MaxUint32 {
+		if e.Time <= 0 || e.Time > math.MaxUint32 {
 			continue
 		}
-		e.at = int64(math.Round(e.Time*1e6)) * 1e3
+		if e.at = nanoseconds(e.Time); e.Kind == "interface_set" {
+			l.addSetting(e)
+		}
+		if !slices.Contains(loggedKinds, e.Kind) {
+			continue
+		}
 		l.events = append(l.events, e)
 		switch e.Kind {
 		case "ready":
@@ -66,6 +75,8 @@ func (l *runLog) read(path string) error {
 	}
 	return nil
 }
+
+func nanoseconds(seconds float64) int64 { return int64(math.Round(seconds*1e6)) * 1e3 }
 
 // sending gives the first start and the last stop of a scenario's flow, or 0.
 func (l *runLog) sending(flow string) (start, stop int64) {

@@ -33,6 +33,8 @@ func TestDelayJitterAndThroughput(t *testing.T) {
 	expect(t, "measured from", f.DelayFrom, "sender")
 	expect(t, "priority", f.Priority, 5)
 	expectNear(t, "throughput", f.Throughput, 100*500*8/(0.99+0.00585), 1)
+	expect(t, "offered", f.Offered, f.Throughput)
+	expectNear(t, "send rate, whatever the delay", f.SendRate, 100*500*8/0.99, 1)
 	expect(t, "throughput in a bucket", f.Series[3].Throughput, 400e3)
 
 	l := r.Links[0]

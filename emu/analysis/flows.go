@@ -80,6 +80,7 @@ type flow struct {
 	totals         Flow
 	start, end     int64
 	offered        uint64 // bytes
+	offeredUntil   int64  // when the last was sent
 	newestArrived  uint64 // in the order of sending
 	delays, rtts   histogram.Histogram
 	fromAir        bool

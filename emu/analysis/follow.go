@@ -152,6 +152,7 @@ func (a *analyzer) leave(p *packet, s *observation) {
 	f.useLink(l, s.Time)
 	f.overOmni = f.overOmni || s.tap.omni
 	a.reach(p, here)
+	p.admission = admitted
 	l.sent++
 	if p.state, p.seen, p.toward, p.link, p.crossing = inFlight, s.Time, s.peer, l, l.sent; !s.tap.omni {
 		p.toward = l.to
@@ -171,6 +172,9 @@ func (a *analyzer) arrive(p *packet, s *observation) {
 	wasLabelled := p.label != 0
 	p.waiting = false
 	p.state, p.seen, p.at, p.trail, p.ttl, p.label = onBoard, s.Time, here, a.extend(p.trail, here), h.TTL, 0
+	if p.admission = a.log.admission(s); p.admission != admitted {
+		return
+	}
 	for _, label := range h.Labels {
 		// An aircraft pops its own label, and the reserved ones such as explicit null.
 		if label >= 16 && label != addr.NodeLabel(here.aircraft) {

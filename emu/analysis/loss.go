@@ -16,7 +16,7 @@ func (a *analyzer) classify(p *packet) {
 		p.extraCopy = true
 		a.forget(p, Unobserved, lossReason{})
 		return
-	case p.state == onBoard && p.at == f.target,
+	case p.state == onBoard && p.at == f.target && p.admission == admitted,
 		p.state == tapped && p.trail.length > 1 && p.at == f.longest.node:
 		a.deliver(p)
 		return
@@ -36,6 +36,9 @@ func (a *analyzer) classify(p *packet) {
 
 func (a *analyzer) findLoss(p *packet) (_ lossReason, lost bool) {
 	f := p.flow
+	if p.admission != admitted {
+		return lossReason{at: p.at, cause: OverMTU}, p.admission == overMTU
+	}
 	transit := max(2*int64(f.delays.Max()), second)
 	if p.state == tapped || !p.listed && p.ambiguous || a.mayHaveMissed(p.seen, p.seen+transit) {
 		return lossReason{}, false

@@ -57,8 +57,8 @@ var noteTexts = []struct{ name, meaning string }{
 	{"flow limit", "there are more flows than are listed"},
 	{"omni queue", "frames count as they are handed to the radio: with those that its queue drops, and without its repeats"},
 	{"coded data", "CAOR's frames mix control with the packets of flows, which are not followed; see summary.json"},
-	{"aircraft changed", "a program changed an aircraft's beams or queues, so load and causes of loss may mislead; " +
-		"see the warnings in summary.json"},
+	{"aircraft changed", "a program changed an aircraft's beams or queues, so load and causes of loss may mislead, " +
+		"and its kernel may have discarded packets that count as received; see the warnings in summary.json"},
 }
 
 func (n Notes) when(condition bool) Notes {

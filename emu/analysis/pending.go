@@ -38,6 +38,7 @@ type packet struct {
 	label     uint32 // on top, or 0
 	signature uint32 // of its first frame
 	state     state
+	admission admission // by the interface that it last came to
 	ttl       uint8
 	priority  uint8
 	timed     bool // sent is when it left its source

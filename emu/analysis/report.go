@@ -92,6 +92,7 @@ func (a *analyzer) flowResult(f *flow) Flow {
 	r.From, r.To, r.Start, r.End = nameOf(f.from), nameOf(f.to), a.seconds(f.start), a.seconds(f.end)
 	if r.Sent > 1 {
 		r.Throughput, r.Offered = bitRate(r.Bytes, f.end-f.start), bitRate(f.offered, f.end-f.start)
+		r.SendRate = bitRate(f.offered, f.offeredUntil-f.start)
 	}
 	r.Loss, r.RTT = share(float64(r.Lost), float64(r.Lost+r.Received)), distribution(&f.rtts)
 	if timed := f.delays.Count(); timed > 0 {

@@ -71,6 +71,7 @@ type Flow struct {
 	Bytes      uint64   `json:"bytes"`          // of the IP packets received
 	Throughput float64  `json:"throughput_bps"` // of those, from Start to End
 	Offered    float64  `json:"offered_bps"`    // of all that were sent
+	SendRate   float64  `json:"send_rate_bps"`  // of the same, from Start to the last sending
 	Loss       *float64 `json:"loss"`           // Lost / (Received + Lost); nil if the captures cannot tell
 	Delay      *Delay   `json:"delay_ms"`       // one way; nil if no packet was timed at both ends
 	// DelayFrom is "sender" if the packets carry their time of sending, "queue" if the delay runs from their
@@ -117,6 +118,7 @@ const (
 	QueueFull   Cause = "queue full"
 	NoRoute     Cause = "no route"
 	TTLExpired  Cause = "ttl expired"
+	OverMTU     Cause = "over mtu"
 	Unknown     Cause = "unknown"
 )
 

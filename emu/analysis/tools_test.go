@@ -27,6 +27,7 @@ import (
 type chain struct {
 	*testing.T
 	*emu.Testbed
+	out string
 }
 
 // A fault loses packets from a to c until it is mended.
@@ -114,7 +115,7 @@ aircraft: [{name: a, role: control}, {name: b}, {name: c}]
 links:
   - {between: [a, b], rate: 1Gbit, delay: 1ms, loss: 0%}
   - {between: [b, c], rate: 1Gbit, delay: 1ms, loss: 0%}
-`, options)}
+`, options), options.Out}
 	if stack == "none" {
 		const route = "ip route add 10.0.0.%d via 10.0.0.%d dev beam%d onlink src 10.0.0.%d metric 9\n"
 		c.shell("a", fmt.Sprintf(route+route, 2, 2, 0, 1, 3, 2, 0, 1))
@@ -303,6 +304,7 @@ func TestAODVsQueueAgainstPing(t *testing.T) {
 	c := chain{
 		t, emutest.StartYAML(t, "{stack: aodv, aircraft: [{name: a}, {name: b}], links: [{between: [a, b], loss: 0%}]}",
 			options),
+		options.Out,
 	}
 	c.shell("a", "ping -c 1 -w 60 b")
 	burst := c.start("a", "ping -n -l 200 -c 200 -W 5 b")

@@ -131,7 +131,7 @@ func (d *daemon) startStack(ctx context.Context) (err error) {
 	}
 	d.changes, err = netchange.Start(ctx, netchange.Config{
 		Clock: d.clock, Fleet: d.fleet, Aircraft: len(d.names), Shaper: d.shaper,
-		Kernel: d.stack.Kernel, Captured: d.recorder != nil,
+		Kernel: d.stack.Kernel, Captured: d.recorder != nil, Event: d.folder.Event,
 	})
 	if err != nil {
 		return err

@@ -43,6 +43,8 @@ type Config struct {
 	Shaper   *linkshaper.Shaper
 	Kernel   stacks.KernelState
 	Captured bool // the capture has tc filters on the aircraft
+	// Event writes a line of events.jsonl, from keys and values in turn.
+	Event func(kind string, fields ...any)
 }
 
 // A Monitor follows the changes. Its methods are safe for any goroutine.
@@ -53,6 +55,7 @@ type Monitor struct {
 	watcher  *nlwatch.Watcher
 	aircraft []watched
 	pending  map[*subject]time.Time // of its last change
+	lastRead time.Time              // a change that is read next was made after this
 }
 
 // watched is one aircraft's subjects. It is zero until a user's program runs there.
@@ -67,6 +70,8 @@ type subject struct {
 	built     netlink.LinkAttrs // zero for the tables
 	addresses []netlink.Addr
 	newName   string
+	mtu       int // now
+	mac       string
 	done      change // so far
 	reported  change
 }
@@ -79,6 +84,7 @@ func Start(ctx context.Context, config Config) (*Monitor, error) {
 	}
 	c := &Monitor{
 		config: config, watcher: watcher, aircraft: make([]watched, config.Aircraft), pending: map[*subject]time.Time{},
+		lastRead: config.Clock.Now(),
 	}
 	go func() {
 		for clock.Sleep(ctx, config.Clock, checkEvery) == nil {
@@ -138,7 +144,7 @@ func (w watched) record(a *stacks.Aircraft) (err error) {
 }
 
 func newSubject(aircraft int, link *netlink.LinkAttrs) *subject {
-	return &subject{aircraft: aircraft, built: netlink.LinkAttrs{
+	return &subject{aircraft: aircraft, mtu: link.MTU, mac: link.HardwareAddr.String(), built: netlink.LinkAttrs{
 		Name: link.Name, MTU: link.MTU, HardwareAddr: link.HardwareAddr, MasterIndex: link.MasterIndex,
 	}}
 }
@@ -165,7 +171,9 @@ func (c *Monitor) check(quiet time.Duration) {
 				name, altered.Interface)
 		}
 	}
+	reading := c.config.Clock.Now()
 	c.watcher.Read(c.notified)
+	c.lastRead = reading
 	for _, s := range slices.SortedFunc(maps.Keys(c.pending), func(a, b *subject) int {
 		return cmp.Or(a.aircraft-b.aircraft, cmp.Compare(a.built.Name, b.built.Name))
 	}) {

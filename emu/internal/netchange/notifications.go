@@ -103,6 +103,7 @@ func (c *Monitor) noteLink(aircraft int, link *netlink.LinkAttrs, m syscall.Netl
 		if link.Name != s.built.Name {
 			s.newName = link.Name
 		}
+		c.logSettings(s, link)
 		c.note(s, takenDown.when(!up)|renamed.when(link.Name != s.built.Name)|mtuChanged.when(link.MTU != s.built.MTU)|
 			macChanged.when(!bytes.Equal(link.HardwareAddr, s.built.HardwareAddr))|
 			enslaved.when(link.MasterIndex != s.built.MasterIndex && link.MasterIndex != 0))
@@ -111,6 +112,18 @@ func (c *Monitor) noteLink(aircraft int, link *netlink.LinkAttrs, m syscall.Netl
 	default:
 		c.note(s, deleted)
 	}
+}
+
+// logSettings records a radio interface's new MTU or MAC address.
+// Frames are captured before the interface can refuse them, so the analysis needs these.
+func (c *Monitor) logSettings(s *subject, link *netlink.LinkAttrs) {
+	mac := link.HardwareAddr.String()
+	if !s.isBeam() && s.built.Name != addr.OmniName || link.MTU == s.mtu && mac == s.mac {
+		return
+	}
+	s.mtu, s.mac = link.MTU, mac
+	c.config.Event("interface_set", "node", c.config.Fleet.Aircraft(s.aircraft).Config.Name(), "interface", s.built.Name,
+		"mtu", s.mtu, "mac", s.mac, "after", float64(c.lastRead.UnixMicro())/1e6)
 }
 
 // tableChange tells what a notification has removed of the entries that the testbed relies on.

@@ -47,7 +47,7 @@ const (
 	omniRateHolds  = "airbed leaves that in place, and the channel's own rate and queue still hold"
 	lostWhileDown  = "frames to it are lost while it is down, which the air's counters do not show"
 	keepsName      = "airbed still shapes it and calls it @, but " + noRestart
-	longFramesLost = "airbed still shapes it, and frames longer than either end takes are lost"
+	longFramesLost = "airbed still shapes it, and frames that are too long for it are lost when they arrive"
 	mayNotReach    = "airbed still shapes it, but its frames may not reach the on-board processes"
 )
 
